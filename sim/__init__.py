@@ -1,0 +1,1 @@
+"""The queue simulator, and the evaluations and experiments that run on it."""

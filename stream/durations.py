@@ -1,0 +1,41 @@
+"""Durations as people type and read them."""
+
+import math
+import re
+
+from queuewatch.detectors.errors import InputError
+
+MINUTE = 60.0
+HOUR = 3_600.0
+DAY = 86_400.0
+
+_SECONDS = {"w": 7 * DAY, "d": DAY, "h": HOUR, "m": MINUTE, "s": 1.0, "ms": 0.001, "": 1.0}
+_DURATION = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*(ms|[wdhms]?)")
+
+
+def parse_duration(text: str) -> float:
+    """Seconds in `500ms`, `15s`, `5m`, `12h`, `30d`, `2w` or a bare number.
+
+    >>> parse_duration("5m")
+    300.0
+    """
+    match = _DURATION.fullmatch(text.strip())
+    seconds = float(match[1]) * _SECONDS[match[2]] if match else math.nan
+    if not math.isfinite(seconds):
+        raise InputError(
+            f"{text!r} is not a duration: write 500ms, 15s, 5m, 12h, 30d or a number of seconds"
+        )
+    return seconds
+
+
+def format_duration(seconds: float) -> str:
+    """A rounded duration that `parse_duration` reads back.
+
+    >>> format_duration(9000)
+    '2.5h'
+    """
+    for unit in ("d", "h", "m", "s"):
+        count = seconds / _SECONDS[unit]
+        if abs(count) >= 2 or abs(count) == 1:
+            return f"{round(count, 1):g}{unit}"
+    return f"{seconds * 1000:.3g}ms" if 0 < abs(seconds) < 1 else f"{seconds:.3g}s"
