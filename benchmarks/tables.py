@@ -1,0 +1,33 @@
+"""Generated tables in the docs, so that no figure there is typed by hand.
+
+A page marks the place of a table with two comment lines, and `rewrite` replaces what is between:
+
+    <!-- table: delay -->
+    <!-- end -->
+"""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+DOCS = Path(__file__).resolve().parent.parent / "docs"
+
+
+def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """A Markdown table."""
+
+    def line(cells: Sequence[object]) -> str:
+        return "| " + " | ".join(str(cell).replace("|", r"\|") for cell in cells) + " |"
+
+    return "\n".join([line(header), "|" + "---|" * len(header), *map(line, rows)])
+
+
+def rewrite(page: Path, tables: Mapping[str, str]) -> None:
+    """Put each text between the marks of its name. If a mark is missing, nothing is written."""
+    text = page.read_text(encoding="utf-8")
+    for name, table in tables.items():
+        place = re.search(rf"<!-- table: {re.escape(name)} -->\n(.*?)<!-- end -->", text, re.DOTALL)
+        if place is None:
+            raise LookupError(f"{page} has no place marked <!-- table: {name} -->")
+        text = f"{text[: place.start(1)]}\n{table.strip()}\n\n{text[place.end(1) :]}"
+    page.write_text(text, encoding="utf-8")
