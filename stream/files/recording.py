@@ -1,0 +1,35 @@
+"""What is read from a file."""
+
+from dataclasses import dataclass
+
+from queuewatch.detectors.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Feed:
+    """One stream of a file.
+
+    Attributes:
+        times: Seconds, in order. Unix time, unless the file counts from a start of its own.
+        values: One for each time. NaN is a missing value; none is infinite.
+        arrivals, departures: For an event log, its two columns, each in order. The feed is
+            then the number in system after each of those times.
+    """
+
+    name: str
+    times: Floats
+    values: Floats
+    arrivals: Floats | None = None
+    departures: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Recording:
+    """The feeds of one file, of which there is at least one.
+
+    Attributes:
+        notes: Whatever was skipped, assumed or reordered, each starting with the file's name.
+    """
+
+    feeds: list[Feed]
+    notes: list[str]
