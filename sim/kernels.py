@@ -17,11 +17,9 @@ from queuewatch.detectors.compiled import kernel
 from queuewatch.sim.laws import Shape
 
 WAVE = np.dtype([(name, "f8") for name in ("mean", "amplitude", "period", "phase")])
-REGIME = np.dtype(
-    [("start", "f8"), ("station", "i8"), ("servers", "i8"), ("shortest_first", "i8")]
-    + [("shape", "i8"), ("a", "f8"), ("b", "f8"), ("c", "f8")]  # The law of the service time.
-    + WAVE.descr  # The servers' speed.
-)
+_STATION = [("start", "f8"), ("station", "i8"), ("servers", "i8"), ("shortest_first", "i8")]
+_LAW = [("shape", "i8"), ("a", "f8"), ("b", "f8"), ("c", "f8")]
+REGIME = np.dtype(_STATION + _LAW + WAVE.descr)  # The wave is the servers' speed.
 VISIT = np.dtype(
     [(name, "f8") for name in ("entry", "arrival", "start", "departure", "size", "work")]
     + [("station", "i4"), ("exits", "?")],

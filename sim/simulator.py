@@ -21,6 +21,7 @@ Seed: TypeAlias = int | Sequence[int] | np.random.SeedSequence | np.random.Gener
 MAX_VISITS = 50_000_000
 # Routing takes time in proportion to the number of stations.
 MAX_STATIONS = 200
+LONE_STATION = "queue"
 
 
 def simulate(regimes: Schedule, duration: float, seed: Seed = 0) -> Run:
@@ -30,7 +31,7 @@ def simulate(regimes: Schedule, duration: float, seed: Seed = 0) -> Run:
     >>> len(run.sample(0.25)), run.switches
     (400, (50,))
     """
-    return simulate_network({"queue": regimes}, duration, seed)["queue"]
+    return simulate_network({LONE_STATION: regimes}, duration, seed)[LONE_STATION]
 
 
 def simulate_network(

@@ -1,0 +1,17 @@
+"""Recorded arrivals, from any file that queuewatch can read."""
+
+from pathlib import Path
+
+from queuewatch.sim.regime import ArrivalTrace
+from queuewatch.sim.tables import inside
+from queuewatch.stream.files import ReadOptions, read
+
+
+def read_trace(
+    file: str | Path, time_column: str | None = None, size_column: str | None = None
+) -> ArrivalTrace:
+    """One job for each row, with the first at time 0."""
+    columns = () if size_column is None else (size_column,)
+    feed = read(file, ReadOptions(time_column=time_column, columns=columns)).feeds[0]
+    with inside(file):
+        return ArrivalTrace(feed.times - feed.times[0], feed.values if columns else None)
