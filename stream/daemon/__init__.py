@@ -1,0 +1,1 @@
+"""The long-running process: sources in, one engine, sinks out, and what it shows of itself."""

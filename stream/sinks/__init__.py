@@ -1,0 +1,1 @@
+"""Where events go: ZeroMQ, Alertmanager and webhooks."""

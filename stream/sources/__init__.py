@@ -1,0 +1,1 @@
+"""Where samples come from: ZeroMQ, Prometheus queries and scraped endpoints."""
