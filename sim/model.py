@@ -9,7 +9,7 @@ from queuewatch.detectors.errors import InputError
 from queuewatch.sim import laws
 from queuewatch.sim.checks import check_positive
 from queuewatch.sim.rates import Profile, Wave
-from queuewatch.sim.regime import Regime
+from queuewatch.sim.regime import ArrivalTrace, Regime
 from queuewatch.sim.simulator import LONE_STATION, check_network
 from queuewatch.sim.tables import (
     as_table,
@@ -121,14 +121,19 @@ def _read_value(key: str, value: object, folder: Path) -> object:
         case "parts", _:
             return as_table(value)
         case "trace", _:
-            table = {"file": value} if isinstance(value, str) else as_table(value)
-            if not all(isinstance(text, str) for text in table.values()):
-                raise InputError("its file and columns must be names in quotes")
-            if "file" in table:
-                table["file"] = folder / table["file"]
-            return build(read_trace, table)
+            return _read_trace(
+                as_table({"file": value} if isinstance(value, str) else value), folder
+            )
     return value
 
 
 def _number_or_wave(value: object) -> object:
     return build(Wave, value, durations=("period",)) if isinstance(value, dict) else value
+
+
+def _read_trace(table: dict[str, Any], folder: Path) -> ArrivalTrace:
+    if not all(isinstance(text, str) and "\0" not in text for text in table.values()):
+        raise InputError("its file and columns must be names in quotes")
+    if "file" in table:
+        table["file"] = folder / table["file"]
+    return build(read_trace, table)
