@@ -1,0 +1,28 @@
+"""The files that make up the pages: ours, and the chart library of the installed plotly."""
+
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+
+_STATIC = Path(__file__).parent / "static"
+
+STYLE = _STATIC / "style.css"
+# In the order in which they must run. Each page then adds the script that is its own.
+_SHARED = (
+    Path(str(files("plotly") / "package_data" / "plotly.min.js")),
+    *(_STATIC / name for name in ("words.js", "lines.js", "draw.js", "panel.js", "list.js")),
+)
+LIVE_SCRIPTS = (*_SHARED, _STATIC / "live.js")
+REPORT_SCRIPTS = (*_SHARED, _STATIC / "report.js")
+
+# plotly styles its charts inline, and exports them as images through data and blob addresses.
+POLICY = (
+    "default-src 'none'; style-src 'self' 'unsafe-inline'; img-src data: blob:; "
+    "base-uri 'none'; form-action 'none'"
+)
+
+
+def page(*, head: str, scripts: str) -> str:
+    """The frame of both pages, with this markup at the end of its head and of its body."""
+    frame = Template((_STATIC / "page.html").read_text(encoding="utf-8"))
+    return frame.substitute(head=head, scripts=scripts)

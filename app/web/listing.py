@@ -1,0 +1,60 @@
+"""The list of streams, worst first, for the page and for /api/streams."""
+
+import asyncio
+from collections.abc import Collection, Iterator
+from typing import Any
+
+import numpy as np
+
+from queuewatch.detectors.arrays import Integers
+from queuewatch.stream.views import STATES, Overview
+
+# Rows rendered between two turns of the intake, which shares the event loop: a few milliseconds.
+SLICE = 2_000
+
+
+def in_slices(indices: Integers) -> Iterator[Integers]:
+    """`indices` in pieces of `SLICE`."""
+    return (indices[start : start + SLICE] for start in range(0, len(indices), SLICE))
+
+
+def in_states(overview: Overview, states: Collection[str]) -> Integers:
+    """Indices of the streams that are in one of `states`."""
+    return np.flatnonzero(np.isin(overview.state, [STATES.index(state) for state in states]))
+
+
+async def worst_first(overview: Overview, search: str, states: Collection[str]) -> Integers:
+    """Indices of the streams in `states` whose names hold every word of `search`, in any case.
+
+    Within a state, the stream nearest to an alarm leads.
+    """
+    found = in_states(overview, states)
+    if words := set(search.casefold().split()):
+        matches: list[int] = []
+        for indices in in_slices(found):
+            names = {index: overview.names[index].casefold() for index in indices.tolist()}
+            for word in words:
+                names = {index: name for index, name in names.items() if word in name}
+            matches += names
+            await asyncio.sleep(0)
+        found = np.array(matches, dtype=np.int64)
+    return found[np.lexsort((-overview.score[found], overview.state[found]))]
+
+
+def entries(overview: Overview, indices: Integers) -> list[dict[str, Any]]:
+    """Those streams as JSON objects."""
+    columns = {
+        "name": [overview.names[index] for index in indices.tolist()],
+        "state": [STATES[state] for state in overview.state[indices].tolist()],
+        "progress": overview.progress[indices].tolist(),
+        "score": overview.score[indices].tolist(),
+        "last_time": overview.last_time[indices].tolist(),
+        "last_value": overview.last_value[indices].tolist(),
+    }
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def count_states(overview: Overview) -> dict[str, int]:
+    """How many streams are in each state."""
+    counts = np.bincount(overview.state, minlength=len(STATES))
+    return dict(zip(STATES, counts.tolist(), strict=True))

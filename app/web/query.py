@@ -1,0 +1,36 @@
+"""Query parameters, checked. A bad one gets a 400 that names it."""
+
+import math
+from collections.abc import Sequence
+
+from aiohttp import web
+
+
+def whole_number(request: web.Request, name: str) -> int | None:
+    """A count, if given."""
+    text = request.query.get(name)
+    if text is not None and not (text.isascii() and text.isdigit() and len(text) <= 12):
+        raise web.HTTPBadRequest(text=f"{name} must be a whole number, such as 50.\n")
+    return None if text is None else int(text)
+
+
+def unix_time(request: web.Request, name: str) -> float | None:
+    """A time in seconds, if given."""
+    if name not in request.query:
+        return None
+    try:
+        if math.isfinite(seconds := float(request.query[name])):
+            return seconds
+    except ValueError:
+        pass
+    raise web.HTTPBadRequest(text=f"{name} must be a time in Unix seconds.\n")
+
+
+def choices(request: web.Request, name: str, known: Sequence[str]) -> Sequence[str]:
+    """Those of `known` that are given, repeated or with commas between them; all if absent."""
+    if name not in request.query:
+        return known
+    given = [word for text in request.query.getall(name) for word in text.split(",") if word]
+    if not set(given) <= set(known):
+        raise web.HTTPBadRequest(text=f"{name} must be among {', '.join(known)}.\n")
+    return given

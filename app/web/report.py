@@ -1,0 +1,103 @@
+"""The replay report: one page that holds its own data and scripts, and opens offline."""
+
+import base64
+import hashlib
+import html
+import math
+import os
+import zlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from queuewatch.web import assets
+from queuewatch.web.picture import Section, picture
+
+__all__ = ["Section", "write_report"]
+
+# Beyond this many samples in all, feeds are thinned, so that the page stays a few megabytes.
+MAX_SAMPLES = 2_000_000
+# However many streams there are, each keeps about one point for every few pixels.
+_FEWEST_POINTS = 400
+
+
+def write_report(
+    path: str | os.PathLike[str],
+    sections: Sequence[Section],
+    *,
+    title: str = "Replay",
+    timezone: str = "UTC",
+    notes: Sequence[str] = (),
+) -> None:
+    """Write the report. Times are shown in `timezone`, and `notes` are listed above the charts."""
+    ranked = sorted(sections, key=lambda section: (-_alarms(section), section.name))
+    total = sum(len(section.times) for section in ranked)
+    index = {
+        "title": _encodable(title),
+        "timezone": timezone,
+        "notes": [_encodable(note) for note in notes],
+        "streams": [_entry(section) for section in ranked],
+    }
+    # Each stream is a block of its own, so that the browser unpacks only the one it shows.
+    blocks = [_block("index", index)] + [
+        _block(f"stream-{number}", picture(section, _run(len(section.times), total)))
+        for number, section in enumerate(ranked)
+    ]
+    scripts = [script.read_text(encoding="utf-8") for script in assets.REPORT_SCRIPTS]
+    policy = f"{assets.POLICY}; script-src {' '.join(map(_fingerprint, scripts))}"
+    page = assets.page(
+        head=f'<meta http-equiv="Content-Security-Policy" content="{policy}">\n'
+        f"<title>{html.escape(_encodable(title))} · queuewatch</title>\n"
+        f"<style>{assets.STYLE.read_text(encoding='utf-8')}</style>",
+        scripts="\n".join([*blocks, *(f"<script>{script}</script>" for script in scripts)]),
+    )
+    Path(path).write_text(page, encoding="utf-8", newline="\n")
+
+
+def _alarms(section: Section) -> int:
+    return sum(event.type == "alarm" for event in section.events)
+
+
+def _entry(section: Section) -> dict[str, Any]:
+    status = section.status
+    return {
+        "name": section.name,
+        "alarms": _alarms(section),
+        "samples": status.samples,
+        "progress": status.progress,
+    }
+
+
+def _run(samples: int, total: int) -> int:
+    """How many of a stream's samples share one lowest and one highest point."""
+    return 2 * max(1, min(math.ceil(total / MAX_SAMPLES), samples // _FEWEST_POINTS))
+
+
+def _encodable(text: str) -> str:
+    """A file's name may hold bytes that are not text."""
+    return text.encode(errors="replace").decode()
+
+
+def _block(name: str, content: object) -> str:
+    # With no "<" left in it, nothing in a stream's name can end the block.
+    text = msgspec.json.encode(content, enc_hook=_pack).decode().replace("<", "\\u003c")
+    return f'<script type="application/json" id="{name}">{text}</script>'
+
+
+def _pack(item: np.ndarray[Any, Any] | np.generic) -> object:
+    """An array as deflated float64, each byte of the eight in a plane of its own.
+
+    Neighbouring numbers share their leading bytes, and whole numbers their trailing zeros, so
+    most planes shrink to nearly nothing.
+    """
+    if isinstance(item, np.generic):
+        return item.item()
+    planes = np.ascontiguousarray(item, dtype="<f8").view(np.uint8).reshape(-1, 8).T
+    return {"packed": zlib.compress(planes.tobytes(), level=3)}
+
+
+def _fingerprint(script: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"

@@ -1,0 +1,153 @@
+// The three charts of a stream. plotly reads its labels as markup, so no user's text goes to it.
+"use strict";
+
+const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false, responsive: true };
+const MARGIN = { l: 56, r: 12, t: 4, b: 36 };
+const FEED_HEIGHT = 290;
+const STRIP_HEIGHT = 68;
+const STRIP_REACH = 1.5; // A score is cut off here, so that the limits at 1 stay far apart.
+const MOST_NUMBERED = 40; // More numbers than this would run into each other.
+const TONES = { alarm: "alarm", recovered: "ok", resumed: "ok", stale: "stale", stuck: "stale" };
+const STATISTICS = {};
+
+const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
+
+function layout(height, details) {
+  return {
+    height,
+    margin: MARGIN,
+    showlegend: false,
+    hovermode: "x",
+    paper_bgcolor: colour("card"),
+    plot_bgcolor: colour("card"),
+    font: { family: getComputedStyle(document.body).fontFamily, size: 11, color: colour("faint") },
+    ...details,
+  };
+}
+
+const axis = (details) => ({
+  gridcolor: colour("rule"),
+  zeroline: false,
+  fixedrange: true,
+  ...details,
+});
+
+function timeAxis({ clock, range }, anchor) {
+  const plain = clock.axis === "linear" ? { exponentformat: "none", separatethousands: true } : {};
+  return axis({ type: clock.axis, range: range.map(clock.toAxis), fixedrange: false, anchor, ...plain });
+}
+
+function trace(points, clock, details) {
+  return {
+    x: points.map(([time]) => clock.toAxis(time)),
+    y: points.map(([, value]) => value),
+    mode: "lines",
+    hoverinfo: "skip",
+    ...details,
+  };
+}
+
+const pen = (name, width, details) => ({ color: colour(name), width, ...details });
+const hover = (label) => ({ hoverinfo: "all", hovertemplate: `${label} %{y:,.6~r}<extra></extra>` });
+const area = (name) => ({ mode: "none", fill: "toself", fillcolor: colour(name) });
+
+// Events are traces on an axis from 0 to 1, because thousands of plotly's shapes would be slow.
+function eventMarks({ stream, clock, range }, yaxis, numbered) {
+  const shown = stream.events.filter(
+    (event) => event.time >= range[0] && (event.change_time ?? event.time) <= range[1],
+  );
+  const changes = shown
+    .filter((event) => event.type === "alarm")
+    .flatMap(({ change_time: start, time }) => [[start, 0], [start, 1], [time, 1], [time, 0], [time, null]]);
+  const marks = [trace(changes, clock, { yaxis, ...area("change") })];
+  for (const tone of new Set(Object.values(TONES))) {
+    const events = shown.filter((event) => TONES[event.type] === tone);
+    const poles = events.flatMap(({ time }) => [[time, 0], [time, 1], [time, null]]);
+    marks.push(trace(poles, clock, { yaxis, line: pen(tone, 1) }));
+    if (!numbered || shown.length > MOST_NUMBERED) continue;
+    const flags = events.filter(({ time }) => time <= range[1]);
+    marks.push(trace(flags.map(({ time }) => [time, 1]), clock, {
+      yaxis,
+      mode: "markers+text",
+      text: flags.map((event) => String(event.number)),
+      marker: { size: 17, color: colour(tone) },
+      textfont: { size: 10, color: colour("card") },
+      cliponaxis: false,
+    }));
+  }
+  return marks;
+}
+
+// `view` is {stream, clock, range}: what to draw, and the times at the left and right edges.
+function drawFeed(target, view) {
+  const { stream, clock, range } = view;
+  const feed = outline(stream.feed, range);
+  const lone = stretches(feed).filter((stretch) => stretch.length === 1).flat();
+  const traces = [
+    trace(between(stream.low, stream.high, range), clock, area("band")),
+    trace(feed, clock, { line: pen("feed", 1, { shape: "hv" }), ...hover("value") }),
+    trace(lone, clock, { mode: "markers", marker: { size: 3, color: colour("feed") } }),
+    trace(outline(stream.mean, range), clock, { line: pen("mean", 1.2), ...hover("batch mean") }),
+    ...eventMarks(view, "y2", true),
+  ];
+  return Plotly.react(target, traces, layout(FEED_HEIGHT, {
+    margin: { ...MARGIN, t: 12 },
+    xaxis: timeAxis(view, "y"),
+    yaxis: axis({ exponentformat: "SI" }),
+    yaxis2: axis({ overlaying: "y", range: [0, 1], visible: false }),
+  }), CONFIG);
+}
+
+// One strip for waFm itself, then one for each statistic, scaled so that its limits are at ±1.
+function drawStatistics(target, view) {
+  const { stream, clock, range } = view;
+  const limits = [1, -1].flatMap((limit) => [[range[0], limit], [range[1], limit], [range[1], null]]);
+  const strips = [
+    { label: "waFm, as measured", points: outline(stream.wafm, range) },
+    ...Object.entries(stream.scores).map(([name, line]) => ({
+      label: STATISTICS[name] ?? spaced(name),
+      points: outline(line, range).map(([time, score]) => [time, clamp(score, STRIP_REACH)]),
+      limited: true,
+    })),
+  ];
+  const traces = eventMarks(view, "y", false);
+  const details = { yaxis: axis({ range: [0, 1], visible: false }), annotations: [] };
+  strips.forEach(({ label, points, limited }, i) => {
+    const yaxis = `y${i + 2}`;
+    const domain = [1 - (i + 1) / strips.length, 1 - (i + 0.3) / strips.length];
+    const scale = limited
+      ? { range: [-STRIP_REACH, STRIP_REACH], tickvals: [-1, 0, 1], ticktext: ["low", "", "high"] }
+      : { nticks: 3, exponentformat: "SI" };
+    details[`yaxis${i + 2}`] = axis({ domain: domain.map((edge) => Math.max(0, edge)), ...scale });
+    details.annotations.push({
+      text: label, xref: "paper", yref: "paper", x: 0, y: domain[1], xanchor: "left",
+      yanchor: "bottom", showarrow: false, font: { color: colour("text"), size: 12 },
+    });
+    if (limited) traces.push(trace(limits, clock, { yaxis, line: pen("alarm", 1, { dash: "dot" }) }));
+    traces.push(trace(points, clock, { yaxis, line: pen("mean", 1), ...hover(limited ? "share of limit" : "waFm") }));
+  });
+  return Plotly.react(target, traces, layout(strips.length * STRIP_HEIGHT + MARGIN.b, {
+    ...details,
+    plot_bgcolor: "#00000000",
+    xaxis: { ...timeAxis(view, "y"), showgrid: false },
+  }), CONFIG);
+}
+
+const clamp = (value, reach) => (value === null ? null : Math.max(-reach, Math.min(reach, value)));
+
+function drawSpectra(target, { period, before, after }) {
+  const x = Array.from(period);
+  const ticks = x.filter((_, i) => Number.isInteger(Math.log2(i + 1)));
+  const side = (label, magnitudes, tone) => ({
+    x, y: Array.from(magnitudes), mode: "lines", line: pen(tone, 2), ...hover(label),
+  });
+  const traces = [side("before", before, "faint"), side("after", after, "alarm")];
+  return Plotly.react(target, traces, layout(190, {
+    margin: { ...MARGIN, l: 40, r: 20 },
+    xaxis: axis({
+      type: "log", autorange: "reversed", tickvals: ticks, ticktext: ticks.map(duration),
+      title: { text: "period, slow to fast", standoff: 4, font: { size: 11 } },
+    }),
+    yaxis: axis({ rangemode: "tozero", exponentformat: "SI", nticks: 5 }),
+  }), CONFIG);
+}

@@ -1,0 +1,94 @@
+// Numbers, times and elements as people read them. Users' text only ever becomes text nodes.
+"use strict";
+
+const byId = (id) => document.getElementById(id);
+
+function element(tag, properties, ...children) {
+  const node = Object.assign(document.createElement(tag), properties);
+  node.append(...children);
+  return node;
+}
+
+const span = (className, ...children) => element("span", { className }, ...children);
+const badge = (tone, text) => span(`badge ${tone}`, text);
+
+// Replacing what has not changed would drop the reader's focus and selection at every refresh.
+function fill(parent, children) {
+  const same = children.length === parent.children.length &&
+    children.every((child, i) => child.isEqualNode(parent.children[i]));
+  if (same) return;
+  const focusable = () => [...parent.querySelectorAll("a, button")];
+  const focused = focusable().indexOf(document.activeElement);
+  parent.replaceChildren(...children);
+  focusable()[focused]?.focus({ preventScroll: true });
+}
+
+function number(value) {
+  if (!Number.isFinite(value)) return "none";
+  const size = Math.abs(value);
+  if (size >= 1e15 || (size > 0 && size < 1e-4)) return value.toExponential(2);
+  const digits = size >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 };
+  return value.toLocaleString("en-US", digits);
+}
+
+const count = (amount, noun) => `${number(amount)} ${noun}${amount === 1 ? "" : "s"}`;
+const percent = (share) => `${Math.floor(share * 100)}%`;
+const spaced = (name) => name.replaceAll("_", " ");
+
+function duration(seconds) {
+  for (const [unit, size] of [["d", 86400], ["h", 3600], ["m", 60], ["s", 1]]) {
+    const amount = seconds / size;
+    if (amount >= 2 || amount === 1) return `${Number(amount.toFixed(1))}${unit}`;
+  }
+  return seconds > 0 && seconds < 1 ? `${number(seconds * 1000)}ms` : `${number(seconds)}s`;
+}
+
+// Times below this are seconds from the start of a recording, not dates in the early 1970s.
+const FIRST_UNIX_TIME = 1e8;
+const LAST_UNIX_TIME = 2.5e11;
+
+// Converts between a stream's times and the numbers on a time axis. plotly knows no time zones,
+// so the axis carries the zone's wall clock as if it were UTC.
+function clockFor(time, timeZone) {
+  if (!(time >= FIRST_UNIX_TIME && time < LAST_UNIX_TIME)) {
+    return {
+      axis: "linear",
+      caption: "Times are in seconds.",
+      toAxis: (seconds) => seconds,
+      fromAxis: Number,
+      label: (seconds) => `${seconds.toLocaleString("en-US")} s`,
+    };
+  }
+  const format = offsetFormat(timeZone);
+  const offsets = new Map();
+  const offset = (seconds) => {
+    const quarter = Math.floor(seconds / 900); // Clocks change on a quarter of an hour.
+    if (!offsets.has(quarter)) {
+      const [, sign, hours = 0, minutes = 0] =
+        format.format(quarter * 900e3).match(/GMT(?:([+-])(\d+):(\d+))?/);
+      offsets.set(quarter, (sign === "-" ? -1 : 1) * (hours * 3600 + minutes * 60));
+    }
+    return offsets.get(quarter);
+  };
+  const toAxis = (seconds) => (seconds + offset(seconds)) * 1000;
+  return {
+    axis: "date",
+    caption: `Times are in ${format.resolvedOptions().timeZone}.`,
+    toAxis,
+    fromAxis(text) {
+      const [year, month = 1, day = 1, ...rest] = text.split(/[- :]/).map(Number);
+      const [hours = 0, minutes = 0, seconds = 0] = rest;
+      const wall = Date.UTC(year, month - 1, day, hours, minutes) / 1000 + seconds;
+      return wall - offset(wall - offset(wall));
+    },
+    label: (seconds) => new Date(toAxis(seconds)).toISOString().slice(0, 19).replace("T", " "),
+  };
+}
+
+function offsetFormat(timeZone) {
+  try {
+    return new Intl.DateTimeFormat("en-US", { timeZone, timeZoneName: "longOffset" });
+  } catch {
+    return offsetFormat("UTC"); // A zone newer than the browser. The caption says which is used.
+  }
+}
