@@ -1,0 +1,1 @@
+"""Offline analyses of evenly spaced samples. `queuewatch.analysis` exports the public ones."""

@@ -1,0 +1,238 @@
+"""Whether two series come from the same system: Morgan and Barton's tests, and log spectra."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from queuewatch.detectors.analysis import lag_windows
+from queuewatch.detectors.analysis.batch_tests import (
+    SHORTEST_BATCH,
+    Band,
+    TwoSampleTest,
+    magnitudes,
+    tapered_power,
+    unweighted,
+    wafm,
+    welch,
+    welch_of_logs,
+)
+from queuewatch.detectors.analysis.correlation import memory
+from queuewatch.detectors.analysis.series import (
+    as_numbers,
+    as_series,
+    origin_and_unit,
+    require_between,
+    require_count,
+)
+from queuewatch.detectors.arrays import Floats
+from queuewatch.detectors.errors import InputError
+
+# The paper's number of batches, then halved down to the fewest that it would accept.
+BATCH_COUNTS = (40, 20, 10)
+# The variance of batch means is understated by about the correlation time over the batch length.
+# Batches of 10 correlation times are sought, and below 5 there is a warning.
+_AMPLE_MEMORIES = 10
+_FEWEST_MEMORIES = 5
+# Correlation of neighbouring batches, in standard errors, that earns a warning.
+_DEPENDENCE_LIMIT = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """What `compare` found.
+
+    Attributes:
+        tests: `wafm`, `unweighted`, `batch_means`, `log_spectra`, and `inter_arrival` if
+            arrivals were given. The means of `log_spectra` are standard deviations in `octave`.
+        batches: How many A and B were cut into.
+        batch_length: In samples.
+        independent: Whether the batches are long enough for the p-values to hold.
+        octave: The frequencies at which the log spectra differ most surely.
+        by_batch: For the first three tests, the value of each batch of A and of B.
+        spectra: B's spectrum over A's, with Fishman and Kiviat's bound.
+        warnings: Reasons to doubt the tests, as sentences.
+    """
+
+    tests: list[TwoSampleTest]
+    interval: float
+    batches: tuple[int, int]
+    batch_length: int
+    independent: bool
+    band: Band
+    octave: tuple[float, float]
+    by_batch: dict[str, tuple[Floats, Floats]]
+    spectra: lag_windows.Ratio
+    warnings: list[str]
+
+    def test(self, name: str) -> TwoSampleTest:
+        return {test.name: test for test in self.tests}[name]
+
+    @property
+    def p_value(self) -> float:
+        """For all the tests together, by Bonferroni's bound."""
+        return min(1.0, len(self.tests) * min(test.p_value for test in self.tests))
+
+
+def compare(
+    a: ArrayLike,
+    b: ArrayLike,
+    *,
+    interval: float = 1.0,
+    batches: int | None = None,
+    band: Band | None = None,
+    lags: int | None = None,
+    arrivals: tuple[ArrayLike, ArrayLike] | None = None,
+) -> Comparison:
+    """Test two series, evenly spaced at the same `interval`. Missing samples (NaN) are cut out.
+
+    Args:
+        batches: How many batches the shorter series is cut into. The other gets as many more of
+            that length as it has room for. By default 40, or fewer if those would be too short.
+        band: The Fourier indices of waFm, in cycles per batch, both ends included. By default all.
+        lags: The lag window of the two spectra.
+        arrivals: The arrival times of A and of B, for the inter-arrival test.
+
+    >>> calm, busy = np.random.default_rng(1).poisson([[4], [5]], (2, 10_000))
+    >>> compare(calm, busy).test("wafm").p_value < 0.001
+    True
+    """
+    interval = require_between("interval", interval, 0)
+    fewest = BATCH_COUNTS[-1] if batches is None else require_count("batches", batches, 2)
+    given = [as_series(a, "A", fewest * SHORTEST_BATCH), as_series(b, "B", fewest * SHORTEST_BATCH)]
+    origin, unit = origin_and_unit(*given)
+    pair = [(series[~np.isnan(series)] - origin) / unit for series in given]
+    shortest, memories = min(map(len, pair)), [memory(series) for series in pair]
+    remembered = max(each.area for each in memories)
+
+    count = batches or _batch_count(shortest, remembered)
+    length = shortest // count
+    band = _checked(band, length)
+    cut_a, cut_b = (_cut(series, count * len(series) // shortest, length) for series in pair)
+    sizes = magnitudes(cut_a), magnitudes(cut_b)
+    by_batch = {
+        "wafm": (wafm(sizes[0], band), wafm(sizes[1], band)),
+        "unweighted": (unweighted(sizes[0], band), unweighted(sizes[1], band)),
+        "batch_means": (cut_a.mean(axis=1), cut_b.mean(axis=1)),
+    }
+    tests, restored = [], {}
+    for name, (of_a, of_b) in by_batch.items():
+        shift = origin if name == "batch_means" else 0.0
+        tests.append(_in_units(welch(name, of_a, of_b), unit, shift))
+        restored[name] = of_a * unit + shift, of_b * unit + shift
+    spectral, (low, high) = _log_spectra(cut_a, cut_b)
+    tests.append(_in_units(spectral, unit))
+    if arrivals is not None:
+        tests.append(inter_arrival(*arrivals))
+
+    if lags is None:
+        lags = lag_windows.choose_lags(shortest, max(each.reach for each in memories), "parzen")
+    curves = (lag_windows.estimate(series, lags, "parzen", True, interval) for series in pair)
+    doubts = _doubts(shortest, length, remembered, by_batch)
+    return Comparison(
+        tests=tests,
+        interval=interval,
+        batches=(len(cut_a), len(cut_b)),
+        batch_length=length,
+        independent=not doubts,
+        band=band,
+        octave=(low / (length * interval), high / (length * interval)),
+        by_batch=restored,
+        spectra=lag_windows.ratio(*curves),
+        warnings=doubts,
+    )
+
+
+def inter_arrival(a: ArrayLike, b: ArrayLike) -> TwoSampleTest:
+    """Welch's test of the times between arrivals. It takes them to be independent."""
+    gaps = []
+    for name, times in (("A", a), ("B", b)):
+        arrived = np.sort(as_numbers(times, f"the arrivals of {name}"))
+        gaps.append(np.diff(arrived[~np.isnan(arrived)]))
+        if len(gaps[-1]) < 2 or not gaps[-1].any():
+            raise InputError(
+                f"{name} has too few arrivals: at least 3, not all at once, are needed"
+            )
+    unit = float(gaps[0].mean())
+    return _in_units(welch("inter_arrival", gaps[0] / unit, gaps[1] / unit), unit)
+
+
+def _batch_count(samples: int, remembered: float) -> int:
+    needed = max(_AMPLE_MEMORIES * remembered, SHORTEST_BATCH)
+    return next((count for count in BATCH_COUNTS if samples // count >= needed), BATCH_COUNTS[-1])
+
+
+def _cut(series: Floats, count: int, length: int) -> Floats:
+    return series[: count * length].reshape(count, length)
+
+
+def _checked(band: Band | None, length: int) -> Band:
+    nyquist = length // 2
+    if band is None:
+        return 1, nyquist
+    if len(band) != 2:
+        raise InputError(f"band must be two Fourier indices, not {band!r}")
+    low = require_count("the band's first index", band[0], 1)
+    high = require_count("the band's last index", band[1], low)
+    if high > nyquist:
+        raise InputError(
+            f"the band {low}:{high} passes Nyquist, which is index {nyquist} in batches of "
+            f"{length} samples: end the band there, or use fewer batches"
+        )
+    return low, high
+
+
+def _in_units(test: TwoSampleTest, unit: float, origin: float = 0.0) -> TwoSampleTest:
+    return replace(test, mean_a=test.mean_a * unit + origin, mean_b=test.mean_b * unit + origin)
+
+
+def _log_spectra(a: Floats, b: Floats) -> tuple[TwoSampleTest, Band]:
+    """The octave in which the log spectra differ most surely, its p-value raised for the search.
+
+    The paper's variance of a log spectrum is for Gaussian series. In a queue a busy record
+    lifts every frequency at once, so here the variance comes from the batches.
+    """
+    nyquist = a.shape[1] // 2
+    lows = [2**octave for octave in range((nyquist // 2).bit_length())]
+    octaves = list(zip(lows, [*(low - 1 for low in lows[1:]), nyquist], strict=True))
+    powers = (np.add.reduceat(tapered_power(batches), lows, axis=1).T for batches in (a, b))
+    tests = [welch_of_logs("log_spectra", *pair) for pair in zip(*powers, strict=True)]
+    test, octave = min(
+        zip(tests, octaves, strict=True),
+        key=lambda pair: (pair[0].p_value, -abs(pair[0].statistic)),
+    )
+    return replace(
+        test,
+        p_value=min(1.0, test.p_value * len(tests)),
+        mean_a=math.sqrt(test.mean_a),
+        mean_b=math.sqrt(test.mean_b),
+    ), octave
+
+
+def _doubts(
+    samples: int, length: int, remembered: float, by_batch: dict[str, tuple[Floats, Floats]]
+) -> list[str]:
+    needed = math.ceil(_FEWEST_MEMORIES * remembered)
+    if length < needed:
+        cause = f"each has {length:,} samples and at least {needed:,} are needed"
+        if samples // needed >= BATCH_COUNTS[-1]:
+            cure = f"Use at most {samples // needed} batches."
+        else:
+            cure = f"Records of {needed * BATCH_COUNTS[-1]:,} samples or more are needed."
+    elif max(_dependence(*values) for values in by_batch.values()) > _DEPENDENCE_LIMIT:
+        cause, cure = "each resembles the one before", "Use fewer batches, or longer records."
+    else:
+        return []
+    return [
+        f"The batches are too short to be independent: {cause}. "
+        f"The p-values may be too small. {cure}"
+    ]
+
+
+def _dependence(a: Floats, b: Floats) -> float:
+    """The correlation of neighbouring batches, in standard errors."""
+    deviations = np.concatenate([a - a.mean(), [0], b - b.mean()])
+    energy = float(np.sum(deviations**2))
+    products = float(np.sum(deviations[1:] * deviations[:-1]))
+    return products / energy * math.sqrt(len(deviations)) if energy else 0.0
