@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft, ndimage, special
 
 from queuewatch.detectors.analysis.correlation import centred, prewhitened, whitening_gain
@@ -65,14 +66,15 @@ class _Candidate(NamedTuple):
 def find_peaks(series: Floats, interval: float = 1.0) -> list[Peak]:
     """The peaks that hold most variance, from the lowest frequency up."""
     whitened, weight = prewhitened(series)
-    power = np.abs(fft.rfft(centred(whitened))[1:]) ** 2
+    coefficients = fft.fft(centred(whitened))
+    power = np.abs(coefficients[1 : len(whitened) // 2 + 1]) ** 2
     gain = whitening_gain(weight, np.arange(1, len(power) + 1) / len(whitened))
     total = float(np.sum(power / gain))
 
     kept: list[_Candidate] = []
     for new in sorted(_candidates(power, gain), reverse=True):
         if all(_apart(new, old) for old in kept):
-            kept.append(new)
+            kept.append(_sharpened(new, coefficients) if new.width == 1 else new)
     kept = sorted(kept, key=lambda peak: -peak.excess)[:_MOST_PEAKS]
     kept.sort(key=lambda peak: peak.place)
     return [
@@ -117,6 +119,14 @@ def _surroundings(blocks: Floats) -> tuple[Floats, Floats]:
     middle = ndimage.median_filter(blocks, 2 * _FLANK + 1, mode="mirror")
     middle[:_FLANK] = [np.median(blocks[: 2 * block + 1]) for block in range(_FLANK)]
     return middle, 2.0 * np.minimum(np.arange(len(blocks)), _FLANK)
+
+
+def _sharpened(line: _Candidate, coefficients: NDArray[np.complex128]) -> _Candidate:
+    """Place a line between ordinates: its coefficients fall off as one over the distance to it."""
+    index = round(line.place)
+    below, at, above = coefficients[index - 1 : index + 2]
+    offset = ((below - above) / (2 * at - below - above)).real
+    return line._replace(place=index + float(offset)) if abs(offset) < 1 else line
 
 
 def _apart(one: _Candidate, other: _Candidate) -> bool:
