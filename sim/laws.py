@@ -61,6 +61,7 @@ class Hyperexponential:
         for rate in self.rates:
             check_positive("rates", rate)
         check_number("probability", self.probability, most=1)
+        object.__setattr__(self, "rates", tuple(self.rates))
 
     @classmethod
     def balanced(cls, mean: float, cv: float) -> Self:

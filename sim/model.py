@@ -59,8 +59,8 @@ def read_model(path: str | Path) -> Model:
 
 
 def parse_model(document: Mapping[str, Any], folder: Path) -> Model:
-    """The model in a loaded file. Its `[screen]` table is left to `screen`."""
-    as_table(document, ("duration", "interval", "regime", "station", "screen"))
+    """The model in a loaded file. `[screen]` and `[evaluate]` are left to those commands."""
+    as_table(document, ("duration", "interval", "regime", "station", "screen", "evaluate"))
     if ("regime" in document) == ("station" in document):
         raise InputError(
             "a model has either [[regime]] tables, for one queue, "

@@ -1,6 +1,8 @@
 """Quantities that vary with the simulation's clock."""
 
-from collections.abc import Sequence
+import cmath
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -72,3 +74,13 @@ def mean_of(value: float | Wave | Profile) -> float:
 
 def peak_of(value: float | Wave | Profile) -> float:
     return value.peak if isinstance(value, Wave | Profile) else value
+
+
+def peak_of_sum(values: Iterable[float | Wave]) -> float:
+    """The most that `values` add up to. Waves of one period may cancel; others will coincide."""
+    mean = 0.0
+    swings: defaultdict[float, complex] = defaultdict(complex)
+    for wave in map(as_wave, values):
+        mean += wave.mean
+        swings[wave.period] += cmath.rect(wave.amplitude, wave.phase)
+    return mean + sum(map(abs, swings.values()))

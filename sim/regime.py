@@ -11,12 +11,12 @@ from queuewatch.detectors.arrays import Floats
 from queuewatch.detectors.errors import InputError
 from queuewatch.sim.checks import LARGEST, check_count, check_number, check_positive
 from queuewatch.sim.laws import Exponential, Law
-from queuewatch.sim.rates import Profile, Wave, as_wave, mean_of, peak_of
+from queuewatch.sim.rates import Profile, Wave, as_wave, mean_of, peak_of_sum
 
 Discipline = Literal["fifo", "sjf"]
 
-# Probabilities typed as decimals may add up to a hair over 1.
-_ROUNDING = 1e-9
+# Probabilities typed as decimals may add up to a hair off 1.
+ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +92,7 @@ class Regime:
         for name, probability in self.routes.items():
             if not isinstance(probability, Wave):
                 check_number(f"the route to {name!r}", probability, most=1)
-        if (total := sum(map(peak_of, self.routes.values()))) > 1 + _ROUNDING:
+        if (total := peak_of_sum(self.routes.values())) > 1 + ROUNDING:
             raise InputError(f"the routes' probabilities add up to {total:g}, which is over 1")
         for name, count in self.parts.items():
             check_count(f"the number of parts from {name!r}", count, least=1)
