@@ -1,36 +1,60 @@
 """From a path to feeds."""
 
-import sys
 from pathlib import Path
 
-import polars as pl
+import numpy as np
 
-from queuewatch.detectors.errors import InputError
+from queuewatch.stream.files.columns import find_column, time_columns
+from queuewatch.stream.files.formats import open_table
+from queuewatch.stream.files.numbers import read_values
 from queuewatch.stream.files.options import ReadOptions
 from queuewatch.stream.files.recording import Feed, Recording
+from queuewatch.stream.files.series import series_feeds
+from queuewatch.stream.files.source import Source
+from queuewatch.stream.files.tabular import require_rows, table_feeds
+from queuewatch.stream.files.times import read_times, unfold
 
 
 def read(path: str | Path, options: ReadOptions | None = None) -> Recording:
-    """The feeds of a clean CSV file; `-` is standard input."""
-    options = options or ReadOptions()
-    data = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
-    try:
-        table = pl.read_csv(data, try_parse_dates=True, infer_schema_length=None)
-        clock = options.time_column or table.columns[0]
-        table = table.drop_nulls(clock).sort(clock, maintain_order=True)
-        times = table[clock]
-        if times.dtype.is_temporal():
-            times = times.dt.epoch("us") / 1e6
-        names = options.columns or [
-            column.name for column in table.drop(clock) if column.dtype.is_numeric()
-        ]
-        seconds = times.cast(pl.Float64).to_numpy(writable=True)
-        feeds = [
-            Feed(name, seconds, table[name].cast(pl.Float64).to_numpy(writable=True))
-            for name in names
-        ]
-    except pl.exceptions.PolarsError as error:
-        raise InputError(f"{path}: {error}") from None
-    if not feeds:
-        raise InputError(f"{path}: no column of numbers")
-    return Recording(feeds, [])
+    """The feeds in a file of any format that queuewatch knows; `-` is standard input.
+
+    Raises:
+        InputError: If the file cannot be read, or can be read in more than one way.
+    """
+    source = _source(path, options)
+    table = open_table(path, source)
+    feeds = series_feeds(table, source) if table.of_series else table_feeds(table, source)
+    return Recording(feeds, source.notes)
+
+
+def read_rows(path: str | Path, options: ReadOptions | None = None) -> Recording:
+    """One feed with a sample for every row, for files in which each row is a job.
+
+    Rows that share a time are all kept. The values are those of the one column in
+    `options.columns`, or 1 if none is named.
+    """
+    source = _source(path, options)
+    table = open_table(path, source)
+    require_rows(table, source)
+    lone = table.frame.columns if table.frame.width == 1 else ()
+    if not (clock := tuple(lone) or time_columns(table, source)):
+        raise source.error("no column of times was found: name it with --time-column")
+    if len(source.options.columns) > 1:
+        raise source.error("only one column can be read beside the times")
+    times = read_times(table, clock, source)
+    seconds = times.seconds if times.fold is None else unfold(times.seconds, times.fold)
+    timed = ~np.isnan(seconds)
+    name, values = "rows", np.ones(len(seconds))
+    for wanted in source.options.columns:
+        name = find_column(table, wanted, "--column", source)
+        values = read_values(table, name, source, timed)
+        source.skipped(timed & np.isnan(values), table.place, "with no value")
+    rows = np.flatnonzero(timed & ~np.isnan(values))
+    if not len(rows):
+        raise source.error("no row has both a time and a value")
+    rows = rows[np.argsort(seconds[rows], kind="stable")]
+    return Recording([Feed(name, seconds[rows], values[rows])], source.notes)
+
+
+def _source(path: str | Path, options: ReadOptions | None) -> Source:
+    return Source("standard input" if path == "-" else str(path), options or ReadOptions())

@@ -10,10 +10,10 @@ class Feed:
     """One stream of a file.
 
     Attributes:
-        times: Seconds, in order. Unix time, unless the file counts from a start of its own.
-        values: One for each time. NaN is a missing value; none is infinite.
+        times: Seconds, rising. Unix time, unless the file counts from a start of its own.
+        values: One for each time. All are finite: an empty cell is no sample.
         arrivals, departures: For an event log, its two columns, each in order. The feed is
-            then the number in system after each of those times.
+            then the number in system on an even grid.
     """
 
     name: str

@@ -1,0 +1,98 @@
+"""CSV, TSV and their relatives, as a table of text."""
+
+import csv
+import io
+from array import array
+
+import polars as pl
+
+from queuewatch.stream.files.layout import Layout, find_layout
+from queuewatch.stream.files.source import Source
+from queuewatch.stream.files.table import Table, column_names
+
+_BATCH = 100_000
+
+
+def read_delimited(data: bytes, source: Source) -> Table:
+    """The table in UTF-8 `data`."""
+    return split_rows(data, find_layout(data, source), source)
+
+
+def split_rows(data: bytes, layout: Layout, source: Source, lines_before: int = 0) -> Table:
+    """The rows of `data`, which starts after `lines_before` lines of its file."""
+    # Counting lines takes time, and only a wide table can be past the limit on cells.
+    if len(data) * layout.width > source.options.max_megabytes * 1e5:
+        source.require_size(data.count(b"\n"), layout.width)
+    source.require_size(0, layout.width)
+    names = column_names(layout.header or [""] * layout.width)
+    if not layout.padded:
+        try:
+            return _split_strictly(data, names, layout, lines_before)
+        except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
+            pass
+    return _split_leniently(data, names, layout, source, lines_before)
+
+
+def _split_strictly(data: bytes, names: list[str], layout: Layout, lines_before: int) -> Table:
+    # As text: casting afterwards is as quick as a typed read, and keeps the cells that fail.
+    frame = pl.read_csv(
+        data,
+        has_header=False,
+        separator=layout.separator,
+        skip_lines=layout.skip,
+        schema=dict.fromkeys(map(str, range(len(names))), pl.String),
+        missing_columns="insert",
+    )
+    frame.columns = names
+
+    def place(row: int) -> str:
+        inside_quotes = sum(int(column.str.count_matches("\n").sum()) for column in frame[:row])
+        return f"line {lines_before + layout.skip + row + inside_quotes + 1}"
+
+    return Table(frame, place, layout.separator, named=layout.header is not None)
+
+
+def _split_leniently(
+    data: bytes, names: list[str], layout: Layout, source: Source, lines_before: int
+) -> Table:
+    """The slow way, for stray quotes, padding and long rows, which polars gives up on."""
+    text = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline="\n")
+    for _ in range(layout.skip):
+        text.readline()
+    reader = csv.reader(text, delimiter=layout.separator, skipinitialspace=True)
+    width, above = len(names), lines_before + layout.skip
+    schema = dict.fromkeys(names, pl.String)
+    frames: list[pl.DataFrame] = []
+    rows: list[list[str]] = []
+    lines, long_rows = array("q"), array("q")
+    line = above + 1
+    try:
+        for cells in reader:
+            if reader.line_num + above > line and _is_unclosed(cells, data):
+                raise source.error("a quote is opened and never closed", f"line {line}")
+            if not any(cell.strip() for cell in cells[width:]):
+                rows.append(cells[:width] + [""] * (width - len(cells)))
+                lines.append(line)
+            elif not cells[0].startswith("#"):
+                long_rows.append(line)
+            if len(rows) == _BATCH:
+                frames.append(pl.DataFrame(rows, schema, orient="row"))
+                rows = []
+            line = above + reader.line_num + 1
+    except csv.Error:
+        cause = "a cell is longer than 128 KB: is a quote opened and never closed?"
+        raise source.error(cause, f"line {line}") from None
+    if long_rows:
+        cause = (
+            f"the row has more than the table's {width} cells: quote any cell that holds "
+            f"{layout.separator!r}, or give --separator"
+        )
+        source.refuse(len(long_rows), f"line {long_rows[0]}", cause)
+    frame = pl.concat([*frames, pl.DataFrame(rows, schema, orient="row")])
+    named = layout.header is not None
+    return Table(frame, lambda row: f"line {lines[row]}", layout.separator, named)
+
+
+def _is_unclosed(cells: list[str], data: bytes) -> bool:
+    """Whether the last of `cells` ran on to the end of the file."""
+    return bool(cells) and data.endswith(cells[-1].rpartition('"')[2].encode() or b"\0")

@@ -1,0 +1,143 @@
+"""An event log, with a row for each job, becomes the number of jobs in the system."""
+
+import math
+
+import numpy as np
+
+from queuewatch.detectors.arrays import Floats
+from queuewatch.stream.durations import DAY, HOUR, MINUTE, format_duration
+from queuewatch.stream.files import vocabulary as known
+from queuewatch.stream.files.columns import find_column
+from queuewatch.stream.files.names import counted, quoted, series_name
+from queuewatch.stream.files.recording import Feed
+from queuewatch.stream.files.samples import Collector, chosen, groups
+from queuewatch.stream.files.source import Source
+from queuewatch.stream.files.table import Table
+from queuewatch.stream.files.times import Times, read_times, unfold
+from queuewatch.stream.files.vocabulary import is_time_name, mentions
+
+_NAME = "in_system"
+_MOST_POINTS = 50_000_000
+_ROUND_STEPS = np.array(
+    [
+        *(digit * 10.0**power for power in range(-6, 0) for digit in (1, 2, 5)),
+        *(count * unit for unit in (1.0, MINUTE) for count in (1, 2, 5, 10, 15, 30)),
+        *(count * HOUR for count in (1, 2, 3, 6, 12)),
+        DAY,
+    ]
+)
+
+
+def event_columns(table: Table, source: Source) -> tuple[str, str] | None:
+    """The columns of arrivals and departures, if the table is an event log."""
+    options, kinds = source.options, table.kinds
+    given = (options.arrival_column, options.departure_column)
+    if not any(given) and options.time_column:
+        return None
+    timelike = [name for name, kind in kinds.items() if kind in ("date", "clock", "number")]
+
+    def find(name: str | None, flag: str, *vocabularies: frozenset[str]) -> str | None:
+        if name:
+            return find_column(table, name, flag, source)
+        for vocabulary in vocabularies:
+            names = [name for name in timelike if mentions(name, vocabulary)]
+            if len(names := [name for name in names if kinds[name] != "number"] or names) == 1:
+                return names[0]
+        return None
+
+    arrival = find(given[0], "--arrival-column", known.ARRIVAL, known.START)
+    departure = find(given[1], "--departure-column", known.DEPARTURE, known.END)
+    if not arrival or not departure or arrival == departure:
+        if any(given):
+            raise source.error("an event log needs --arrival-column and another --departure-column")
+        return None
+    if any(given):
+        return arrival, departure
+    others = [name for name in timelike if name not in (arrival, departure)]
+    # Beside a clock, `arrivals` and `departures` are counts. Beside a value, `start` and `end`
+    # may bound the period that it was measured in.
+    counts = kinds[arrival] == "number" and any(
+        is_time_name(name) or kinds[name] != "number" for name in others
+    )
+    measured = [n for n in others if kinds[n] == "number" and not mentions(n, known.INDEX)]
+    periods = not mentions(arrival, known.ARRIVAL) and measured
+    return None if counts or periods or kinds[arrival] != kinds[departure] else (arrival, departure)
+
+
+def number_in_system(table: Table, arrival: str, departure: str, source: Source) -> list[Feed]:
+    """The number in system on an even grid, so that a quiet night is not taken for a gap."""
+    came = read_times(table, (arrival,), source)
+    timed = ~np.isnan(came.seconds)
+    left = read_times(table, (departure,), source, among=timed)
+    arrivals, departures = _settle_folds(came, left)
+    if table.kinds[departure] == "clock":
+        departures = arrivals + (departures - arrivals) % DAY
+    if (backwards := departures < arrivals).any():
+        cause = f"{quoted(departure)} is before {quoted(arrival)}"
+        source.refuse(int(backwards.sum()), table.place(int(backwards.argmax())), cause)
+        timed &= ~backwards
+    if staying := int((timed & np.isnan(departures)).sum()):
+        source.note(f"{counted(staying, 'job')} with no departure counted as still in the system")
+
+    keys = [find_column(table, k, "--stream-column", source) for k in source.options.stream_columns]
+    keys = list(dict.fromkeys(keys))
+    parts = groups(table.frame[keys], source) if keys else [((), slice(None))]
+    streams = {
+        series_name({**dict(zip(keys, labels, strict=True)), "__name__": _NAME}): rows
+        for labels, rows in parts
+    }
+    kept = chosen(source.options.columns, list(streams), source)
+    collector = Collector(source)
+    room = _MOST_POINTS
+    for name, rows in streams.items():
+        if name in kept and (jobs := timed[rows]).any():
+            feed = _count(name, arrivals[rows][jobs], departures[rows][jobs], room, collector)
+            collector.feeds.extend([feed] if feed else [])
+            room -= len(feed.times) if feed else 0
+    return collector.finish()
+
+
+def _settle_folds(came: Times, left: Times) -> tuple[Floats, Floats]:
+    """In the hour that the clocks repeat, arrivals keep their order and jobs leave after them."""
+    arrivals, departures = came.seconds, left.seconds
+    if came.fold is not None:
+        step = -1 if (np.diff(arrivals) < 0).sum() > (np.diff(arrivals) > 0).sum() else 1
+        arrivals = unfold(arrivals[::step], came.fold[::step])[::step]
+    if left.fold is not None:
+        departures = departures + left.fold * (departures < arrivals)
+    return arrivals, departures
+
+
+def _count(
+    name: str, arrivals: Floats, departures: Floats, room: int, collector: Collector
+) -> Feed | None:
+    source = collector.source
+    order = np.argsort(arrivals, kind="stable")
+    order = order[collector.without_strays(arrivals[order])]
+    if not len(order):
+        return None
+    arrivals, departures = arrivals[order], np.sort(departures[order])
+    # Some systems write the year 9999 for a job that has not left.
+    departures = departures[~np.isnan(departures)]
+    departures = departures[: collector.without_strays(departures).stop]
+    first, last = arrivals[0], max(arrivals[-1], departures.max(initial=-np.inf))
+    step = source.options.interval or _round_step((last - first) / (2 * len(arrivals)))
+    if (last - first) / step > room:
+        raise source.error(
+            f"a count every {format_duration(step)} for {format_duration(last - first)} is past "
+            f"the limit of {_MOST_POINTS:,} points: give a longer --interval"
+        )
+    if not source.options.interval:
+        source.note(
+            f"an event log: the number in system is counted every {format_duration(step)}; "
+            "--interval changes that"
+        )
+    start = math.floor(first / step)
+    times = (start + np.arange(math.ceil(last / step) - start + 1, dtype=np.float64)) * step
+    inside = np.searchsorted(arrivals, times, "right") - np.searchsorted(departures, times, "right")
+    return Feed(name, times, inside.astype(np.float64), arrivals, departures)
+
+
+def _round_step(mean_gap: float) -> float:
+    """The round spacing nearest to the mean time between events: a finer one only repeats."""
+    return float(_ROUND_STEPS[np.abs(np.log(_ROUND_STEPS / (mean_gap or 1.0))).argmin()])

@@ -1,0 +1,168 @@
+"""Turn columns of text into numbers, whichever marks, groupings and units they are written with."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from queuewatch.detectors.arrays import Floats
+from queuewatch.stream.files.names import counted, quoted
+from queuewatch.stream.files.source import Mask, Source
+from queuewatch.stream.files.spellings import DIGITS, INFINITE, MISSING, NUMBER, tidy
+from queuewatch.stream.files.table import Table
+from queuewatch.stream.files.units import common_scale
+
+# A writer that drops trailing zeros gives three decimals nine times in ten. If this many cells in
+# a row have three digits after the mark, the chance that they are decimals is under 1%.
+_ENOUGH_GROUPS = 50
+# Rows of the other columns searched for a number that shows the file's decimal mark.
+_WITNESS_ROWS = 1_000
+_OTHER_MARK = {".": ",", ",": "."}
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """A column as floats, NaN where a cell is empty or, as `bad` marks, cannot be read."""
+
+    values: Floats
+    bad: Mask | None = None
+
+
+def read_values(table: Table, name: str, source: Source, wanted: Mask | None = None) -> Floats:
+    """The finite values of a column, with NaN for the rest. Only `wanted` rows can be bad."""
+    cells = table.frame[name]
+    if wanted is not None:
+        cells = cells.clone().scatter(np.flatnonzero(~wanted), None)
+    numbers = parse_numbers(cells, table, source)
+    if numbers.bad is not None and numbers.bad.any():
+        row = int(numbers.bad.argmax())
+        cause = f"{quoted(cells[row])} in column {quoted(name)} is not a number like the others"
+        source.refuse(int(numbers.bad.sum()), table.place(row), cause)
+    infinite = np.isinf(numbers.values)
+    if not infinite.any():
+        return numbers.values
+    source.note(
+        f"skipped {counted(int(infinite.sum()), 'infinite value')} in column {quoted(name)} "
+        f"(first: {table.place(int(infinite.argmax()))})"
+    )
+    return np.where(infinite, np.nan, numbers.values)
+
+
+def parse_numbers(cells: pl.Series, table: Table, source: Source) -> Numbers:
+    """The numbers in `cells`, a column of `table`."""
+    if cells.dtype == pl.Duration:
+        return Numbers(_floats(cells.dt.total_microseconds()) / 1e6)
+    if cells.dtype.is_numeric() or cells.dtype in (pl.Boolean, pl.Null):
+        return Numbers(_floats(cells))
+    if cells.dtype != pl.String:
+        raise source.error(f"column {quoted(cells.name)} holds {cells.dtype}, not numbers")
+    plain = cells.cast(pl.Float64, strict=False)
+    if plain.null_count() == cells.null_count() and _point_is_decimal(cells, table, source):
+        return Numbers(_floats(plain))
+    # A feed repeats its values, and a few odd cells should not cost a pattern match on all.
+    distinct = cells.drop_nulls().unique(maintain_order=True)
+    values, bad = _parse_spelled(distinct, cells, table, source)
+    which = cells.replace_strict(distinct, np.arange(len(distinct)), default=len(distinct))
+    index = which.cast(pl.Int64).to_numpy()
+    return Numbers(np.append(values, np.nan)[index], np.append(bad, False)[index])
+
+
+def _floats(column: pl.Series) -> Floats:
+    return column.cast(pl.Float64).to_numpy(writable=True)
+
+
+def _point_is_decimal(cells: pl.Series, table: Table, source: Source) -> bool:
+    if source.options.decimal == "point" or (not source.options.decimal and table.separator == ","):
+        return True
+    if not cells.str.contains(".", literal=True).any():
+        return True
+    return not source.options.decimal and _proven_mark(cells.head(_WITNESS_ROWS)) == "."
+
+
+def _parse_spelled(
+    distinct: pl.Series, cells: pl.Series, table: Table, source: Source
+) -> tuple[Floats, Mask]:
+    text = tidy(distinct)
+    parts = text.str.extract_groups(NUMBER).struct.unnest()
+    mark = _decimal_mark(parts["digits"], distinct, cells, table, source)
+    digits = pl.col("digits")
+    plain = digits.str.replace_all(f"[{_OTHER_MARK[mark]}' ]", "").str.replace(",", ".")
+    marks = pl.col("sign") + pl.col("close")
+    magnitude = (plain + pl.col("exponent").fill_null("")).cast(pl.Float64, strict=False)
+    parts = parts.select(
+        value=pl.when(digits.str.contains(DIGITS[mark]) & marks.is_in(["", "+", "-", "()"])).then(
+            pl.when(marks.is_in(["-", "()"])).then(-magnitude).otherwise(magnitude)
+        ),
+        unit=pl.col("unit").fill_null("").str.strip_chars(),
+    )
+    values = _floats(parts["value"])
+    if (parts["unit"] != "").any():
+        values = _scaled(values, parts["unit"], cells.name, source)
+    lower = text.str.to_lowercase()
+    values[lower.is_in(INFINITE).to_numpy()] = np.inf
+    return values, np.isnan(values) & ~lower.is_in(MISSING).to_numpy()
+
+
+def _scaled(values: Floats, suffixes: pl.Series, name: str, source: Source) -> Floats:
+    bare_zero = (values == 0) & (suffixes == "").to_numpy()  # It suits any unit.
+    voters = suffixes.filter(~bare_zero & ~np.isnan(values)).alias("suffix")
+    counts = voters.to_frame().group_by("suffix", maintain_order=True).len()
+    unit, factors = common_scale(dict(counts.iter_rows()))
+    if unit:
+        source.note(f"column {quoted(name)} is read in {quoted(unit)}")
+    scale = _floats(suffixes.replace_strict(factors, default=None, return_dtype=pl.Float64))
+    with np.errstate(over="ignore"):
+        scaled = values * scale
+    # Rounding makes 1.1 K exactly 1100, as it would be if it were written out.
+    rounded = _floats(pl.Series(scaled).round_sig_figs(15))
+    return np.where(bare_zero, 0.0, np.where(scale == 1, values, rounded))
+
+
+def _proven_mark(digits: pl.Series) -> str | None:
+    """The decimal mark, if some numbers can be read with only one of the two."""
+    point, comma = (digits.str.contains(pattern) for pattern in DIGITS.values())
+    points, commas = int((point & ~comma).sum()), int((comma & ~point).sum())
+    return None if not points and not commas else "." if points >= commas else ","
+
+
+def _decimal_mark(
+    digits: pl.Series, distinct: pl.Series, cells: pl.Series, table: Table, source: Source
+) -> str:
+    if source.options.decimal:
+        return "." if source.options.decimal == "point" else ","
+    if mark := _proven_mark(digits):
+        return mark
+    doubtful = digits.str.contains(r"^[1-9][0-9]{0,2}[.,][0-9]{3}$").fill_null(False)
+    if not doubtful.any():
+        return "."
+    marked = digits.filter(doubtful)
+    seen = marked[0][-4]
+    if seen == "." and table.separator == ",":
+        return "."
+    others = [table.frame[name] for name, kind in table.kinds.items() if kind == "number"]
+    witnesses = [column.head(_WITNESS_ROWS) for column in others if column.dtype == pl.String]
+    if witnesses and (mark := _proven_mark(pl.concat(witnesses).str.strip_chars())):
+        return mark
+    # Beside a bare 987, a 1,230 or a long run of three digits is a thousand and more.
+    bare = digits.str.contains(r"^[0-9]+$") & (digits != "0")
+    small = bare.any() and not (bare & (digits.str.len_bytes() > 3)).any()
+    example = distinct.filter(doubtful)[0]
+    if small and (len(marked) >= _ENOUGH_GROUPS or marked.str.ends_with("0").any()):
+        mark = _OTHER_MARK[seen]
+    elif bare.any() and not small:
+        mark = seen  # Beside an ungrouped 1234, the mark does not group.
+    elif table.separator == "," or (seen == "." and table.separator != ";" and not small):
+        mark = "."
+    elif (table.separator, seen) == (";", ",") and not small:
+        mark = ","
+    else:
+        raise source.error(
+            f"{quoted(example)} in column {quoted(cells.name)} could have a decimal mark or a "
+            "thousands separator: give --decimal point or --decimal comma",
+            table.place(cells.index_of(example) or 0),
+        )
+    source.note(
+        f"{quoted(example)} is read as {'a decimal' if mark == seen else 'thousands'}; "
+        f"if that is wrong, give --decimal {'comma' if mark == '.' else 'point'}"
+    )
+    return mark

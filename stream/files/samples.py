@@ -1,0 +1,158 @@
+"""From times and values in the file's order to feeds: sorted, and without repeats."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+
+import numpy as np
+import polars as pl
+
+from queuewatch.detectors.arrays import Floats, Integers
+from queuewatch.stream.files.names import counted, listing, matching, quoted
+from queuewatch.stream.files.recording import Feed
+from queuewatch.stream.files.source import Source
+from queuewatch.stream.files.times import FIRST_UNIX_TIME, unfold
+
+# A time is a slip if it is one of a few, and further from the rest than this many times their
+# whole span. A wrong year in a month of data is twelve spans away.
+_STRAY_SPANS = 10
+_STRAY_SHARE = 0.001
+_STRAY_FEWEST = 3
+# With fewer samples than this for each suspect, the rest have no span to speak of.
+_STRAY_COMPANY = 10
+# The year 10000, in either direction. No calendar shows a later time, and no grid reaches it.
+_LAST_TIME = 2.5e11
+
+
+@dataclass
+class Collector:
+    """Gathers the feeds of one file, and counts what had to be done to them."""
+
+    source: Source
+    feeds: list[Feed] = field(default_factory=list)
+    _counts: Counter[str] = field(default_factory=Counter)
+    _examples: dict[str, str] = field(default_factory=dict)
+    _empty: list[str] = field(default_factory=list)
+
+    def add(self, name: str, times: Floats, values: Floats, fold: Floats | None = None) -> None:
+        """Take one stream's rows. Rows with a NaN time have been accounted for already."""
+        if np.isnan(times).any() or fold is not None:
+            timed = ~np.isnan(times)
+            times, values = times[timed], values[timed]
+            fold = None if fold is None else fold[timed]
+        rising = bool((times[1:] > times[:-1]).all())
+        if not rising and (times[1:] < times[:-1]).sum() > (times[1:] > times[:-1]).sum():
+            self._counts["reversed"] += 1
+            times, values = times[::-1], values[::-1]
+            fold = None if fold is None else fold[::-1]
+        if fold is not None:
+            times, rising = unfold(times, fold), False
+        # An empty cell is no sample: in a joined export, it only marks another stream's time.
+        if (missing := np.isnan(values)).any():
+            times, values = times[~missing], values[~missing]
+            self._counts["missing"] += int(missing.sum()) if len(times) else 0
+        if not rising:
+            times, values = self._in_order(times, values)
+        kept = self.without_strays(times)
+        if len(times[kept]):
+            self.feeds.append(Feed(name, *map(np.ascontiguousarray, (times[kept], values[kept]))))
+        else:
+            self._empty.append(name)
+
+    def without_strays(self, times: Floats) -> slice:
+        """The part of sorted `times` that leaves out absurd ones at either end."""
+        start, stop = np.searchsorted(times, (-_LAST_TIME, _LAST_TIME))
+        count = stop - start
+        few = min(max(_STRAY_FEWEST, int(count * _STRAY_SHARE)), count // _STRAY_COMPANY)
+        low, high = (times[start + few], times[stop - few - 1]) if few else (0, 0)
+        if high > low:
+            reach = _STRAY_SPANS * (high - low)
+            start = max(start, np.searchsorted(times, low - reach))
+            stop = min(stop, np.searchsorted(times, high + reach, side="right"))
+        if stop - start < len(times):
+            self._count("stray", len(times) - stop + start, times[0 if start else -1])
+        return slice(start, stop)
+
+    def finish(self) -> list[Feed]:
+        """The feeds, once the counts have been noted."""
+        counts, note = self._counts, self.source.note
+        if counts["reversed"]:
+            note("the rows run from newest to oldest, and were turned round")
+        if counts["unordered"]:
+            note(f"sorted {counted(counts['unordered'], 'row')} that came out of order")
+        if counts["missing"]:
+            note(f"skipped {counted(counts['missing'], 'empty or missing value')}")
+        if counts["duplicate"]:
+            note(f"skipped {counted(counts['duplicate'], 'duplicate sample')}")
+        if counts["repeat"]:
+            note(
+                f"skipped {counted(counts['repeat'], 'sample')} whose time comes again with "
+                f"another value (first: {self._examples['repeat']}). If the rows are of several "
+                "streams, give --stream-column; if the clocks went back, give --timezone"
+            )
+        if counts["stray"]:
+            note(
+                f"skipped {counted(counts['stray'], 'sample')} with a time far from all the "
+                f"others (first: {self._examples['stray']})"
+            )
+        if not self.feeds:
+            causes = "".join(
+                f"; {n.removeprefix(f'{self.source.name}: ')}" for n in self.source.notes
+            )
+            raise self.source.error(f"no row has both a time and a value{causes}")
+        if self._empty:
+            note(f"left out for having no values: {listing(self._empty)}")
+        return self.feeds
+
+    def _in_order(self, times: Floats, values: Floats) -> tuple[Floats, Floats]:
+        if unordered := int((times[1:] < times[:-1]).sum()):
+            self._counts["unordered"] += unordered
+            order = np.argsort(times, kind="stable")
+            times, values = times[order], values[order]
+        repeated = times[:-1] == times[1:]
+        if not repeated.any():
+            return times, values
+        differs = repeated & (values[:-1] != values[1:])
+        self._counts["duplicate"] += int(repeated.sum() - differs.sum())
+        if differs.any():
+            self._count("repeat", differs.sum(), times[differs.argmax()])
+        last = np.append(~repeated, True)  # The length of a queue is what it was last set to.
+        return times[last], values[last]
+
+    def _count(self, what: str, count: int | np.integer, time: float) -> None:
+        self._counts[what] += int(count)
+        shown = f"{time:.12g}"
+        if FIRST_UNIX_TIME <= time < _LAST_TIME:
+            shown = f"{datetime.fromtimestamp(time, UTC):%Y-%m-%d %H:%M:%S} UTC"
+        self._examples.setdefault(what, shown)
+
+
+def groups(keys: pl.DataFrame, source: Source) -> Iterator[tuple[tuple[str, ...], Integers]]:
+    """Each distinct row of `keys`, in order of first appearance, and the rows that have it."""
+    labels = pl.DataFrame({str(at): key.cast(pl.String) for at, key in enumerate(keys)})
+    grouped = (
+        labels.select(pl.all().str.strip_chars().str.normalize("NFC").fill_null(""))
+        .with_row_index("rows")
+        .group_by(labels.columns, maintain_order=True)
+        .agg("rows")
+    )
+    source.require_streams(len(grouped))
+    ends = np.cumsum(grouped["rows"].list.len().to_numpy())
+    rows = np.split(grouped["rows"].explode().to_numpy(), ends[:-1])
+    return zip(grouped.drop("rows").iter_rows(), rows, strict=False)
+
+
+def chosen(wanted: Sequence[str], names: Sequence[str], source: Source) -> set[str]:
+    """The streams that `--column` asks for, or all of them."""
+    if not wanted:
+        return set(names)
+    found: set[str] = set()
+    for pattern in wanted:
+        if not (matches := matching(pattern, names)):
+            raise source.error(
+                f"--column {quoted(pattern)} matches no column or stream: "
+                f"there are {listing(names, 20)}"
+            )
+        found.update(matches)
+    return found

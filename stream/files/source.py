@@ -1,0 +1,76 @@
+"""The file being read: its name, the user's options, and what has to be said about it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from queuewatch.detectors.errors import InputError
+from queuewatch.stream.files.names import counted
+from queuewatch.stream.files.options import ReadOptions
+
+Mask = NDArray[np.bool_]
+
+# Where a row came from, in words: "line 12".
+Place = Callable[[int], str]
+
+_MOST_COLUMNS = 10_000
+_MOST_STREAMS = 200_000
+# Ragged rows are padded, so a small file can stand for a huge table. A cell takes 16 bytes.
+_CELLS_PER_MEGABYTE = 125_000
+_CELLS_ALWAYS_ALLOWED = 1_000_000
+
+
+@dataclass
+class Source:
+    """Every step of the reader reports through this, so that each message names the file."""
+
+    name: str
+    options: ReadOptions
+    notes: list[str] = field(default_factory=list)
+
+    def note(self, text: str) -> None:
+        """Record something that was skipped or assumed."""
+        if (text := f"{self.name}: {text}") not in self.notes[-20:]:
+            self.notes.append(text)
+
+    def error(self, cause: str, place: str | None = None) -> InputError:
+        """The error to raise."""
+        return InputError(f"{self.name}, {place}: {cause}" if place else f"{self.name}: {cause}")
+
+    def skipped(self, rows: Mask, place: Place, what: str) -> None:
+        """Note that `rows` are left out, if there are any."""
+        if count := int(rows.sum()):
+            self.note(
+                f"skipped {counted(count, 'row')} {what} (first: {place(int(rows.argmax()))})"
+            )
+
+    def refuse(self, count: int, place: str, cause: str) -> None:
+        """Stop at the first of `count` bad rows, unless the user chose to skip them."""
+        if not self.options.skip_bad_rows:
+            others = f"it and {count - 1:,} more like it" if count > 1 else "it"
+            raise self.error(f"{cause}; --skip-bad-rows leaves out {others}", place)
+        self.note(f"skipped {counted(count, 'bad row')} (first: {place}: {cause})")
+
+    def require_size(self, rows: int, columns: int) -> None:
+        """Refuse a table past the limits before it is built."""
+        if columns > _MOST_COLUMNS:
+            raise self.error(
+                f"{columns:,} columns are past the limit of {_MOST_COLUMNS:,}: "
+                "write one row for each sample, with the stream's name in a column"
+            )
+        most = max(self.options.max_megabytes * _CELLS_PER_MEGABYTE, _CELLS_ALWAYS_ALLOWED)
+        if rows * columns > most:
+            raise self.error(
+                f"{rows:,} rows of {columns:,} columns are past the limit of {most:,.0f} cells: "
+                "split the file, or raise --max-megabytes"
+            )
+
+    def require_streams(self, count: int) -> None:
+        """Refuse more streams than the limit."""
+        if count > _MOST_STREAMS:
+            raise self.error(
+                f"{count:,} streams are past the limit of {_MOST_STREAMS:,}: split the file, "
+                "or choose with --column and --stream-column"
+            )

@@ -1,0 +1,69 @@
+"""Rows and columns as a file has them, before any is given a meaning."""
+
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import polars as pl
+
+from queuewatch.stream.files.source import Place
+from queuewatch.stream.files.spellings import MISSING, Kind, kind_of
+
+# Cells looked at to tell what a column holds. Every cell is checked when the column is read.
+_SAMPLE = 25
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells, as text or in the types that the file gave them.
+
+    Attributes:
+        place: Where a row came from.
+        separator: The character between cells, which hints at the decimal mark.
+        named: Whether the file named its columns.
+        of_series: Whether the format itself says that the columns are `time`, `series`, `value`.
+    """
+
+    frame: pl.DataFrame
+    place: Place
+    separator: str = ","
+    named: bool = True
+    of_series: bool = False
+
+    @cached_property
+    def kinds(self) -> dict[str, Kind]:
+        """What most cells of each column look like."""
+        return {column.name: _kind(column) for column in self.frame}
+
+
+def column_names(header: Iterable[str]) -> list[str]:
+    """A distinct name for each column. One that has none is named after its position."""
+    names: dict[str, None] = {}
+    for position, cell in enumerate(header, start=1):
+        name = unicodedata.normalize("NFC", cell).strip() or f"column_{position}"
+        while name in names:
+            name = f"{name}_{position}"
+        names[name] = None
+    return list(names)
+
+
+def _kind(column: pl.Series) -> Kind:
+    if column.null_count() == len(column):
+        return "blank"
+    if column.dtype.is_numeric() or column.dtype == pl.Duration:
+        return "number"
+    if column.dtype != pl.String:
+        return "date" if column.dtype in (pl.Date, pl.Datetime) else "text"
+    kinds = _sampled_kinds(column)
+    if kinds.total() < _SAMPLE / 2:
+        filled = column.filter(~column.str.strip_chars().str.to_lowercase().is_in(MISSING))
+        kinds = _sampled_kinds(filled)
+    # A tie goes to the numbers, so that the odd cell is reported and not the column passed over.
+    return max(kinds, key=lambda kind: (kinds[kind], kind != "text"), default="blank")
+
+
+def _sampled_kinds(column: pl.Series) -> Counter[Kind]:
+    cells = column.gather_every(max(1, len(column) // _SAMPLE))
+    return Counter(kind for kind in map(kind_of, cells) if kind != "blank")

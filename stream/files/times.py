@@ -1,0 +1,238 @@
+"""Turn a column of times into Unix seconds: the unit of numbers, and the zone of dates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from queuewatch.detectors.arrays import Floats
+from queuewatch.stream.durations import DAY, HOUR
+from queuewatch.stream.files.dates import Dates, from_datetimes, parse_dates
+from queuewatch.stream.files.names import counted, quoted, words
+from queuewatch.stream.files.numbers import parse_numbers
+from queuewatch.stream.files.source import Mask, Source
+from queuewatch.stream.files.spellings import MISSING, kind_of
+from queuewatch.stream.files.table import Table
+from queuewatch.stream.files.vocabulary import TOTAL
+
+FIRST_UNIX_TIME = 1e8
+_PER_SECOND = {"s": 1, "ms": 1_000, "us": 1_000_000, "ns": 1_000_000_000}
+# Where each unit gives way to the next: the year 5138 in one is 1973 in the next.
+_UNIT_BOUNDS = (1e11, 1e14, 1e17)
+_YEAR = 365 * DAY
+# A spreadsheet counts days. These are 1 January 1970, and the years 2000 and 2060.
+_EXCEL_EPOCH = 25_569
+_EXCEL_LIKELY = (36_526, 58_441)
+_COMPACT = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+_SAMPLE = 1_001
+
+
+@dataclass(frozen=True)
+class Times:
+    """Seconds for each row, NaN for a row that has none.
+
+    Attributes:
+        fold: Where the clocks went back, what to add for the second time that they showed this
+            hour. None if no row is in doubt.
+    """
+
+    seconds: Floats
+    fold: Floats | None = None
+
+
+def read_times(
+    table: Table, columns: tuple[str, ...], source: Source, among: Mask | None = None
+) -> Times:
+    """The times in one column, or in a column of dates and one of times of day.
+
+    Rows that are no samples are noted, and rows with a time that cannot be read are refused.
+    For a second time in each row, `among` marks the rows that count; theirs may be empty.
+    """
+    cells = table.frame[columns[0]]
+    if len(columns) == 2:
+        cells = cells.cast(pl.String).str.strip_chars() + " " + table.frame[columns[1]]
+    dates = _parse(cells, table, source)
+    unread = ~np.isfinite(dates.seconds)
+    if unread.any():
+        dates.seconds[unread] = np.nan
+        if among is not None:
+            empty = cells.cast(pl.String).str.strip_chars().str.to_lowercase().is_in(MISSING)
+            unread &= among & ~empty.fill_null(True).to_numpy()
+        _account_for(unread, cells, table, source)
+    if table.kinds[columns[0]] == "clock":
+        return Times(_past_midnight(dates.seconds, source))
+    if source.options.timezone == "UTC" or not dates.local.any():
+        return Times(dates.seconds)
+    return _localize(dates, table, source)
+
+
+def unfold(seconds: Floats, fold: Floats) -> Floats:
+    """One stream's times, oldest first, with the second pass of a repeated hour moved later."""
+    seconds = seconds.copy()
+    doubtful = np.flatnonzero(fold)
+    nights = np.flatnonzero(np.abs(np.diff(seconds[doubtful])) > DAY) + 1
+    for rows in np.split(doubtful, nights) if len(doubtful) else ():
+        back = np.flatnonzero(np.diff(seconds[rows]) < 0)
+        repeats = np.flatnonzero(np.diff(seconds[rows]) == 0)
+        if len(back):
+            later = rows[back[0] + 1 :]
+        elif len(repeats):  # Hourly samples, or rows sorted by the clock on the wall.
+            later = rows[repeats + 1]
+        else:  # The hour is there once: it is the second if the stream starts in it.
+            later = rows if rows[0] == 0 and rows[-1] < len(seconds) - 1 else rows[:0]
+        seconds[later] += fold[later]
+    return seconds
+
+
+def _parse(cells: pl.Series, table: Table, source: Source) -> Dates:
+    if cells.dtype in (pl.Date, pl.Datetime):
+        return from_datetimes(cells)
+    if cells.dtype.is_nested() or cells.dtype == pl.Binary:
+        raise source.error(f"column {quoted(cells.name)} holds {cells.dtype}, not times")
+    if table.kinds[cells.name] != "number" or source.options.time_format:
+        return parse_dates(cells.cast(pl.String), table.place, source)
+    return _parse_numbers(cells, table, source)
+
+
+def _parse_numbers(cells: pl.Series, table: Table, source: Source) -> Dates:
+    numbers = parse_numbers(cells, table, source).values
+    sample = numbers[:: max(1, len(numbers) // _SAMPLE)]
+    sample = np.sort(sample[np.isfinite(sample)])
+    typical = float(sample[len(sample) // 2]) if len(sample) else 0.0
+    unit = source.options.time_unit
+    if unit == "excel":
+        with np.errstate(over="ignore"):
+            seconds = np.round((numbers - _EXCEL_EPOCH) * DAY, 3)
+        return Dates(seconds, np.ones(len(numbers), dtype=bool))
+    if unit is None and (compact := _compact_dates(cells, sample, typical)):
+        source.note(f"the numbers in column {quoted(cells.name)} are read as dates")
+        return compact
+    if unit is None and typical < FIRST_UNIX_TIME:
+        _doubt_seconds(cells.name, sample, source)
+    per_second = _PER_SECOND[unit] if unit else _units_per_second(typical)
+    seconds = numbers / per_second if per_second > 1 else numbers
+    if per_second == _PER_SECOND["ns"]:  # A float cannot hold them, so divide whole numbers.
+        micros = (cells.cast(pl.Int64, strict=False) // 1_000).cast(pl.Float64).to_numpy()
+        seconds = np.where(np.isnan(micros), seconds, micros / 1e6)
+    if unit is None and typical >= FIRST_UNIX_TIME:
+        _mend_units(seconds, numbers, typical / per_second, source)
+    return Dates(seconds, np.zeros(len(seconds), dtype=bool))
+
+
+def _units_per_second(number: float) -> int:
+    return list(_PER_SECOND.values())[int(np.searchsorted(_UNIT_BOUNDS, number, side="right"))]
+
+
+def _mend_units(seconds: Floats, numbers: Floats, typical: float, source: Source) -> None:
+    """Read in their own unit the rows that, in the usual one, are a thousandfold off."""
+    odd = np.flatnonzero((seconds > 100 * typical) | (seconds < typical / 100))
+    own = numbers[odd] / 1_000.0 ** np.searchsorted(_UNIT_BOUNDS, numbers[odd], side="right")
+    near = np.abs(own - typical) < _YEAR
+    if near.any():
+        seconds[odd[near]] = own[near]
+        source.note(f"read {counted(int(near.sum()), 'time')} in another unit than the rest")
+
+
+def _compact_dates(cells: pl.Series, sample: Floats, typical: float) -> Dates | None:
+    """Dates such as 202601021530. Eight digits could be seconds, so they need the name too."""
+    digits = len(f"{typical:.0f}")
+    if digits not in _COMPACT or not 1970 <= typical / 10 ** (digits - 4) < 2100:
+        return None
+    if digits == 8 and {"date", "day", "datum", "ds", "dt"}.isdisjoint(words(cells.name)):
+        return None
+
+    def parse(text: pl.Series) -> pl.Series:
+        return text.str.to_datetime(_COMPACT[digits], time_unit="us", strict=False)
+
+    if parse(pl.Series([f"{number:.0f}" for number in sample])).null_count() > len(sample) / 100:
+        return None
+    return from_datetimes(parse(cells.cast(pl.String).str.strip_chars()))
+
+
+def _doubt_seconds(name: str, sample: Floats, source: Source) -> None:
+    """Small numbers count as seconds. Say so where the file hints at something else."""
+    counts = f"the times in column {quoted(name)} count as seconds"
+    if len(sample) and _EXCEL_LIKELY[0] < sample[0] and sample[-1] < _EXCEL_LIKELY[1]:
+        source.note(f"{counts}; if they are a spreadsheet's dates, give --time-unit excel")
+    elif not {"ms", "millis", "milliseconds", "us", "ns"}.isdisjoint(words(name)):
+        source.note(f"{counts}; if they are not, give --time-unit")
+
+
+def _account_for(unread: Mask, cells: pl.Series, table: Table, source: Source) -> None:
+    """Tell the rows that are no samples from the samples whose time is bad."""
+    rows = np.flatnonzero(unread)
+    text = [
+        column.gather(rows).cast(pl.String).str.strip_chars().fill_null("")
+        for column in table.frame
+        if not column.dtype.is_nested() and column.dtype not in (pl.Binary, pl.Duration)
+    ] or [pl.repeat("", len(rows), eager=True)]
+    own = next((column for column in text if column.name == cells.name), text[0])
+    timeless = own.str.to_lowercase().is_in(MISSING).to_numpy()
+    empty = np.logical_and.reduce([(column == "").to_numpy() for column in text])
+    comment = text[0].str.starts_with("#").to_numpy()
+    header = (own.str.to_lowercase() == cells.name.lower()).to_numpy()
+    # Above the first sample and below the last, people put units, rules, totals and remarks.
+    margin = (rows < unread.argmin()) | (rows >= len(unread) - unread[::-1].argmin())
+    remark = np.zeros(len(rows), dtype=bool)
+    for at in np.flatnonzero(margin & ~empty)[:_SAMPLE] if not unread.all() else ():
+        remark[at] = _is_remark([column[int(at)] for column in text])
+
+    def place(at: int) -> str:
+        return table.place(int(rows[at]))
+
+    left = ~empty & ~comment
+    source.skipped(left & header, place, "repeating the header")
+    source.skipped(left & ~header & remark, place, "of units, totals or remarks")
+    left &= ~header & ~remark
+    source.skipped(left & timeless, place, "with no time")
+    if (bad := left & ~timeless).any():
+        at = int(bad.argmax())
+        cause = f"{quoted(cells[int(rows[at])] or own[at])} in column {quoted(cells.name)}"
+        if bad.sum() > (~unread).sum():
+            cure = "spell it out with --time-format, or choose another --time-column"
+            if source.options.time_format or source.options.date_order:
+                cure = f"check {'--time-format' if source.options.time_format else '--date-order'}"
+            raise source.error(f"{cause} is not a time: {cure}", place(at))
+        source.refuse(int(bad.sum()), place(at), f"{cause} is not a time like the others")
+
+
+def _is_remark(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell]
+    return any(not TOTAL.isdisjoint(words(cell)) for cell in filled[:2]) or all(
+        kind_of(cell) in ("text", "blank") for cell in filled
+    )
+
+
+def _past_midnight(seconds: Floats, source: Source) -> Floats:
+    """Times of day, with a day added each time that they pass midnight."""
+    known = ~np.isnan(seconds)
+    seconds[known] = np.unwrap(seconds[known], period=DAY)
+    if known.any():
+        seconds -= np.floor(seconds[known].min() / DAY) * DAY
+    source.note("the times have no dates, so they count in seconds from the first midnight")
+    return seconds
+
+
+def _localize(dates: Dates, table: Table, source: Source) -> Times:
+    zone = source.options.timezone
+    local = dates.local & (np.abs(dates.seconds) < _UNIT_BOUNDS[0])
+    whole = np.floor(np.where(local, dates.seconds, 0) / 60) * 60
+    # Clocks change on the minute, so only the first row of each minute needs looking up.
+    starts = np.flatnonzero(np.diff(whole, prepend=np.nan) != 0)
+    wall = pl.Series(whole[starts].astype(np.int64) * 1_000).cast(pl.Datetime("ms"))
+
+    def shift(which: str) -> Floats:
+        try:
+            zoned = wall.dt.replace_time_zone(
+                zone, ambiguous=pl.Series([which]), non_existent="null"
+            )
+        except pl.exceptions.PolarsError:
+            raise source.error(f"dates cannot be read in {zone}: name a zone by its city") from None
+        seconds = zoned.dt.epoch("s").cast(pl.Float64).to_numpy() - whole[starts]
+        return np.where(local, np.repeat(seconds, np.diff(starts, append=len(whole))), 0)
+
+    first = shift("earliest")
+    what = f"in the hour that the clocks skip in {zone}: is that the file's --timezone?"
+    source.skipped(np.isnan(first), table.place, what)
+    fold = np.nan_to_num(shift("latest") - first)
+    return Times(dates.seconds + first, fold if fold.max(initial=0) >= HOUR / 4 else None)

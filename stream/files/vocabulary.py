@@ -1,0 +1,57 @@
+"""What the names of columns usually mean. A name is only ever a hint beside the cells' contents."""
+
+from queuewatch.stream.files.names import words
+
+
+def word_set(text: str) -> frozenset[str]:
+    """The words in `text`."""
+    return frozenset(text.split())
+
+
+TIME = word_set(
+    """
+    time timestamp datetime date ts t epoch unixtime unix when ds dt at
+    zeit zeitstempel zeitpunkt uhrzeit datum heure temps horodatage fecha hora tiempo tijd
+    """
+)
+# Words that may stand beside one of TIME without making it a measurement, as `busy_time` is.
+_QUALIFIERS = word_set(
+    """
+    stamp utc gmt local iso s sec secs second seconds ms millis milliseconds us ns in of and
+    event sample log record recorded created observed measured scrape sim simulation clock
+    """
+)
+ELAPSED = word_set("second seconds sec secs minute minutes hour hours day days elapsed")
+INDEX = word_set("index idx id row rownum no nr unnamed column step tick sample")
+LABEL = word_set("label labels anomaly anomalous outlier incident changepoint")
+VALUE = word_set("value values val v y wert valeur valor")
+METRIC = word_set("series metric name target")
+# Columns that name a stream even when they hold only one name.
+STREAM = METRIC | word_set("stream queue topic")
+# Columns that tell streams apart.
+SOURCE = STREAM | word_set(
+    "host hostname instance node pod server service group partition shard cluster region"
+)
+REMARK = word_set(
+    "status state note notes comment comments remark remarks severity level unit weekday"
+)
+TOTAL = word_set("total totals sum average avg mean min max count rows summe gesamt totaal totale")
+ARRIVAL = word_set("arrival arrivals arrive arrived enqueue enqueued queued entered entry")
+DEPARTURE = word_set("departure departures depart departed dequeue dequeued exit left")
+START = word_set("start started begin created submitted opened received")
+END = word_set("end ended stop finish finished completed done closed resolved")
+
+
+def mentions(name: str, vocabulary: frozenset[str]) -> bool:
+    """Whether any word of `name` is in `vocabulary`."""
+    return not vocabulary.isdisjoint(words(name))
+
+
+def consists_of(name: str, vocabulary: frozenset[str]) -> bool:
+    """Whether every word of `name`, numbers aside, is in `vocabulary`."""
+    return all(word in vocabulary or word.isdigit() for word in words(name))
+
+
+def is_time_name(name: str) -> bool:
+    """Whether `name` says that the column is the clock: `Time (UTC)`, but not `wait_time`."""
+    return mentions(name, TIME) and consists_of(name, TIME | _QUALIFIERS)
