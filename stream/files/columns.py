@@ -7,7 +7,7 @@ import polars as pl
 
 from queuewatch.detectors.arrays import Floats
 from queuewatch.stream.files import vocabulary as known
-from queuewatch.stream.files.names import listing, matching, quoted
+from queuewatch.stream.files.names import listing, matching, quoted, words
 from queuewatch.stream.files.source import Source
 from queuewatch.stream.files.table import Table
 from queuewatch.stream.files.times import FIRST_UNIX_TIME
@@ -94,6 +94,8 @@ def value_columns(table: Table, taken: Sequence[str], times: Floats) -> dict[str
         elif is_time_name(name) and _unix(table, [name]):
             reasons[name] = "times"
         elif mentions(name, known.LABEL) and _is_flag(table.frame[name]):
+            reasons[name] = "labels"
+        elif words(name) == ["regime"]:  # The true switches that `queuewatch simulate` writes.
             reasons[name] = "labels"
         elif consists_of(name, known.INDEX) and _counts_rows(table, name):
             reasons[name] = "row numbers"

@@ -8,7 +8,7 @@ from queuewatch.detectors.arrays import Floats
 from queuewatch.stream.durations import DAY, HOUR, MINUTE, format_duration
 from queuewatch.stream.files import vocabulary as known
 from queuewatch.stream.files.columns import find_column
-from queuewatch.stream.files.names import counted, quoted, series_name
+from queuewatch.stream.files.names import counted, quoted, series_name, words
 from queuewatch.stream.files.recording import Feed
 from queuewatch.stream.files.samples import Collector, chosen, groups
 from queuewatch.stream.files.source import Source
@@ -79,9 +79,8 @@ def number_in_system(table: Table, arrival: str, departure: str, source: Source)
     if staying := int((timed & np.isnan(departures)).sum()):
         source.note(f"{counted(staying, 'job')} with no departure counted as still in the system")
 
-    keys = [find_column(table, k, "--stream-column", source) for k in source.options.stream_columns]
-    keys = list(dict.fromkeys(keys))
-    parts = groups(table.frame[keys], source) if keys else [((), slice(None))]
+    keys = _stream_columns(table, source)
+    parts = groups(table.frame[keys], source)
     streams = {
         series_name({**dict(zip(keys, labels, strict=True)), "__name__": _NAME}): rows
         for labels, rows in parts
@@ -95,6 +94,14 @@ def number_in_system(table: Table, arrival: str, departure: str, source: Source)
             collector.feeds.extend([feed] if feed else [])
             room -= len(feed.times) if feed else 0
     return collector.finish()
+
+
+def _stream_columns(table: Table, source: Source) -> list[str]:
+    """A log is of one system, whatever else it says of each job, unless it names the queues."""
+    if wanted := source.options.stream_columns:
+        return list({find_column(table, name, "--stream-column", source): 0 for name in wanted})
+    texts = [name for name, kind in table.kinds.items() if kind == "text"]
+    return [name for name in texts if words(name) in (["queue"], ["station"], ["stream"])]
 
 
 def _settle_folds(came: Times, left: Times) -> tuple[Floats, Floats]:

@@ -66,9 +66,9 @@ def _search(node: Any, path: str, source: Source) -> Iterator[tuple[str, Columns
         elif all(
             isinstance(item, dict) and item and all(map(_is_time, item)) for item in node.values()
         ):
-            index = list(dict.fromkeys(chain.from_iterable(node.values())))  # pandas: "columns"
-            source.require_size(len(index), len(node))
-            yield path, {"index": index} | {k: [v.get(i) for i in index] for k, v in node.items()}
+            times = list(dict.fromkeys(chain.from_iterable(node.values())))  # pandas: "columns"
+            source.require_size(len(times), len(node))
+            yield path, {"index": times} | {k: [v.get(t) for t in times] for k, v in node.items()}
         else:
             if lists:
                 longest = max(map(len, lists.values()))

@@ -1,7 +1,7 @@
 """From times and values in the file's order to feeds: sorted, and without repeats."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
@@ -128,8 +128,10 @@ class Collector:
         self._examples.setdefault(what, shown)
 
 
-def groups(keys: pl.DataFrame, source: Source) -> Iterator[tuple[tuple[str, ...], Integers]]:
+def groups(keys: pl.DataFrame, source: Source) -> list[tuple[tuple[str, ...], Integers | slice]]:
     """Each distinct row of `keys`, in order of first appearance, and the rows that have it."""
+    if not keys.width:
+        return [((), slice(None))]
     labels = pl.DataFrame({str(at): key.cast(pl.String) for at, key in enumerate(keys)})
     grouped = (
         labels.select(pl.all().str.strip_chars().str.normalize("NFC").fill_null(""))
@@ -140,7 +142,7 @@ def groups(keys: pl.DataFrame, source: Source) -> Iterator[tuple[tuple[str, ...]
     source.require_streams(len(grouped))
     ends = np.cumsum(grouped["rows"].list.len().to_numpy())
     rows = np.split(grouped["rows"].explode().to_numpy(), ends[:-1])
-    return zip(grouped.drop("rows").iter_rows(), rows, strict=False)
+    return list(zip(grouped.drop("rows").iter_rows(), rows, strict=False))
 
 
 def chosen(wanted: Sequence[str], names: Sequence[str], source: Source) -> set[str]:

@@ -36,7 +36,7 @@ def table_feeds(table: Table, source: Source) -> list[Feed]:
             f"{listing(table.frame.columns, 20)}. Check --separator, or name one with --column"
         )
     timed = ~np.isnan(times.seconds)
-    parts = list(groups(table.frame[keys], source)) if keys else [((), slice(None))]
+    parts = groups(table.frame[keys], source)
     source.require_streams(len(parts) * len(columns))
     names = [
         (_name(column, dict(zip(keys, labels, strict=True)), usual, table), column, rows)
@@ -63,7 +63,7 @@ def require_rows(table: Table, source: Source) -> None:
 
 def _evenly_spaced(table: Table, source: Source) -> Times:
     """Times for rows that have none. An empty row keeps its place, as a missing value does."""
-    return Times(np.arange(len(table.frame)) * (source.options.interval or 1.0))
+    return Times(np.arange(len(table.frame), dtype=np.float64) * (source.options.interval or 1.0))
 
 
 def _split_wishes(wishes: Sequence[str], columns: list[str]) -> tuple[list[str], list[str]]:

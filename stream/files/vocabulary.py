@@ -27,7 +27,7 @@ LABEL = word_set("label labels anomaly anomalous outlier incident changepoint")
 VALUE = word_set("value values val v y wert valeur valor")
 METRIC = word_set("series metric name target")
 # Columns that name a stream even when they hold only one name.
-STREAM = METRIC | word_set("stream queue topic")
+STREAM = METRIC | word_set("stream queue topic station")
 # Columns that tell streams apart.
 SOURCE = STREAM | word_set(
     "host hostname instance node pod server service group partition shard cluster region"
