@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass
 
 
-def figure(value: float | str) -> str:
+def figure(value: float | str, digits: int = 5) -> str:
     """A number with the digits that are worth reading. Text is kept as it is."""
     if isinstance(value, str):
         return value
-    return f"{value:,.0f}" if abs(value) >= 10_000 else f"{value:.5g}"
+    return f"{value:,.0f}" if abs(value) >= 10 ** min(digits, 4) else f"{value:.{digits}g}"
 
 
 @dataclass(frozen=True)
@@ -61,3 +61,10 @@ class Finding:
     @property
     def holds(self) -> bool:
         return self.ours in self.tolerance
+
+    @property
+    def digits(self) -> int:
+        """How many digits of `ours` matter: enough to place it within the tolerance."""
+        width = self.tolerance.high - self.tolerance.low
+        share = abs(self.ours) / width if width else 0
+        return max(3, 2 + math.ceil(math.log10(share))) if 0 < share < math.inf else 3

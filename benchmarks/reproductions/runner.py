@@ -15,6 +15,7 @@ from rich.table import Table
 
 from benchmarks import reproductions
 from benchmarks.reproductions.findings import Finding, figure
+from benchmarks.tables import DOCS, markdown, rewrite
 
 HEADINGS = ("What", "Published", "Ours", "Accepted", "Remark")
 
@@ -31,7 +32,7 @@ class Outcome:
             (
                 finding.what,
                 figure(finding.published),
-                figure(finding.ours) + ("" if finding.holds else " FAILS"),
+                figure(finding.ours, finding.digits) + ("" if finding.holds else " FAILS"),
                 finding.tolerance.text,
                 finding.remark,
             )
@@ -84,8 +85,11 @@ def _table(outcome: Outcome) -> Table:
     default=os.cpu_count() or 1,
     help="Processes. [default: one for each core]",
 )
-def main(names: Sequence[str], quick: bool, jobs: int) -> None:
+@click.option("--write", is_flag=True, help="Rewrite their tables in docs/papers.md.")
+def main(names: Sequence[str], quick: bool, jobs: int, write: bool) -> None:
     """Run the reproductions NAMES, or all of them."""
+    if quick and write:
+        raise click.UsageError("the docs hold the full runs: use --write without --quick")
     known = discover()
     if unknown := sorted(set(names) - set(known)):
         raise click.UsageError(f"no reproduction {unknown[0]!r}; there are {', '.join(known)}")
@@ -94,6 +98,8 @@ def main(names: Sequence[str], quick: bool, jobs: int) -> None:
     for outcome in _outcomes(names or known, quick, jobs):
         console.print(_table(outcome))
         findings += outcome.findings
+        if write:
+            rewrite(DOCS / "papers.md", {outcome.name: markdown(HEADINGS, outcome.rows())})
     failed = [finding.what for finding in findings if not finding.holds]
     if failed:
         raise click.ClickException("outside the tolerance:\n  " + "\n  ".join(failed))
