@@ -138,7 +138,7 @@ def _table_samples(
         _note_text(len(frame), source)
         return
     keys = [name for name in ("_measurement", "_field") if name in names] + tags
-    parts = groups(frame[keys], source)
+    parts = groups([frame[key] for key in keys], source)
     which = np.zeros(len(frame), dtype=np.int64)
     for number, (_, rows) in enumerate(parts):
         which[rows] = number

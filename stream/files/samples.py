@@ -128,9 +128,9 @@ class Collector:
         self._examples.setdefault(what, shown)
 
 
-def groups(keys: pl.DataFrame, source: Source) -> list[tuple[tuple[str, ...], Integers | slice]]:
-    """Each distinct row of `keys`, in order of first appearance, and the rows that have it."""
-    if not keys.width:
+def groups(keys: list[pl.Series], source: Source) -> list[tuple[tuple[str, ...], Integers | slice]]:
+    """Each combination of `keys`, in order of first appearance, and the rows that have it."""
+    if not keys:
         return [((), slice(None))]
     labels = pl.DataFrame({str(at): key.cast(pl.String) for at, key in enumerate(keys)})
     grouped = (

@@ -25,7 +25,7 @@ def series_feeds(table: Table, source: Source) -> list[Feed]:
             "with no times, so there is no history to read. Export a range query or add "
             "timestamps, or let `queuewatch run` scrape the endpoint"
         )
-    streams = {name: rows for (name,), rows in groups(frame[["series"]], source)}
+    streams = {name: rows for (name,), rows in groups([frame["series"]], source)}
     kept = chosen(source.options.columns, list(streams), source)
     times = read_times(table, ("time",), source)
     wanted = ~np.isnan(times.seconds)

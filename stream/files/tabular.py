@@ -36,7 +36,7 @@ def table_feeds(table: Table, source: Source) -> list[Feed]:
             f"{listing(table.frame.columns, 20)}. Check --separator, or name one with --column"
         )
     timed = ~np.isnan(times.seconds)
-    parts = groups(table.frame[keys], source)
+    parts = groups([table.frame[key] for key in keys], source)
     source.require_streams(len(parts) * len(columns))
     names = [
         (_name(column, dict(zip(keys, labels, strict=True)), usual, table), column, rows)
