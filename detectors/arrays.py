@@ -1,4 +1,4 @@
-"""Names for the array types that appear in signatures."""
+"""Names for the array types that appear in signatures, and the layout of kernel state."""
 
 from typing import Any, TypeAlias
 
@@ -10,3 +10,8 @@ Integers: TypeAlias = NDArray[np.int64]
 
 # One element of a structured array. Kernels read its fields as attributes.
 Record: TypeAlias = Any
+
+
+def record(**fields: Any) -> np.dtype[np.void]:
+    """A structured type. A field is a type, or a pair of type and shape."""
+    return np.dtype(list(fields.items()), align=True)

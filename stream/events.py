@@ -47,10 +47,10 @@ class Event:
     """An event of a named stream. Times are Unix seconds.
 
     `id` is the same for the same event in every run. The fields from `change_time` on are those
-    of `Change`, and are None on `stale`, `stuck` and `resumed`.
+    of `Change`, and are None on `settled`, `stale`, `stuck` and `resumed`.
     """
 
-    type: Literal["alarm", "recovered", "stale", "stuck", "resumed"]
+    type: Literal["alarm", "recovered", "settled", "stale", "stuck", "resumed"]
     id: str
     stream: str
     time: float

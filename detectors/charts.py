@@ -1,0 +1,56 @@
+"""Two-sided Shewhart, EWMA and CUSUM charts for each statistic.
+
+Nobody knows in advance how large a change will be, so each statistic climbs a ladder of EWMAs
+whose memory doubles at each rung. The first rung has no memory: it is the Shewhart chart.
+"""
+
+import numpy as np
+
+from queuewatch.detectors.arrays import Floats, Record, record
+from queuewatch.detectors.compiled import routine
+from queuewatch.detectors.statistics import CHARTED
+
+RUNGS = 8
+WEIGHTS = 0.5 ** np.arange(RUNGS)
+UP, DOWN = 0, 1
+
+# Limits are kept as reciprocals, so that zero turns a chart off.
+CHARTS = record(
+    ewma=("f8", (CHARTED, RUNGS)),
+    per_limit=("f8", (2, CHARTED, RUNGS)),
+    cusum=("f8", (2, CHARTED)),
+    slack=("f8", (2, CHARTED)),
+    per_cusum_limit=("f8", (2, CHARTED)),
+    score=("f8", CHARTED),  # The signed share of its limit that the furthest chart has reached.
+)
+
+
+@routine
+def advance_charts(charts: Record, residual: Floats) -> float:
+    """Put one window's residuals on the charts, and return the largest score. 1 is an alarm."""
+    worst = 0.0
+    for statistic in range(CHARTED):
+        value = residual[statistic]
+        rise = max(0.0, charts.cusum[UP, statistic] + value - charts.slack[UP, statistic])
+        fall = max(0.0, charts.cusum[DOWN, statistic] - value - charts.slack[DOWN, statistic])
+        charts.cusum[UP, statistic], charts.cusum[DOWN, statistic] = rise, fall
+        up = rise * charts.per_cusum_limit[UP, statistic]
+        down = fall * charts.per_cusum_limit[DOWN, statistic]
+        for rung in range(RUNGS):
+            ewma = charts.ewma[statistic, rung]
+            ewma += WEIGHTS[rung] * (value - ewma)
+            charts.ewma[statistic, rung] = ewma
+            up = max(up, ewma * charts.per_limit[UP, statistic, rung])
+            down = max(down, -ewma * charts.per_limit[DOWN, statistic, rung])
+        charts.score[statistic] = up if up >= down else -down
+        worst = max(worst, max(up, down))
+    return worst
+
+
+@routine
+def clear_charts(charts: Record) -> None:
+    """Forget the evidence, and keep the limits."""
+    for statistic in range(CHARTED):
+        charts.score[statistic] = charts.cusum[UP, statistic] = charts.cusum[DOWN, statistic] = 0.0
+        for rung in range(RUNGS):
+            charts.ewma[statistic, rung] = 0.0

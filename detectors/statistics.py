@@ -1,0 +1,61 @@
+"""The statistics that are charted, and what is measured in a window to make them.
+
+A baseline turns a window into three residuals: of waFm, of the batch mean and of the band ratio.
+The first two are correlated, since more traffic also means more congestion. Each is therefore
+charted a second time with the other regressed out, which makes four directions, about 45 degrees
+apart, in the plane of arrival rate and service rate.
+"""
+
+from queuewatch.detectors.arrays import Record, record
+from queuewatch.detectors.compiled import routine
+
+NAMES = ("wafm", "batch_mean", "service", "pace", "band_ratio", "jump", "trough")
+WAFM, BATCH_MEAN, SERVICE, PACE, BAND_RATIO, JUMP, TROUGH = range(len(NAMES))
+CHARTED = 5  # The first five have control charts. Jumps and troughs have rules of their own.
+
+WINDOW = record(
+    mean="f8",  # The batch mean.
+    least="f8",
+    drift="f8",  # The mean step.
+    energy="f8",  # The mean squared step.
+    stillness="f8",  # The share of steps that are zero.
+    largest_step="f8",
+    wafm="f8",
+    band_ratio="f8",  # waFm of the slow band over that of the traffic band; NaN if nothing moved.
+    residual=("f8", CHARTED),
+    expected="f8",  # The baseline's level, and the feed's standard deviation around it.
+    spread="f8",
+    expected_wafm="f8",
+    exposure="f8",  # How plainly this window would show a change in proportion; 1 is typical.
+)
+
+# Second moments of the residuals of waFm and the batch mean, and the slopes that follow.
+COUPLING = record(wafm="f8", batch_mean="f8", both="f8", mean_per_wafm="f8", wafm_per_mean="f8")
+
+# Keeps the regressed statistics from being rounding noise when the two residuals move as one.
+_RIDGE = 1.02
+_DOUBTED_WINDOWS = 4  # Slopes from this many windows count half.
+
+
+@routine
+def add_directions(coupling: Record, window: Record) -> None:
+    """Complete a window's residuals with `service` and `pace`."""
+    residual = window.residual
+    residual[SERVICE] = residual[BATCH_MEAN] - coupling.mean_per_wafm * residual[WAFM]
+    residual[PACE] = residual[WAFM] - coupling.wafm_per_mean * residual[BATCH_MEAN]
+
+
+@routine
+def learn_coupling(coupling: Record, window: Record, weight: float) -> None:
+    traffic, load = window.residual[WAFM], window.residual[BATCH_MEAN]
+    coupling.wafm += weight * (traffic * traffic - coupling.wafm)
+    coupling.batch_mean += weight * (load * load - coupling.batch_mean)
+    coupling.both += weight * (traffic * load - coupling.both)
+
+
+@routine
+def fit_coupling(coupling: Record, windows: float) -> None:
+    ridge = _RIDGE + _DOUBTED_WINDOWS / windows
+    if coupling.wafm > 0 and coupling.batch_mean > 0:
+        coupling.mean_per_wafm = coupling.both / (ridge * coupling.wafm)
+        coupling.wafm_per_mean = coupling.both / (ridge * coupling.batch_mean)

@@ -1,0 +1,140 @@
+"""The baseline of a feed that does not follow the clock.
+
+A queue's length has a long memory, but its steps have almost none once the pull towards the usual
+level is taken out. So the step is regressed on the level, and the batch mean is charted with the
+end correction that this gives:
+
+    residual = pull * (mean level - usual level) + mean step
+
+A server drains a long queue no faster than a short one, so the level is capped first. With the cap
+at the number of servers, the residual is the work that arrived, and a long excursion of an
+unchanged queue is no surprise. With no cap, it is the residual of an AR(1) process. The cap is
+whichever fits best. The same correction turns waFm, which counts arrivals and departures, into a
+count of arrivals.
+
+Every residual is taken before its window is learned. Such recursive residuals are uncorrelated
+and already carry the error of the estimated means (Hawkins' self-starting charts, 1987).
+"""
+
+import math
+
+import numpy as np
+
+from queuewatch.detectors.arrays import Floats, Record, record
+from queuewatch.detectors.compiled import routine, summing_routine
+from queuewatch.detectors.statistics import BAND_RATIO, BATCH_MEAN, WAFM
+
+# The caps that are tried, in typical steps above the floor.
+_CAPS = np.array([1.0, 2.0, 3.0, 5.0, 9.0, 16.0, 32.0, np.inf])
+_UNCAPPED = len(_CAPS) - 1
+
+# Single arrivals and departures show when this share of samples repeat the one before, and the
+# feed is pulled back by less than this in a step; independent samples have a pull of 1.
+_RESOLVED_STILLNESS = 0.3
+_RESOLVED_PULL = 0.75
+
+STEADY = record(
+    floor="f8",  # The level of an empty queue.
+    unit="f8",  # The typical step; zero until the feed has moved.
+    windows="f8",
+    # Means over the regime, for each cap; `height` is the capped level above the floor.
+    height=("f8", len(_CAPS)),
+    height_squared=("f8", len(_CAPS)),
+    height_step=("f8", len(_CAPS)),
+    height_energy=("f8", len(_CAPS)),
+    drift="f8",
+    energy="f8",
+    stillness="f8",
+    wafm="f8",
+    band_ratio="f8",
+    moving_windows="f8",
+    # The fit.
+    cap="i8",
+    pull="f8",
+    wafm_per_drift="f8",
+    spread="f8",
+)
+
+
+@summing_routine
+def steady_residuals(
+    baseline: Record, levels: Floats, start: int, size: int, window: Record
+) -> None:
+    """Compare a window with the baseline. `levels[start : start + size]` precede its steps."""
+    cap, height = _cap(baseline, baseline.cap), 0.0
+    for i in range(np.uint64(start), np.uint64(start + size)):
+        above = levels[i] - baseline.floor
+        height += above if above < cap else cap
+    drift = window.drift - baseline.drift
+    crowding = height / size - baseline.height[baseline.cap]
+    window.residual[BATCH_MEAN] = baseline.pull * crowding + drift
+    window.residual[WAFM] = window.wafm - baseline.wafm + baseline.wafm_per_drift * drift
+    known = baseline.moving_windows > 0 and not math.isnan(window.band_ratio)
+    window.residual[BAND_RATIO] = window.band_ratio - baseline.band_ratio if known else 0.0
+    window.expected = baseline.floor + baseline.height[_UNCAPPED]
+    window.spread, window.expected_wafm, window.exposure = baseline.spread, baseline.wafm, 1.0
+
+
+@summing_routine
+def learn_steady(
+    baseline: Record, ring: Record, start: int, size: int, window: Record, memory: float
+) -> None:
+    """Add a window, whose samples are `ring.level` and `ring.step` from `start`."""
+    baseline.windows = min(baseline.windows + 1, memory)
+    weight, floor = 1 / baseline.windows, baseline.floor
+    for c in range(len(_CAPS)):
+        cap = _cap(baseline, c)
+        total = squared = by_step = by_energy = 0.0
+        for i in range(np.uint64(start), np.uint64(start + size)):
+            above, step = ring.level[i] - floor, ring.step[i]
+            height = above if above < cap else cap
+            total += height
+            squared += height * height
+            by_step += height * step
+            by_energy += height * step * step
+        share, kept = weight / size, 1 - weight
+        baseline.height[c] = kept * baseline.height[c] + share * total
+        baseline.height_squared[c] = kept * baseline.height_squared[c] + share * squared
+        baseline.height_step[c] = kept * baseline.height_step[c] + share * by_step
+        baseline.height_energy[c] = kept * baseline.height_energy[c] + share * by_energy
+    baseline.drift += weight * (window.drift - baseline.drift)
+    baseline.energy += weight * (window.energy - baseline.energy)
+    baseline.stillness += weight * (window.stillness - baseline.stillness)
+    baseline.wafm += weight * (window.wafm - baseline.wafm)
+    if not math.isnan(window.band_ratio):
+        baseline.moving_windows = min(baseline.moving_windows + 1, memory)
+        baseline.band_ratio += (window.band_ratio - baseline.band_ratio) / baseline.moving_windows
+
+
+@routine
+def fit_steady(baseline: Record, size: int) -> None:
+    """Choose the cap, and regress the step and its square on the capped level."""
+    samples = baseline.windows * size
+    # One imagined step up and straight back: a feed that has hardly moved is expected to return.
+    prior = baseline.unit**2 / samples
+    best = -1.0
+    for c in range(len(_CAPS)):
+        variance = baseline.height_squared[c] - baseline.height[c] ** 2
+        if c == _UNCAPPED:
+            baseline.spread = math.sqrt(max(variance, 0.0))
+        restoring = max(baseline.height[c] * baseline.drift - baseline.height_step[c], 0.0)
+        if variance <= 1e-9 * baseline.height_squared[c]:
+            continue
+        explained = restoring**2 / variance
+        if explained > best:
+            best, baseline.cap = explained, c
+            baseline.pull = (restoring + prior) / (variance + prior)
+            busier = baseline.height_energy[c] - baseline.height[c] * baseline.energy
+            per_step = min(max(busier / (restoring + prior), 0.0), 2 * baseline.unit)
+            baseline.wafm_per_drift = per_step * baseline.wafm / (2 * baseline.energy + prior)
+
+
+@routine
+def resolves_events(baseline: Record) -> bool:
+    """Whether the feed is a queue sampled finely enough to tell traffic from service."""
+    return bool(baseline.stillness > _RESOLVED_STILLNESS and baseline.pull < _RESOLVED_PULL)
+
+
+@routine
+def _cap(baseline: Record, which: int) -> float:
+    return math.inf if which == _UNCAPPED else float(_CAPS[which] * baseline.unit)

@@ -1,0 +1,112 @@
+"""A feed's usual week: its level, its typical step and its largest step in each of 168 hours."""
+
+import math
+
+from queuewatch.detectors.arrays import Record, record
+from queuewatch.detectors.compiled import routine
+
+DAYS, HOURS = 7, 24
+SLOTS = DAYS * HOURS
+LEVEL, STEP = 0, 1  # What a slot holds: the mean above `origin`, and the root mean squared step.
+
+_WEEKS_REMEMBERED = 5
+_FORECAST_MEMORY = 0.9  # Per day.
+_HABIT_MARGIN = 1.6  # A habitual jump may be this much larger than it has been.
+
+WEEK = record(
+    origin="f8",
+    usual=("f4", (2, SLOTS)),
+    weeks=("u1", SLOTS),  # How many are in `usual`.
+    latest=("f4", (2, SLOTS)),  # The last week as it was, incidents included.
+    set_aside=("u1", SLOTS),  # Weeks in a row that an alarm has kept out of `usual`.
+    peak=("f4", (2, SLOTS)),  # The largest step, last week and the week before.
+    # The hour in progress.
+    slot="i8",
+    samples="f8",
+    total="f8",
+    energy="f8",
+    largest_step="f8",
+    disturbed="?",
+    # Squared errors of two forecasts of a slot: the same slot's past, and the whole week's.
+    weekly_error="f8",
+    flat_error="f8",
+    forecasts="f8",
+    typical=("f8", 2),  # Over all slots.
+    scatter="f8",  # How far a slot's level lies from that of a like day; zero if unknown.
+    alike=("u1", (DAYS, DAYS)),
+    seen_days="i8",
+)
+
+
+@routine
+def add_to_hour(week: Record, samples: float, mean: float, energy: float, largest: float) -> None:
+    week.samples += samples
+    week.total += samples * (mean - week.origin)
+    week.energy += samples * energy
+    week.largest_step = max(week.largest_step, largest)
+
+
+@routine
+def close_hour(week: Record) -> None:
+    """Learn the hour in progress, unless an alarm says that it was not a usual one."""
+    slot, level = week.slot, week.total / week.samples
+    step = math.sqrt(week.energy / week.samples)
+    miss = level - week.usual[LEVEL, slot]
+    if week.weeks[slot]:
+        week.weekly_error += miss**2
+        week.flat_error += (level - week.typical[LEVEL]) ** 2
+        week.forecasts += 1
+    repeated = week.set_aside[slot] and abs(level - week.latest[LEVEL, slot]) < abs(miss) / 2
+    if not week.weeks[slot] or (week.disturbed and repeated):  # Twice in a row is the pattern.
+        week.usual[LEVEL, slot], week.usual[STEP, slot] = level, step
+        week.weeks[slot], week.set_aside[slot] = 1, 0
+    elif week.disturbed:
+        week.set_aside[slot] = 1
+    else:
+        week.weeks[slot], week.set_aside[slot] = min(week.weeks[slot] + 1, _WEEKS_REMEMBERED), 0
+        weight = 1 / week.weeks[slot]
+        week.usual[LEVEL, slot] += weight * miss
+        energy = (1 - weight) * float(week.usual[STEP, slot]) ** 2 + weight * step**2
+        week.usual[STEP, slot] = math.sqrt(energy)
+    week.latest[LEVEL, slot], week.latest[STEP, slot] = level, step
+    week.peak[1, slot], week.peak[0, slot] = week.peak[0, slot], week.largest_step
+    week.samples = week.total = week.energy = week.largest_step = 0.0
+    week.disturbed = False
+
+
+@routine
+def close_day(week: Record) -> None:
+    week.weekly_error *= _FORECAST_MEMORY
+    week.flat_error *= _FORECAST_MEMORY
+    seen = level = energy = 0.0
+    for slot in range(SLOTS):
+        if week.weeks[slot]:
+            seen += 1
+            level += week.usual[LEVEL, slot]
+            energy += float(week.usual[STEP, slot]) ** 2
+    week.typical[LEVEL], week.typical[STEP] = level / seen, math.sqrt(energy / seen)
+
+
+@routine
+def accept_latest(week: Record) -> None:
+    """Take the last week for the usual one: a change has come to stay."""
+    for slot in range(SLOTS):
+        if week.set_aside[slot]:
+            week.usual[LEVEL, slot] = week.latest[LEVEL, slot]
+            week.usual[STEP, slot] = week.latest[STEP, slot]
+            week.weeks[slot], week.set_aside[slot] = 1, 0
+
+
+@routine
+def is_habit(week: Record, hour: float, step: float) -> bool:
+    """Whether such a step came at about this hour on two other days, or in both the last weeks."""
+    needed = step / _HABIT_MARGIN
+    early, late = int(hour + SLOTS - 0.25) % SLOTS, int(hour + 0.25) % SLOTS
+    days = 0
+    for day in range(DAYS):
+        shift = day * HOURS
+        peak = max(week.peak[0, (early + shift) % SLOTS], week.peak[0, (late + shift) % SLOTS])
+        days += peak >= needed
+    last_week = max(week.peak[0, early], week.peak[0, late])
+    week_before = max(week.peak[1, early], week.peak[1, late])
+    return bool(days >= 2 or min(last_week, week_before) >= needed)

@@ -1,0 +1,253 @@
+"""The engine: timed samples of many named streams in, events out."""
+
+import hashlib
+import math
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from queuewatch.detectors.arrays import Floats, Integers, Record
+from queuewatch.detectors.compiled import kernel
+from queuewatch.detectors.copying import copy_record
+from queuewatch.detectors.errors import InputError
+from queuewatch.stream.calendars import SPAN, calendar
+from queuewatch.stream.durations import format_duration
+from queuewatch.stream.events import Event
+from queuewatch.stream.findings import TYPES
+from queuewatch.stream.history import LENGTH
+from queuewatch.stream.intake import pass_time, take_samples
+from queuewatch.stream.layout import STREAM, apply_settings, as_given
+from queuewatch.stream.readings import (
+    as_trace,
+    read_overview,
+    read_points,
+    read_status,
+    read_windows,
+    time_of,
+)
+from queuewatch.stream.settings import Settings
+from queuewatch.stream.snapshots import StateMismatch, pack, require_fit, unpack
+from queuewatch.stream.values import as_values
+from queuewatch.stream.views import Overview, Status, Trace
+from queuewatch.stream.watch import new_scratch
+from queuewatch.stream.wording import describe
+
+__all__ = ["Engine", "StateMismatch"]
+
+Rules = Settings | Callable[[str], Settings]
+
+_LARGEST_GROWTH = 1_024  # Rows at a time, so that growing never stalls and little lies unused.
+
+
+class Engine:
+    """Watches any number of named streams. It has no clock, and is not thread-safe.
+
+    The same samples give the same events, however they are cut into calls. A sample that is not
+    later than its stream's last is dropped and counted, so sending again is harmless.
+
+    Args:
+        settings: For all streams, or a function from a stream's name to its own.
+    """
+
+    def __init__(self, settings: Rules | None = None) -> None:
+        self._rules = settings or Settings()
+        self._streams = np.zeros(0, STREAM)
+        self._scratch = new_scratch()
+        self._spans = np.zeros(0, SPAN)
+        self._given: dict[Settings, Record] = {}
+        self._rows: dict[str, int] = {}
+        self._names: list[str] = []
+        self._free: list[int] = []
+
+    @property
+    def rows(self) -> Mapping[str, int]:
+        """Each open stream's row, for `feed_rows`."""
+        return MappingProxyType(self._rows)
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._rows
+
+    def open(self, name: str) -> int:
+        """The stream's row, created if new. It is valid until the stream is removed."""
+        if name not in self._rows:
+            given = self._given_for(name, self._rules)
+            row = self._claim(name)
+            _configure(self._streams, row, given, math.nan)
+        return self._rows[name]
+
+    def remove(self, name: str) -> None:
+        """Forget a stream."""
+        row = self._rows.pop(name)
+        self._bytes(row)[:] = 0
+        self._free.append(row)
+
+    def feed(
+        self, name: str, times: ArrayLike, values: ArrayLike, now: float = math.nan
+    ) -> list[Event]:
+        """Take one stream's samples. NaN is a missing value; `now` is the clock of `tick`."""
+        samples = _checked(times, values)
+        return self._take(np.array([self.open(name)]), *samples, now)
+
+    def feed_rows(
+        self, rows: ArrayLike, times: ArrayLike, values: ArrayLike, now: float = math.nan
+    ) -> list[Event]:
+        """Take samples of any mix of open streams, as three arrays of one length."""
+        samples, places = _checked(times, values), np.require(rows, np.int64, ["C", "A", "W"])
+        if places.shape != samples[0].shape or not _all_open(self._streams, places):
+            raise InputError("each sample needs the row of an open stream")
+        return self._take(places, *samples, now)
+
+    def tick(self, now: float) -> list[Event]:
+        """Act on silence: raise `stale`, release held samples, and fill in absent zeros.
+
+        `now` is in seconds on any clock, and is compared only with the `now` of earlier calls.
+        """
+        return self._pass_time(0, len(self._names), now)
+
+    def finish(self, name: str) -> list[Event]:
+        """Release a stream's held samples, at the end of a file."""
+        return self._pass_time(self._rows[name], self._rows[name] + 1, math.inf)
+
+    def trace(self, name: str, times: ArrayLike, values: ArrayLike) -> tuple[list[Event], Trace]:
+        """`feed`, which also returns every window on the way."""
+        at, values = _checked(times, values)
+        row, events, done = self.open(name), [], 0
+        stream = self._streams[row]
+        parts = [read_windows(stream)[:, :0]]
+        while done < len(at):
+            written = stream["watch"]["history"]["written"]
+            end = done + LENGTH // 2 * max(int(stream["watch"]["plan"]["window"]), 1)
+            events += self._take(np.array([row]), at[done:end], values[done:end], math.nan)
+            parts.append(read_windows(stream, written))
+            done = end
+        return events, as_trace(np.hstack(parts))
+
+    def status(self, name: str) -> Status:
+        return read_status(self._streams, name, self._rows[name])
+
+    def overview(self) -> Overview:
+        rows = np.fromiter(self._rows.values(), np.int64, len(self._rows))
+        return read_overview(self._streams, list(self._rows), rows)
+
+    def recent(self, name: str) -> tuple[Floats, Floats, Trace]:
+        """The times and values of a stream's latest points, and its latest windows."""
+        stream = self._streams[self._rows[name]]
+        return *read_points(stream), as_trace(read_windows(stream))
+
+    def dump(self, name: str) -> bytes:
+        """All that is known of a stream, in a form that every later release can `load`."""
+        return pack(self._bytes(self._rows[name]))
+
+    def load(self, name: str, blob: bytes, now: float = math.nan) -> None:
+        """Open a stream from its `dump`, under this engine's settings; `now` restarts its silence.
+
+        Raises `StateMismatch`, and changes nothing, if the state cannot be used.
+        """
+        stored, given = unpack(name, blob), self._given_for(name, self._rules)
+        require_fit(name, stored[0], given[0])
+        row = self._rows[name] if name in self._rows else self._claim(name)
+        self._bytes(row)[:] = stored.view(np.uint8)
+        _configure(self._streams, row, given, float(now))
+
+    def reconfigure(self, settings: Rules) -> None:
+        """Change the settings of all streams, or raise `StateMismatch` and change none."""
+        changes = [(name, row, self._given_for(name, settings)) for name, row in self._rows.items()]
+        for name, row, given in changes:
+            require_fit(name, self._streams[row], given[0])
+        for _, row, given in changes:
+            _configure(self._streams, row, given, math.nan)
+        self._rules = settings
+
+    def _given_for(self, name: str, rules: Rules) -> Record:
+        settings = rules if isinstance(rules, Settings) else rules(name)
+        if settings not in self._given:
+            self._given[settings] = as_given(settings, len(self._spans))
+            spans = calendar(settings.timezone, settings.quiet)
+            self._spans = np.concatenate([self._spans, spans], dtype=SPAN)
+        return self._given[settings]
+
+    def _claim(self, name: str) -> int:
+        if not self._free:
+            self._free.append(len(self._names))
+            self._names.append(name)
+            if len(self._names) > len(self._streams):
+                size = len(self._streams) + min(len(self._names), _LARGEST_GROWTH)
+                self._streams.resize(size, refcheck=False)  # In place; no view outlives a call.
+        row = self._rows[name] = self._free.pop()
+        self._names[row] = name
+        return row
+
+    def _bytes(self, row: int) -> Record:
+        return self._streams[row : row + 1].view(np.uint8)
+
+    def _take(self, rows: Integers, times: Floats, values: Floats, now: float) -> list[Event]:
+        events = []
+        while len(times):
+            done = take_samples(
+                self._streams, self._scratch, self._spans, rows, (times, values), float(now)
+            )
+            rows, times, values = rows[min(done, len(rows) - 1) :], times[done:], values[done:]
+            events += self._collect()
+        return events
+
+    def _pass_time(self, row: int, end: int, now: float) -> list[Event]:
+        events = []
+        while row < end:
+            row = pass_time(self._streams, self._scratch, self._spans, row, end, float(now))
+            events += self._collect()
+        return events
+
+    def _collect(self) -> list[Event]:
+        findings = self._scratch["findings"][0]
+        if not findings["count"]:
+            return []
+        found, findings["count"] = findings["list"][: findings["count"]], 0
+        return [self._event(finding) for finding in found]
+
+    def _event(self, finding: Record) -> Event:
+        name, stream = self._names[finding["row"]], self._streams[finding["row"]]
+        kind: Any = TYPES[finding["type"]]
+        time, start = (
+            round(float(time_of(stream, finding[k])), 6) for k in ("index", "change_index")
+        )
+        interval = float(stream["grid"]["interval"])
+        fields = describe(finding, lambda samples: format_duration(samples * interval))
+        if "direction" in fields:
+            fields["change_time"] = start
+        identity = f"{kind} {time!r} {name}".encode(errors="backslashreplace")
+        digest = hashlib.blake2b(identity, digest_size=10).hexdigest()
+        return Event(type=kind, id=digest, stream=name, time=time, **fields)
+
+
+def _checked(times: ArrayLike, values: ArrayLike) -> tuple[Floats, Floats]:
+    at, levels = as_values(times, "time"), as_values(values, "value")
+    if len(at) != len(levels):
+        raise InputError(f"there are {len(at)} times but {len(levels)} values")
+    if np.isnan(at).any():
+        raise InputError(f"time {np.isnan(at).argmax()} must be a finite number, not nan")
+    return at, levels
+
+
+@kernel
+def _configure(streams: Record, row: int, given: Record, now: float) -> None:
+    stream = streams[row]
+    if not (stream.open and math.isnan(now)):
+        stream.heard = now
+    stream.open = True
+    copy_record(stream.given, given[0])
+    if stream.grid.interval:
+        apply_settings(stream)
+
+
+@kernel
+def _all_open(streams: Record, rows: Integers) -> bool:
+    for row in rows:  # noqa: SIM110 (numba has no generator expressions)
+        if not (0 <= row < len(streams) and streams[row].open):
+            return False
+    return True

@@ -1,0 +1,52 @@
+"""A stream's latest windows, kept to date a change and to draw."""
+
+import math
+
+from queuewatch.detectors.arrays import Record, record
+from queuewatch.detectors.compiled import inline_routine, routine
+from queuewatch.detectors.statistics import CHARTED
+
+LENGTH = 64
+SCORE_STEPS = 50  # Scores are stored in fiftieths of the limit.
+
+HISTORY = record(
+    end=("i8", LENGTH),  # The window's last sample.
+    mean=("f8", LENGTH),
+    excess=("f4", LENGTH),  # Of the mean over what was expected; NaN if nothing was.
+    spread=("f4", LENGTH),
+    wafm=("f4", LENGTH),
+    expected_wafm=("f4", LENGTH),
+    residual=("f4", (LENGTH, CHARTED)),
+    score=("i1", (LENGTH, CHARTED)),
+    written="i8",
+)
+
+
+@inline_routine
+def place(history: Record, back: int) -> int:
+    """Where the window is that came `back` before the last."""
+    return int((history.written - 1 - back) & (LENGTH - 1))
+
+
+@routine
+def remember(history: Record, end: int, window: Record, charts: Record, charted: bool) -> None:
+    history.written += 1
+    at = place(history, 0)
+    history.end[at], history.mean[at], history.wafm[at] = end, window.mean, window.wafm
+    history.excess[at] = window.mean - window.expected
+    history.spread[at], history.expected_wafm[at] = window.spread, window.expected_wafm
+    for statistic in range(CHARTED):
+        history.residual[at, statistic] = window.residual[statistic] if charted else 0.0
+        score = min(max(charts.score[statistic], -2.5), 2.5)
+        history.score[at, statistic] = int(SCORE_STEPS * score)
+
+
+@routine
+def windows_changed(history: Record, statistic: int, sign: float, longest: int) -> int:
+    """The most likely number of windows since a statistic shifted that way."""
+    best, windows, total = -math.inf, 1, 0.0
+    for back in range(min(longest, history.written, LENGTH)):
+        total += sign * history.residual[place(history, back), statistic]
+        if total / math.sqrt(back + 1) > best:
+            best, windows = total / math.sqrt(back + 1), back + 1
+    return windows

@@ -1,0 +1,191 @@
+"""Takes timed samples of many streams through ordering, the grid and liveness to their watches."""
+
+import math
+
+from queuewatch.detectors.arrays import Integers, Record
+from queuewatch.detectors.compiled import inline_routine, kernel, routine
+from queuewatch.stream.calendars import EPOCH_HOUR, find_span
+from queuewatch.stream.durations import HOUR
+from queuewatch.stream.findings import nearly_full
+from queuewatch.stream.grid import SAMPLES_TO_INFER, lay_grid, place_sample
+from queuewatch.stream.layout import KEEP, ZERO, apply_settings
+from queuewatch.stream.liveness import go_stale, is_frozen, resume
+from queuewatch.stream.ordering import CAPACITY, oldest_time, take_oldest, wait
+from queuewatch.stream.watch import observe
+
+_DOUBTFUL_INTERVALS = 256  # A sample this far ahead is believed only once another follows it.
+_MOST_FILLED = 1_000_000  # Points that one gap may be filled with; the rest are missing.
+_ZEROS_LAG = 3  # Intervals by which zeros that the clock fills in stay behind it.
+
+
+@kernel
+def take_samples(
+    streams: Record, scratches: Record, spans: Record, rows: Integers, samples: Record, now: float
+) -> int:
+    """Take samples until the findings need collecting, and return how many were taken.
+
+    `samples` is a pair of arrays, times and values. `rows` is as long, or has one row for all.
+    """
+    scratch, (times, values) = scratches[0], samples
+    for i in range(len(times)):
+        if nearly_full(scratch.findings):
+            return i
+        scratch.findings.row = rows[min(i, len(rows) - 1)]
+        stream, time, value = streams[scratch.findings.row], times[i], values[i]
+        grid = stream.grid
+        stream.samples += 1
+        if not math.isnan(now):
+            stream.heard = now
+        if value < 0 and stream.given.negative != KEEP:
+            value = 0.0 if stream.given.negative == ZERO else math.nan
+        direct = grid.interval > 0 and not (stream.waiting.count or stream.given.lateness)
+        if direct and 0 < time - grid.last_time <= grid.max_gap and not stream.doubtful:
+            stream.newest_time, stream.newest_value = time, value
+            _advance(stream, scratch, spans, time, value)
+        else:
+            _admit(stream, scratch, spans, time, value)
+    return len(times)
+
+
+@kernel
+def pass_time(
+    streams: Record, scratches: Record, spans: Record, first: int, end: int, now: float
+) -> int:
+    """Act on the silence of rows `first` to `end`, and return the first row not reached.
+
+    With `now` at infinity the feeds are over, and whatever waits goes on.
+    """
+    scratch = scratches[0]
+    for row in range(first, end):
+        if nearly_full(scratch.findings):
+            return row
+        stream, scratch.findings.row = streams[row], row
+        silence, grid, over = now - stream.heard, stream.grid, now == math.inf
+        if not stream.open or not (over or (grid.interval and silence > stream.given.lateness)):
+            continue
+        if stream.waiting.count:
+            _release(stream, scratch, spans, math.inf)
+        if over:
+            stream.stray += stream.doubtful
+            stream.doubtful = False
+            continue
+        if stream.given.absent_is_zero and silence <= stream.liveness.stale_after:
+            until = stream.newest_time + silence - stream.given.lateness
+            point = math.floor((until - grid.origin) / grid.interval) - _ZEROS_LAG
+            if point >= grid.next_point:
+                _advance(stream, scratch, spans, grid.origin + point * grid.interval, 0.0)
+        elif silence > stream.liveness.stale_after:
+            _notice_silence(stream, scratch, spans, grid.last_time + silence)
+    return end
+
+
+@routine
+def _admit(stream: Record, scratch: Record, spans: Record, time: float, value: float) -> None:
+    """Take a sample that is late, far ahead, or has to wait."""
+    grid = stream.grid
+    if (grid.interval and time <= grid.last_time) or not wait(stream.waiting, time, value):
+        stream.late += 1
+        return
+    # Measured from this sample and not the newest, whose time may be wrong.
+    until = time - stream.given.lateness
+    if grid.interval or stream.waiting.count == CAPACITY or _can_infer(stream, until):
+        _release(stream, scratch, spans, until)
+    elif stream.samples == 1 or time > stream.newest_time:
+        stream.newest_time, stream.newest_value = time, value
+
+
+@routine
+def _can_infer(stream: Record, until: float) -> bool:
+    waiting = stream.waiting
+    return bool(waiting.count >= SAMPLES_TO_INFER and waiting.time[SAMPLES_TO_INFER - 1] <= until)
+
+
+@routine
+def _release(stream: Record, scratch: Record, spans: Record, until: float) -> None:
+    """Pass on the waiting samples up to a time, and drop any whose time nothing confirms."""
+    grid, waiting, given = stream.grid, stream.waiting, stream.given
+    if not grid.interval:
+        lay_grid(grid, waiting.time, waiting.count, given.interval, given.absent_is_zero)
+        stream.inferred_gap = grid.max_gap
+        apply_settings(stream)
+    far = max(_DOUBTFUL_INTERVALS * grid.interval, grid.max_gap)
+    while waiting.count and (oldest_time(waiting) <= until or waiting.count == CAPACITY):
+        time, value = take_oldest(waiting)
+        if stream.doubtful and time == stream.doubtful_time:
+            stream.late += 1
+            continue
+        if stream.doubtful and time < stream.doubtful_time:
+            stream.stray += 1
+        elif stream.doubtful:
+            _cross_gap(stream, scratch, spans, stream.doubtful_time, stream.doubtful_value)
+        stream.doubtful = time - grid.last_time > far
+        if stream.doubtful:
+            stream.doubtful_time, stream.doubtful_value = time, value
+        else:
+            _cross_gap(stream, scratch, spans, time, value)
+
+
+@routine
+def _cross_gap(stream: Record, scratch: Record, spans: Record, time: float, value: float) -> None:
+    stream.newest_time, stream.newest_value = time, value
+    _advance(stream, scratch, spans, time, value)
+
+
+@routine
+def _notice_silence(stream: Record, scratch: Record, spans: Record, until: float) -> None:
+    """Go stale, unless a quiet period excuses the silence."""
+    since = stream.grid.last_time
+    span = find_span(spans, stream.given.calendar, since)
+    while spans[span].start < since + stream.liveness.stale_after:
+        if spans[span].quiet:
+            since = spans[span + 1].start
+        span += 1
+    if until - since > stream.liveness.stale_after and not stream.liveness.stale:
+        go_stale(stream, scratch, since)
+
+
+@inline_routine
+def _advance(stream: Record, scratch: Record, spans: Record, time: float, value: float) -> None:
+    """Move the grid on to a later sample, and observe the points that this settles."""
+    grid, liveness = stream.grid, stream.liveness
+    if time - grid.last_time > liveness.stale_after:
+        _notice_silence(stream, scratch, spans, time)
+    before = grid.last_value
+    held, missing, own = place_sample(grid, time, value)
+    if held or missing:
+        _fill(stream, scratch, spans, before, held, missing)
+    if liveness.stale:
+        resume(liveness, scratch, grid.next_point - own)
+    if own:
+        if time + grid.interval >= stream.span_end:
+            _look_at_calendar(stream, spans)
+        if stream.quiet or (not math.isnan(value) and is_frozen(stream, scratch, value)):
+            value = math.nan
+        observe(stream.watch, scratch, value)
+
+
+@routine
+def _fill(
+    stream: Record, scratch: Record, spans: Record, before: float, held: int, missing: int
+) -> None:
+    watch, passed = stream.watch, held + missing
+    if stream.given.absent_is_zero:
+        before, held = 0.0, passed
+    filled = min(held, _MOST_FILLED)
+    for _ in range(filled):
+        _look_at_calendar(stream, spans)
+        known = not stream.quiet and not stream.liveness.stuck
+        observe(watch, scratch, before if known else math.nan)
+    if passed > filled:
+        watch.index += passed - filled
+        watch.adjacent = False
+
+
+@routine
+def _look_at_calendar(stream: Record, spans: Record) -> None:
+    grid, watch = stream.grid, stream.watch
+    time = grid.origin + watch.index * grid.interval
+    if time >= stream.span_end:
+        span = find_span(spans, stream.given.calendar, time)
+        stream.span_end, stream.quiet = spans[span + 1].start, spans[span].quiet
+        watch.first_hour = (grid.origin + spans[span].utc_offset) / HOUR + EPOCH_HOUR

@@ -1,0 +1,48 @@
+"""Holds samples back so that they can go on in order of time."""
+
+import math
+
+from queuewatch.detectors.arrays import Record, record
+from queuewatch.detectors.compiled import routine
+
+CAPACITY = 128  # With more samples waiting, the oldest goes on whatever the lateness allowed.
+
+WAITING = record(
+    time=("f8", CAPACITY),  # Ascending from `first`, around the ring.
+    value=("f8", CAPACITY),
+    first="i8",
+    count="i8",
+)
+
+
+@routine
+def wait(waiting: Record, time: float, value: float) -> bool:
+    """Sort a sample in. False if one with that time is already waiting."""
+    place = waiting.count
+    while place > 0 and waiting.time[_at(waiting, place - 1)] > time:
+        place -= 1
+    if place > 0 and waiting.time[_at(waiting, place - 1)] == time:
+        return False
+    for later in range(waiting.count, place, -1):
+        to, source = _at(waiting, later), _at(waiting, later - 1)
+        waiting.time[to], waiting.value[to] = waiting.time[source], waiting.value[source]
+    waiting.time[_at(waiting, place)], waiting.value[_at(waiting, place)] = time, value
+    waiting.count += 1
+    return True
+
+
+@routine
+def oldest_time(waiting: Record) -> float:
+    return float(waiting.time[waiting.first]) if waiting.count else math.inf
+
+
+@routine
+def take_oldest(waiting: Record) -> tuple[float, float]:
+    at = waiting.first
+    waiting.first, waiting.count = _at(waiting, 1), waiting.count - 1
+    return waiting.time[at], waiting.value[at]
+
+
+@routine
+def _at(waiting: Record, place: int) -> int:
+    return int((waiting.first + place) & (CAPACITY - 1))

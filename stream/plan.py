@@ -1,0 +1,71 @@
+"""What follows from the settings, counted in samples and windows."""
+
+import math
+
+from queuewatch.detectors.arrays import Record, record
+from queuewatch.detectors.charts import RUNGS
+from queuewatch.detectors.compiled import routine
+from queuewatch.detectors.limits import BUDGET, share_budget
+from queuewatch.detectors.statistics import CHARTED, NAMES
+from queuewatch.detectors.wafm import LONGEST_WINDOW
+from queuewatch.stream.ring import CAPACITY
+
+# What can be left out, to measure what it contributes.
+PARTS = (*NAMES, "shewhart", "ewma", "cusum")
+_SHEWHART, _EWMA, _CUSUM = range(len(NAMES), len(PARTS))
+
+SEASONS = ("off", "auto", "daily", "weekly")
+OFF, AUTO, DAILY, WEEKLY = range(len(SEASONS))
+
+DEFAULT_LEARN = CAPACITY  # Enough for the tail of the steps. The charts join as they become sound.
+_SHORTEST_WINDOW = 4
+_WINDOWS_PER_FALSE_ALARM = 512  # So that waiting for a window's end is a small part of any delay.
+_WINDOWS_TO_LEARN = 32
+_SHORTEST_MEMORY = 512  # Windows: four times the slowest chart's.
+
+PLAN = record(
+    # Given.
+    false_alarm_every="f8",
+    learn="f8",  # NaN for the default.
+    min_level="f8",
+    min_change="f8",
+    traffic_band=("f8", 2),
+    slow_band=("f8", 2),
+    seasons="i8",
+    without=("u1", len(PARTS)),
+    # Derived.
+    window="i8",  # Kept once set, since all that is learned depends on it.
+    first_alarm="f8",  # Samples before any alarm.
+    anchor_windows="i8",  # Windows that fix the floor and the typical step of a regime.
+    relearn_windows="f8",  # Windows of a new regime before its charts may alarm.
+    memory="f8",  # Windows that a baseline remembers.
+    comeback_evidence="f8",
+    budget=BUDGET,
+)
+
+
+@routine
+def derive_plan(plan: Record) -> None:
+    """Fill in the derived fields from the given ones."""
+    learn_given = not math.isnan(plan.learn)
+    plan.first_alarm = plan.learn if learn_given else DEFAULT_LEARN
+    if not plan.window:
+        longest = plan.false_alarm_every / _WINDOWS_PER_FALSE_ALARM
+        if learn_given:
+            longest = min(longest, max(plan.learn, DEFAULT_LEARN) / _WINDOWS_TO_LEARN)
+        plan.window = LONGEST_WINDOW
+        while plan.window > max(longest, _SHORTEST_WINDOW):
+            plan.window //= 2
+    size = plan.window
+    plan.anchor_windows = int(min(max(plan.first_alarm - 1, LONGEST_WINDOW), CAPACITY - 1)) // size
+    plan.relearn_windows = max(plan.first_alarm / 2 / size, plan.anchor_windows)
+    run_length = max(plan.false_alarm_every / size, 2.0)
+    plan.memory = max(run_length, 2 * plan.first_alarm / size, _SHORTEST_MEMORY)
+    plan.comeback_evidence = math.log(run_length) + 1
+    share_budget(plan.budget, run_length)
+    for statistic in range(CHARTED):
+        if plan.without[statistic] or plan.without[_CUSUM]:
+            plan.budget.cusum[statistic] = math.inf
+        for rung in range(RUNGS):
+            if plan.without[statistic] or plan.without[_EWMA if rung else _SHEWHART]:
+                plan.budget.ewma[statistic, rung] = math.inf

@@ -1,0 +1,162 @@
+"""The alarm policy: one change gives one event.
+
+at home  --alarm-->  away: the old regime is kept as `home`, and a new one is learned
+away     --recovered-->  at home, with all that was known of it
+away     --alarm-->  away, learning afresh; `home` stays what it was
+away     --settled-->  the new regime has lasted so long that it is the next `home`
+"""
+
+import math
+
+from queuewatch.detectors.arrays import Record
+from queuewatch.detectors.charts import clear_charts
+from queuewatch.detectors.compiled import routine
+from queuewatch.detectors.copying import clear_record, copy_record
+from queuewatch.detectors.jumps import remember_step
+from queuewatch.detectors.statistics import CHARTED, JUMP, TROUGH
+from queuewatch.detectors.week import accept_latest
+from queuewatch.stream.diagnosis import describe_windows
+from queuewatch.stream.findings import (
+    ALARM,
+    DIP,
+    GROWING_BACKLOG,
+    RECOVERED,
+    SETTLED,
+    SPIKE,
+    report,
+)
+from queuewatch.stream.history import LENGTH, place
+
+# A signal that was a false alarm is withdrawn after this many times the windows that raised it.
+_PATIENCE = 3
+_LEAST_PATIENCE = 8
+# A reported jump counts as a step of this share of the limit. Frequent ones then raise the limit
+# until they are rare enough, and one alone hardly moves it.
+_CENSORED = 0.72
+
+
+@routine
+def worth_an_alarm(plan: Record, finding: Record) -> bool:
+    high_enough = max(finding.before, finding.after) >= plan.min_level
+    return bool(high_enough and abs(finding.after - finding.before) >= plan.min_change)
+
+
+@routine
+def alarm_on_charts(watch: Record, scratch: Record, windows: int) -> None:
+    """Raise the alarm that `diagnose` has described."""
+    if _leave(watch, scratch):
+        comeback = watch.comeback
+        comeback.prior_weight = windows
+        comeback.patience = max(_PATIENCE * windows, _LEAST_PATIENCE)
+        for statistic in range(CHARTED):
+            comeback.prior[statistic] = scratch.shift[statistic] * math.sqrt(windows)
+
+
+@routine
+def describe_jump(watch: Record, value: float, finding: Record) -> None:
+    history = watch.history
+    finding.change_index, finding.statistic, finding.seasonal = watch.index, JUMP, False
+    finding.before, finding.after, finding.rising = watch.last, value, value > watch.last
+    finding.cause = SPIKE if finding.rising else DIP
+    finding.wafm_before = history.wafm[place(history, 0)]
+    # One step adds its square, spread over the window, to the square of every magnitude.
+    added = (value - watch.last) ** 2 / watch.plan.window
+    finding.wafm_after = math.sqrt(finding.wafm_before**2 + added)
+
+
+@routine
+def alarm_on_jump(watch: Record, scratch: Record) -> None:
+    """Raise the alarm that `describe_jump` has described."""
+    limit = watch.jump_limit
+    copy_record(watch.checkpoint.jumps, watch.current.jumps)
+    if _leave(watch, scratch):
+        watch.comeback.patience = 0.5
+        size = _CENSORED * limit if limit else abs(scratch.finding.after - watch.last)
+        if size > watch.home.jumps.smallest_kept:
+            remember_step(watch.home.jumps, size, watch.points)
+
+
+@routine
+def alarm_on_troughs(watch: Record, scratch: Record, rises: int) -> None:
+    """Say that the backlog keeps growing, unless that is known. The regime goes on as it is."""
+    troughs, finding = watch.troughs, scratch.finding
+    describe_windows(watch, 1, finding)
+    span = (rises << troughs.doublings) * watch.plan.window
+    finding.change_index = max(watch.index - span, 0)
+    finding.before = troughs.least[troughs.count - 1 - rises]
+    finding.after = troughs.least[troughs.count - 1]
+    finding.statistic, finding.cause, finding.rising = TROUGH, GROWING_BACKLOG, True
+    if not watch.growing and worth_an_alarm(watch.plan, finding):
+        _announce(watch, scratch)
+
+
+@routine
+def recover(watch: Record, scratch: Record, windows: int) -> None:
+    """Go back to the old regime, which the last `windows` have matched."""
+    finding, history = scratch.finding, watch.history
+    describe_windows(watch, min(max(windows, 1), history.written, LENGTH), finding)
+    finding.before, finding.wafm_before = watch.alarm.after, watch.alarm.wafm_after
+    finding.statistic, finding.rising = watch.alarm.statistic, not watch.alarm.rising
+    if watch.announced:
+        report(scratch.findings, finding, RECOVERED, watch.index)
+    watch.away = watch.announced = watch.firing = watch.growing = False
+    copy_record(watch.current, watch.home)
+    clear_charts(watch.current.charts)
+    clear_record(watch.troughs)
+    copy_record(watch.checkpoint, watch.current)
+
+
+@routine
+def settle(watch: Record, scratch: Record) -> None:
+    """Stop firing: the new regime has come to stay. A steady feed can still recover later."""
+    describe_windows(watch, min(watch.history.written, LENGTH), scratch.finding)
+    report(scratch.findings, scratch.finding, SETTLED, watch.index)
+    watch.firing = False
+    if watch.seasonal:
+        accept_latest(watch.week)
+        watch.away = watch.announced = False
+        start_regime(watch, watch.seasonal)
+
+
+@routine
+def start_regime(watch: Record, same_noise: bool) -> None:
+    """Begin to learn a new regime; with `same_noise`, only its gain on the usual week."""
+    regime = watch.current
+    if same_noise:
+        regime.age = regime.renewed_at = 0
+        regime.seasonal.windows = 0.0
+        clear_charts(regime.charts)
+    else:
+        clear_record(regime)
+    copy_record(watch.checkpoint, watch.current)
+    watch.jump_limit = math.inf
+    clear_record(watch.troughs)
+
+
+@routine
+def _leave(watch: Record, scratch: Record) -> bool:
+    """Raise an alarm and start a new regime. True if the one that was left is the new `home`."""
+    from_home = not (watch.away and watch.firing)
+    if from_home:
+        copy_record(watch.home, watch.checkpoint)
+        clear_record(watch.comeback)
+        watch.away, watch.announced = True, False
+    _announce(watch, scratch)
+    if from_home:
+        copy_record(watch.alarm, scratch.finding)
+    if watch.seasonal:
+        copy_record(watch.current, watch.checkpoint)
+    start_regime(watch, watch.seasonal)
+    return from_home
+
+
+@routine
+def _announce(watch: Record, scratch: Record) -> None:
+    scratch.finding.index = watch.index
+    if watch.points > watch.plan.first_alarm:
+        report(scratch.findings, scratch.finding, ALARM, watch.index)
+        if not watch.away:
+            copy_record(watch.alarm, scratch.finding)
+        watch.announced = watch.firing = True
+        watch.fired_at = watch.index
+        watch.growing = scratch.finding.cause == GROWING_BACKLOG

@@ -1,0 +1,55 @@
+"""The ring buffer of a stream's latest steps, and the statistics of a window in it."""
+
+import math
+
+import numpy as np
+
+from queuewatch.detectors.arrays import Record, record
+from queuewatch.detectors.compiled import inline_routine, summing_routine
+from queuewatch.detectors.wafm import transform, wafm
+
+# A multiple of every window's length, so that no window wraps around.
+CAPACITY = 128
+
+RING = record(
+    level=("f8", CAPACITY),  # The value before the step.
+    step=("f8", CAPACITY),
+    index=("i8", CAPACITY),  # The sample that the step leads to.
+    written="i8",
+)
+
+
+@inline_routine
+def push(ring: Record, level: float, step: float, index: int) -> None:
+    at = np.uint64(ring.written & (CAPACITY - 1))
+    ring.level[at], ring.step[at], ring.index[at] = level, step, index
+    ring.written += 1
+
+
+@inline_routine
+def window_start(ring: Record, size: int, back: int) -> int:
+    """Where the window begins that ended `back` windows ago."""
+    return int((ring.written - (back + 1) * size) & (CAPACITY - 1))
+
+
+@summing_routine
+def measure(ring: Record, start: int, plan: Record, spectrum: Record, window: Record) -> None:
+    """Fill in the statistics of the window that begins at `start`."""
+    size, first = plan.window, ring.level[start]
+    above = drift = energy = still = largest = 0.0
+    least = math.inf
+    for i in range(np.uint64(start), np.uint64(start + size)):
+        step = ring.step[i]
+        above += ring.level[i] - first
+        drift += step
+        energy += step * step
+        still += 1.0 if step == 0 else 0.0
+    for i in range(np.uint64(start), np.uint64(start + size)):
+        largest, least = max(largest, abs(ring.step[i])), min(least, ring.level[i])
+    window.mean, window.least = first + (above + drift) / size, least
+    window.drift, window.energy = drift / size, energy / size
+    window.stillness, window.largest_step = still / size, largest
+    transform(ring.step, start, size, spectrum)
+    window.wafm = wafm(spectrum, size, plan.traffic_band[0], plan.traffic_band[1])
+    slow = wafm(spectrum, size, plan.slow_band[0], plan.slow_band[1])
+    window.band_ratio = slow / window.wafm if window.wafm > 0 else math.nan

@@ -1,0 +1,65 @@
+"""Puts a stream's windows into the hours of its week."""
+
+from queuewatch.detectors.arrays import Record
+from queuewatch.detectors.compiled import routine
+from queuewatch.detectors.patterns import group_days, has_pattern
+from queuewatch.detectors.seasonal import look_up_hour
+from queuewatch.detectors.week import HOURS, SLOTS, add_to_hour, close_day, close_hour
+from queuewatch.stream.plan import AUTO, DAILY
+
+
+@routine
+def hour_of_week(watch: Record, index: int) -> float:
+    # The nudge keeps a sample that falls on the hour from rounding into the hour before.
+    return float((watch.first_hour + index * watch.hours_per_sample + 1e-7) % SLOTS)
+
+
+@routine
+def follow_clock(watch: Record, start: int, window: Record, outlook: Record) -> None:
+    """Add a window to the usual week, and fill in what the week expected of it."""
+    ring, size = watch.ring, watch.plan.window
+    outlook.level = outlook.energy = outlook.low = outlook.high = 0.0
+    outlook.unseen = outlook.blind = False
+    first, last = ring.index[start], ring.index[start + size - 1]
+    hour, span = hour_of_week(watch, first), (last - first) * watch.hours_per_sample
+    if hour % 1 + span < 1:
+        _visit(watch, hour + span / 2, 1.0, outlook)
+        add_to_hour(watch.week, size, window.mean, window.energy, window.largest_step)
+        return
+    for i in range(start, start + size):
+        _visit(watch, hour_of_week(watch, ring.index[i]), 1 / size, outlook)
+        step = ring.step[i]
+        add_to_hour(watch.week, 1, ring.level[i] + step, step * step, abs(step))
+
+
+@routine
+def _visit(watch: Record, hour: float, share: float, outlook: Record) -> None:
+    week, slot = watch.week, int(hour)
+    if slot != week.slot or not week.samples:
+        if week.samples:
+            close_hour(week)
+            if slot // HOURS != week.slot // HOURS:
+                _review_days(watch)
+        week.slot = slot
+        if watch.follows_clock:
+            look_up_hour(week, slot, watch.hour)
+    if watch.seasonal:
+        week.disturbed |= watch.away
+        usual, within = watch.hour, hour % 1 - 0.5 + watch.hours_per_sample / 2
+        slope = usual.slope if watch.hours_per_sample < 1 else 0.0
+        outlook.level += share * (usual.level + slope * within)
+        outlook.energy += share * usual.energy
+        outlook.low += share * usual.low
+        outlook.high += share * usual.high
+        outlook.unseen |= usual.unseen and watch.plan.seasons != DAILY
+        outlook.blind |= usual.blind
+
+
+@routine
+def _review_days(watch: Record) -> None:
+    week, seasons = watch.week, watch.plan.seasons
+    close_day(week)
+    if not (watch.seasonal and watch.away):  # An incident is no evidence against the pattern.
+        watch.follows_clock = seasons != AUTO or has_pattern(week, watch.follows_clock)
+    if watch.follows_clock:
+        group_days(week, seasons == DAILY)
