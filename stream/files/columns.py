@@ -8,7 +8,7 @@ import polars as pl
 from queuewatch.detectors.arrays import Floats
 from queuewatch.stream.files import vocabulary as known
 from queuewatch.stream.files.names import listing, matching, quoted, words
-from queuewatch.stream.files.source import Source
+from queuewatch.stream.files.source import Mask, Source
 from queuewatch.stream.files.table import Table
 from queuewatch.stream.files.times import FIRST_UNIX_TIME
 from queuewatch.stream.files.vocabulary import consists_of, is_time_name, mentions
@@ -21,11 +21,11 @@ _REPEATS_OF_STREAMS = 0.2
 
 def find_column(table: Table, wanted: str, flag: str, source: Source) -> str:
     """The one column that a flag names."""
-    matches = matching(wanted, table.frame.columns)
+    matches = matching(wanted, table.names)
     if len(matches) != 1:
         raise source.error(
             f"{flag} {quoted(wanted)} matches {'several columns' if matches else 'no column'}: "
-            f"there are {listing(matches or table.frame.columns, 20)}"
+            f"there are {listing(matches or table.names, 20)}"
         )
     return matches[0]
 
@@ -42,7 +42,7 @@ def time_columns(table: Table, source: Source) -> tuple[str, ...]:
     dates = _distinct(table, dates)
     if len(dates) > 1:
         # A day beside a full time adds nothing, and a window's bounds stay the same in every row.
-        dates = [name for name in dates if table.frame[name].n_unique() > 1] or dates
+        dates = [name for name in dates if table[name].n_unique() > 1] or dates
         dates = [name for name in dates if not _is_day(table, name)] or dates
         dates = _only_one([name for name in dates if is_time_name(name)] or dates, source)
     named = [name for name in kinds if is_time_name(name) and kinds[name] != "blank"]
@@ -68,24 +68,26 @@ def stream_columns(table: Table, clock: Sequence[str], times: Floats, source: So
         name
         for name, kind in table.kinds.items()
         if kind in ("text", "number") and name not in clock
-        if not table.frame[name].dtype.is_nested() and table.frame[name].dtype != pl.Binary
     ]
     texts = [name for name in free if table.kinds[name] == "text"]
     rising = bool((times[1:] > times[:-1]).all())
     if not texts and (rising or len(free) < 2):
         return []
     timed = ~np.isnan(times)
-    frame, times = table.frame.filter(timed), times[timed]
-    keys = [name for name in texts if _names_streams(frame[name], times)]
+    cells, times = {name: table[name].filter(timed) for name in free}, times[timed]
+    keys = [name for name in texts if _names_streams(name, cells[name], times)]
+    if not keys and not table.named:  # With no header, the rows are all that can give a name.
+        keys = [name for name in texts[:1] if cells[name].n_unique() == 1]
     if not rising:
         spare = [name for name in free if name not in keys]
-        keys += _telling_apart(table, frame, times, keys, spare)
+        keys += _telling_apart(table, cells, times, keys, spare)
     return [name for name in free if name in keys]
 
 
 def value_columns(table: Table, taken: Sequence[str], times: Floats) -> dict[str, str | None]:
     """Each column that is not `taken`, with the reason why it is no feed, if it is none."""
     reasons: dict[str, str | None] = {}
+    timed = ~np.isnan(times)
     for name, kind in table.kinds.items():
         if name in taken:
             continue
@@ -93,11 +95,9 @@ def value_columns(table: Table, taken: Sequence[str], times: Floats) -> dict[str
             reasons[name] = {"blank": "empty", "text": "text"}.get(kind, "times")
         elif is_time_name(name) and _unix(table, [name]):
             reasons[name] = "times"
-        elif mentions(name, known.LABEL) and _is_flag(table.frame[name]):
+        elif _is_label(name, table[name], timed):
             reasons[name] = "labels"
-        elif words(name) == ["regime"]:  # The true switches that `queuewatch simulate` writes.
-            reasons[name] = "labels"
-        elif consists_of(name, known.INDEX) and _counts_rows(table, name):
+        elif _is_index(table, name):
             reasons[name] = "row numbers"
         elif consists_of(name, known.ELAPSED | known.TIME) and _follows(table, name, times):
             reasons[name] = "times"
@@ -112,8 +112,8 @@ def _of_kind(table: Table, wanted: str) -> list[str]:
 
 def _distinct(table: Table, names: list[str]) -> list[str]:
     """`names` without the columns that copy the first."""
-    first = table.frame[names[0]] if names else pl.Series()
-    return names[:1] + [name for name in names[1:] if not table.frame[name].equals(first)]
+    first = table[names[0]] if names else pl.Series()
+    return names[:1] + [name for name in names[1:] if not table[name].equals(first)]
 
 
 def _only_one(names: list[str], source: Source) -> list[str]:
@@ -127,7 +127,7 @@ def _only_one(names: list[str], source: Source) -> list[str]:
 
 def _is_day(table: Table, name: str) -> bool:
     """Whether a column of dates has no time of day."""
-    column = table.frame[name]
+    column = table[name]
     if column.dtype != pl.String:
         return column.dtype == pl.Date
     return not column.drop_nulls().head(_HEAD).str.contains(r":|[0-9]{8}.[0-9]{4}").any()
@@ -135,7 +135,7 @@ def _is_day(table: Table, name: str) -> bool:
 
 def _head(table: Table, name: str) -> Floats:
     """The first rows of a column, as far as they are plain numbers."""
-    column = table.frame[name].head(_HEAD)
+    column = table[name].head(_HEAD)
     if column.dtype == pl.String:
         column = column.str.strip_chars().str.replace(",", ".")
     return column.cast(pl.Float64, strict=False).to_numpy()
@@ -156,15 +156,21 @@ def _unix(table: Table, names: list[str]) -> list[str]:
     ]
 
 
-def _counts_rows(table: Table, name: str) -> bool:
-    """Whether a column counts up or down, as an index does even after rows were filtered out."""
+def _is_index(table: Table, name: str) -> bool:
+    """Whether a column is named like an index and counts like one, even with rows filtered out."""
+    if not consists_of(name, known.INDEX) and name != "column_1":
+        return False
     steps = _steps(table, name)
     ones = max((steps == 1).sum(), (steps == -1).sum())
     ordered = (steps >= 1).all() or (steps <= -1).all() or ones > 0.9 * len(steps)
     return bool(len(steps) and ordered and ones >= len(steps) / 2)
 
 
-def _is_flag(column: pl.Series) -> bool:
+def _is_label(name: str, column: pl.Series, timed: Mask) -> bool:
+    """Whether a column marks anomalies, or the true switches that `queuewatch simulate` writes."""
+    if not mentions(name, known.LABEL):
+        return words(name) == ["regime"]
+    column = column.filter(timed)
     if column.dtype == pl.String:
         column = column.unique().str.strip_chars().str.replace(",", ".")
     return bool(column.cast(pl.Float64, strict=False).drop_nulls().is_in([0.0, 1.0]).all())
@@ -190,10 +196,10 @@ def _unnamed_time(table: Table, numbers: list[str], source: Source) -> tuple[str
     free = [name for name in numbers if name not in asked] if len(numbers) > 1 else []
     unix = _unix(table, free)
     ordered = [name for name in free if is_ordered(name)]
-    indexes = [n for n in ordered if consists_of(n, known.INDEX) and _counts_rows(table, n)]
+    indexes = [name for name in ordered if _is_index(table, name)]
     found = (
         [name for name in unix if name in ordered or not table.named]
-        or [name for name in ordered if name not in indexes and name in numbers[:2]]
+        or [name for name in numbers[:-1][:2] if name in ordered and name not in indexes]
         or ([] if source.options.interval else indexes)
     )
     if found:
@@ -207,21 +213,21 @@ def _unnamed_time(table: Table, numbers: list[str], source: Source) -> tuple[str
         )
         return ()
     raise source.error(
-        f"no column of times was found among {listing(table.frame.columns, 20)}: name it with "
+        f"no column of times was found among {listing(table.names, 20)}: name it with "
         "--time-column or, if the rows are evenly spaced, give --interval"
     )
 
 
-def _names_streams(column: pl.Series, times: Floats) -> bool:
+def _names_streams(name: str, column: pl.Series, times: Floats) -> bool:
     """Whether a column of text names streams, as opposed to remarking on the rows of one."""
     count = column.n_unique()
-    if column.dtype == pl.Boolean or mentions(column.name, known.REMARK):
+    if column.dtype == pl.Boolean or mentions(name, known.REMARK):
         return False
-    if consists_of(column.name, known.STREAM):
+    if consists_of(name, known.STREAM):
         return True
     if count == 1 or count > len(column) / 2:
         return False
-    if mentions(column.name, known.SOURCE):
+    if mentions(name, known.SOURCE):
         return True
     # Streams that are sampled in turn, or written one after another with the time starting anew.
     changes = column.ne_missing(column.shift()).to_numpy()[1:]
@@ -232,12 +238,12 @@ def _names_streams(column: pl.Series, times: Floats) -> bool:
 
 
 def _telling_apart(
-    table: Table, frame: pl.DataFrame, times: Floats, keys: list[str], spare: list[str]
+    table: Table, cells: dict[str, pl.Series], times: Floats, keys: list[str], spare: list[str]
 ) -> list[str]:
     """The further columns needed so that no stream has two rows for one time."""
 
     def distinct(names: list[str]) -> int:
-        columns = [pl.Series(times), *(frame[name] for name in names)]
+        columns = [pl.Series(times), *(cells[name] for name in names)]
         return pl.DataFrame({str(at): column for at, column in enumerate(columns)}).n_unique()
 
     found: list[str] = []
@@ -245,10 +251,10 @@ def _telling_apart(
     numbers = [name for name in _of_kind(table, "number") if name in spare]
     # Text comes first, then the numbers that are named like a partition.
     for name in sorted(spare, key=lambda n: (n in numbers, not mentions(n, known.SOURCE))):
-        if count > (1 - _REPEATS_OF_STREAMS) * len(frame):
+        if count > (1 - _REPEATS_OF_STREAMS) * len(times):
             break
-        labels = frame[name].n_unique()
-        if labels > len(frame) / 2 or mentions(name, known.REMARK | known.VALUE):
+        labels = cells[name].n_unique()
+        if labels > len(times) / 2 or mentions(name, known.REMARK | known.VALUE):
             continue
         split = distinct([*keys, *found, name])
         # A measurement also tells rows apart, but its every value is not there at every time.

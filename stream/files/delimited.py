@@ -7,7 +7,7 @@ from array import array
 import polars as pl
 
 from queuewatch.stream.files.layout import Layout, find_layout
-from queuewatch.stream.files.source import Source
+from queuewatch.stream.files.source import Place, Source
 from queuewatch.stream.files.table import Table, column_names
 
 _BATCH = 100_000
@@ -40,16 +40,15 @@ def _split_strictly(data: bytes, names: list[str], layout: Layout, lines_before:
         has_header=False,
         separator=layout.separator,
         skip_lines=layout.skip,
-        schema=dict.fromkeys(map(str, range(len(names))), pl.String),
+        schema=_schema(len(names)),
         missing_columns="insert",
     )
-    frame.columns = names
 
     def place(row: int) -> str:
         inside_quotes = sum(int(column.str.count_matches("\n").sum()) for column in frame[:row])
         return f"line {lines_before + layout.skip + row + inside_quotes + 1}"
 
-    return Table(frame, place, layout.separator, named=layout.header is not None)
+    return _table(frame, names, place, layout)
 
 
 def _split_leniently(
@@ -61,7 +60,7 @@ def _split_leniently(
         text.readline()
     reader = csv.reader(text, delimiter=layout.separator, skipinitialspace=True)
     width, above = len(names), lines_before + layout.skip
-    schema = dict.fromkeys(names, pl.String)
+    schema = _schema(width)
     frames: list[pl.DataFrame] = []
     rows: list[list[str]] = []
     lines, long_rows = array("q"), array("q")
@@ -89,8 +88,16 @@ def _split_leniently(
         )
         source.refuse(len(long_rows), f"line {long_rows[0]}", cause)
     frame = pl.concat([*frames, pl.DataFrame(rows, schema, orient="row")])
-    named = layout.header is not None
-    return Table(frame, lambda row: f"line {lines[row]}", layout.separator, named)
+    return _table(frame, names, lambda row: f"line {lines[row]}", layout)
+
+
+def _schema(width: int) -> pl.Schema:
+    return pl.Schema((str(position), pl.String) for position in range(width))
+
+
+def _table(frame: pl.DataFrame, names: list[str], place: Place, layout: Layout) -> Table:
+    columns = dict(zip(names, frame, strict=True))
+    return Table(columns, place, layout.separator, named=layout.header is not None)
 
 
 def _is_unclosed(cells: list[str], data: bytes) -> bool:

@@ -80,7 +80,7 @@ def number_in_system(table: Table, arrival: str, departure: str, source: Source)
         source.note(f"{counted(staying, 'job')} with no departure counted as still in the system")
 
     keys = _stream_columns(table, source)
-    parts = groups([table.frame[key] for key in keys], source)
+    parts = groups([table[key] for key in keys], source)
     streams = {
         series_name({**dict(zip(keys, labels, strict=True)), "__name__": _NAME}): rows
         for labels, rows in parts

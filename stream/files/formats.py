@@ -18,6 +18,8 @@ from queuewatch.stream.files.vocabulary import is_time_name
 
 _HEAD_BYTES = 1 << 16
 _HEAD_LINES = 20
+# What people leave above JSON that they paste: comments, or the fence of a code block.
+_REMARKS = re.compile(rb"(?:(?://|#|```).*\n\s*)+")
 # A table may also start with a bracket: `[time],[lag]`, or `{queue="a"} 5 1790000000`.
 _JSON = re.compile(
     rb'\s*(?:\{\s*(?:"[^"\n]*"\s*:|\}|$|\n|//)|\[\s*(?:[\[\]{"]|$|\n|//|'
@@ -34,7 +36,11 @@ def open_table(path: str | Path, source: Source) -> Table:
     if not (first := re.search(rb"\S", data)):
         raise source.error("the file is empty")
     head = data[first.start() : first.start() + _HEAD_BYTES]
-    if _JSON.match(head):
+    remarks = _REMARKS.match(head)
+    if _JSON.match(head, start := remarks.end() if remarks else 0):
+        if start:  # Blanked, not cut, so that the lines keep their numbers.
+            start += first.start()
+            data = b"\n" * data.count(b"\n", 0, start) + data[start:].rstrip().removesuffix(b"```")
         document = decode_json(data, source)
         try:
             return series_table(document.value, source) or json_table(document, source)

@@ -107,22 +107,17 @@ def _table_samples(
     except csv.Error as error:
         raise source.error(f"the header cannot be read: {error}", place) from None
     table = split_rows(body, Layout(separator, names, len(names), 0, False), source, lines_before)
-    names = table.frame.columns
+    names = table.names
     annotations = {row[0]: dict(zip(names[1:], row[1:], strict=False)) for row in notes}
     types, defaults = annotations.get("#datatype", {}), annotations.get("#default", {})
     if names[1] == "error":
-        said = quoted(table.frame["error"].first() or "")
+        said = quoted(table["error"].first() or "")
         raise source.error(f"this is InfluxDB's answer to a query that failed: {said}", place)
     if "_time" not in names:
         raise source.error("the table has no _time column: keep it in the query", place)
-    cells = [column.replace("", None) for column in table.frame]
-    filled = np.logical_or.reduce([column.is_not_null().to_numpy() for column in cells])
-    frame = pl.DataFrame(
-        [
-            column.fill_null(defaults[column.name]) if defaults.get(column.name) else column
-            for column in cells
-        ]
-    ).filter(filled)
+    filled = np.logical_or.reduce([(table[name] != "").fill_null(False) for name in names])
+    cells = {name: table[name].filter(filled).replace("", None) for name in names}
+    cells |= {name: cells[name].fill_null(text) for name, text in defaults.items() if text}
     lines = np.flatnonzero(filled) + lines_before + 1
     others = [name for name in names[1:] if name not in _BOOKKEEPING]
     if "_value" in names:
@@ -135,20 +130,20 @@ def _table_samples(
         name for name in others if name not in fields and grouped.get(name, "").lower() != "false"
     ]
     if types.get("_value", "double") not in _NUMERIC:
-        _note_text(len(frame), source)
+        _note_text(len(lines), source)
         return
     keys = [name for name in ("_measurement", "_field") if name in names] + tags
-    parts = groups([frame[key] for key in keys], source)
-    which = np.zeros(len(frame), dtype=np.int64)
+    parts = groups([cells[key] for key in keys], source)
+    which = np.zeros(len(lines), dtype=np.int64)
     for number, (_, rows) in enumerate(parts):
         which[rows] = number
     for field in fields:
         series = [_row_name(dict(zip(keys, labels, strict=True)), field) for labels, _ in parts]
         yield pl.DataFrame(
             {
-                "time": frame["_time"],
+                "time": cells["_time"],
                 "series": pl.Series(series, dtype=pl.String).gather(which),
-                "value": frame[field],
+                "value": cells[field],
                 "line": lines,
             }
         )

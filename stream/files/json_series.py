@@ -43,7 +43,7 @@ def series_table(document: Any, source: Source) -> Table | None:
         "series": names.gather(which),
         "value": to_column(list(chain.from_iterable(series.values for series in found))),
     }
-    return Table(pl.DataFrame(columns), place, of_series=True)
+    return Table(columns, place, of_series=True)
 
 
 def _search(node: Any, source: Source) -> Iterator[_Series]:

@@ -15,10 +15,15 @@ from queuewatch.stream.files.vocabulary import is_time_name
 
 Columns = dict[str, list[Any]]
 
+_STREAM = "stream name"
+
 
 def json_table(document: Document, source: Source) -> Table:
     """The table that `document` is or holds."""
     found = list(_search(document.value, "", source))
+    if not found and isinstance(document.value, dict):  # JSON Lines with one line.
+        found = [("", _from_records([document.value], source))]
+        found = [item for item in found if _has_times(item[1])]
     timed = [(path, columns) for path, columns in found if _has_times(columns)]
     if not found:
         raise source.error(
@@ -28,11 +33,11 @@ def json_table(document: Document, source: Source) -> Table:
     found = timed or [max(found, key=lambda item: _length(item[1]))]
     columns = found[0][1] if len(found) == 1 else _stacked(found, source)
     names = column_names(columns)
-    frame = pl.DataFrame(dict(zip(names, map(to_column, columns.values()), strict=True)))
-    lines = document.lines if len(document.lines or ()) == len(frame) else None
-    named = not all(name.startswith("column_") for name in names)
+    lines = document.lines if len(document.lines or ()) == _length(columns) else None
     return Table(
-        frame, lambda row: f"line {lines[row]}" if lines else f"record {row + 1}", named=named
+        dict(zip(names, map(to_column, columns.values()), strict=True)),
+        lambda row: f"line {lines[row]}" if lines else f"record {row + 1}",
+        named=not all(name.startswith("column_") or name == _STREAM for name in names),
     )
 
 
@@ -175,4 +180,4 @@ def _stacked(tables: list[tuple[str, Columns]], source: Source) -> Columns:
         streams += [path] * length
         for name in names:
             stacked[name] += columns.get(name) or [None] * length
-    return stacked if len(set(streams)) < 2 else {"stream name": streams} | stacked
+    return stacked if len(set(streams)) < 2 else {_STREAM: streams} | stacked

@@ -30,10 +30,10 @@ class Numbers:
 
 def read_values(table: Table, name: str, source: Source, wanted: Mask | None = None) -> Floats:
     """The finite values of a column, with NaN for the rest. Only `wanted` rows can be bad."""
-    cells = table.frame[name]
+    cells = table[name]
     if wanted is not None:
         cells = cells.clone().scatter(np.flatnonzero(~wanted), None)
-    numbers = parse_numbers(cells, table, source)
+    numbers = parse_numbers(cells, name, table, source)
     if numbers.bad is not None and numbers.bad.any():
         row = int(numbers.bad.argmax())
         cause = f"{quoted(cells[row])} in column {quoted(name)} is not a number like the others"
@@ -48,20 +48,18 @@ def read_values(table: Table, name: str, source: Source, wanted: Mask | None = N
     return np.where(infinite, np.nan, numbers.values)
 
 
-def parse_numbers(cells: pl.Series, table: Table, source: Source) -> Numbers:
-    """The numbers in `cells`, a column of `table`."""
-    if cells.dtype == pl.Duration:
-        return Numbers(_floats(cells.dt.total_microseconds()) / 1e6)
-    if cells.dtype.is_numeric() or cells.dtype in (pl.Boolean, pl.Null):
-        return Numbers(_floats(cells))
+def parse_numbers(cells: pl.Series, name: str, table: Table, source: Source) -> Numbers:
+    """The numbers in `cells`, which are those of the column `name`."""
+    if cells.dtype in (pl.Date, pl.Datetime):
+        raise source.error(f"column {quoted(name)} holds dates, not numbers")
     if cells.dtype != pl.String:
-        raise source.error(f"column {quoted(cells.name)} holds {cells.dtype}, not numbers")
+        return Numbers(_floats(cells))
     plain = cells.cast(pl.Float64, strict=False)
     if plain.null_count() == cells.null_count() and _point_is_decimal(cells, table, source):
         return Numbers(_floats(plain))
     # A feed repeats its values, and a few odd cells should not cost a pattern match on all.
     distinct = cells.drop_nulls().unique(maintain_order=True)
-    values, bad = _parse_spelled(distinct, cells, table, source)
+    values, bad = _parse_spelled(distinct, name, table, source)
     which = cells.replace_strict(distinct, np.arange(len(distinct)), default=len(distinct))
     index = which.cast(pl.Int64).to_numpy()
     return Numbers(np.append(values, np.nan)[index], np.append(bad, False)[index])
@@ -80,11 +78,11 @@ def _point_is_decimal(cells: pl.Series, table: Table, source: Source) -> bool:
 
 
 def _parse_spelled(
-    distinct: pl.Series, cells: pl.Series, table: Table, source: Source
+    distinct: pl.Series, name: str, table: Table, source: Source
 ) -> tuple[Floats, Mask]:
     text = tidy(distinct)
     parts = text.str.extract_groups(NUMBER).struct.unnest()
-    mark = _decimal_mark(parts["digits"], distinct, cells, table, source)
+    mark = _decimal_mark(parts["digits"], distinct, name, table, source)
     digits = pl.col("digits")
     plain = digits.str.replace_all(f"[{_OTHER_MARK[mark]}' ]", "").str.replace(",", ".")
     marks = pl.col("sign") + pl.col("close")
@@ -97,7 +95,7 @@ def _parse_spelled(
     )
     values = _floats(parts["value"])
     if (parts["unit"] != "").any():
-        values = _scaled(values, parts["unit"], cells.name, source)
+        values = _scaled(values, parts["unit"], name, source)
     lower = text.str.to_lowercase()
     values[lower.is_in(INFINITE).to_numpy()] = np.inf
     return values, np.isnan(values) & ~lower.is_in(MISSING).to_numpy()
@@ -126,7 +124,7 @@ def _proven_mark(digits: pl.Series) -> str | None:
 
 
 def _decimal_mark(
-    digits: pl.Series, distinct: pl.Series, cells: pl.Series, table: Table, source: Source
+    digits: pl.Series, distinct: pl.Series, name: str, table: Table, source: Source
 ) -> str:
     if source.options.decimal:
         return "." if source.options.decimal == "point" else ","
@@ -139,7 +137,7 @@ def _decimal_mark(
     seen = marked[0][-4]
     if seen == "." and table.separator == ",":
         return "."
-    others = [table.frame[name] for name, kind in table.kinds.items() if kind == "number"]
+    others = [table[other] for other, kind in table.kinds.items() if kind == "number"]
     witnesses = [column.head(_WITNESS_ROWS) for column in others if column.dtype == pl.String]
     if witnesses and (mark := _proven_mark(pl.concat(witnesses).str.strip_chars())):
         return mark
@@ -157,9 +155,9 @@ def _decimal_mark(
         mark = ","
     else:
         raise source.error(
-            f"{quoted(example)} in column {quoted(cells.name)} could have a decimal mark or a "
+            f"{quoted(example)} in column {quoted(name)} could have a decimal mark or a "
             "thousands separator: give --decimal point or --decimal comma",
-            table.place(cells.index_of(example) or 0),
+            table.place(table[name].index_of(example) or 0),
         )
     source.note(
         f"{quoted(example)} is read as {'a decimal' if mark == seen else 'thousands'}; "

@@ -20,18 +20,25 @@ def read_parquet(data: bytes, source: Source) -> Table:
     try:
         plan = pl.scan_parquet(io.BytesIO(data))
         source.require_size(plan.select(pl.len()).collect().item(), len(plan.collect_schema()))
-        columns = [leaf for column in plan.collect() for leaf in _leaves(column)]
+        frame = plan.collect()
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         cause = str(error).partition("\n")[0]
         raise source.error(f"the Parquet file is damaged or cut short ({cause})") from None
-    names = column_names(column.name for column in columns)
-    return Table(pl.DataFrame(dict(zip(names, columns, strict=True))), lambda row: f"row {row + 1}")
+    leaves = [leaf for column in frame for leaf in _leaves(column.name, column.alias(""))]
+    names = column_names(name for name, _ in leaves)
+    columns = {name: column for name, (_, column) in zip(names, leaves, strict=True)}
+    return Table(columns, lambda row: f"row {row + 1}")
 
 
-def _leaves(column: pl.Series) -> list[pl.Series]:
+def _leaves(name: str, column: pl.Series) -> list[tuple[str, pl.Series]]:
+    """The plain columns in `column`. A list or a blob is there, but holds nothing to read."""
     if column.dtype == pl.Struct:
-        fields = (field.alias(f"{column.name}.{field.name}") for field in column.struct.unnest())
-        return [leaf for field in fields for leaf in _leaves(field)]
+        fields = column.struct.unnest()
+        return [leaf for f in fields for leaf in _leaves(f"{name}.{f.name}", f.alias(""))]
     if column.dtype in (pl.Categorical, pl.Enum, pl.Time):
-        return [column.cast(pl.String)]
-    return [column]
+        return [(name, column.cast(pl.String))]
+    if column.dtype == pl.Duration:
+        return [(name, column.dt.total_microseconds() / 1e6)]
+    if column.dtype.is_numeric() or column.dtype in (pl.String, pl.Boolean, pl.Date, pl.Datetime):
+        return [(name, column)]
+    return [(name, pl.repeat(f"a {column.dtype.base_type()}", len(column), eager=True))]

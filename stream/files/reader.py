@@ -36,7 +36,7 @@ def read_rows(path: str | Path, options: ReadOptions | None = None) -> Recording
     source = _source(path, options)
     table = open_table(path, source)
     require_rows(table, source)
-    lone = table.frame.columns if table.frame.width == 1 else ()
+    lone = table.names if len(table.names) == 1 else ()
     if not (clock := tuple(lone) or time_columns(table, source)):
         raise source.error("no column of times was found: name it with --time-column")
     if len(source.options.columns) > 1:

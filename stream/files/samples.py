@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from queuewatch.detectors.arrays import Floats, Integers
-from queuewatch.stream.files.names import counted, listing, matching, quoted
+from queuewatch.stream.files.names import counted, listing, matching, quoted, words
 from queuewatch.stream.files.recording import Feed
 from queuewatch.stream.files.source import Source
 from queuewatch.stream.files.times import FIRST_UNIX_TIME, unfold
@@ -23,6 +23,8 @@ _STRAY_FEWEST = 3
 _STRAY_COMPANY = 10
 # The year 10000, in either direction. No calendar shows a later time, and no grid reaches it.
 _LAST_TIME = 2.5e11
+# Names are only typed, and so mistyped, where there are few of them.
+_NAMES_COMPARED = 100
 
 
 @dataclass
@@ -101,6 +103,9 @@ class Collector:
                 f"; {n.removeprefix(f'{self.source.name}: ')}" for n in self.source.notes
             )
             raise self.source.error(f"no row has both a time and a value{causes}")
+        plain = {f.name: " ".join(words(f.name)) for f in self.feeds[:_NAMES_COMPARED]}
+        if alike := [name for name in plain if [*plain.values()].count(plain[name]) > 1]:
+            note(f"names that differ only in case or punctuation are kept apart: {listing(alike)}")
         if self._empty:
             note(f"left out for having no values: {listing(self._empty)}")
         return self.feeds

@@ -16,16 +16,15 @@ from queuewatch.stream.files.times import read_times
 
 def series_feeds(table: Table, source: Source) -> list[Feed]:
     """The feeds of a table with the columns `time`, `series` and `value`."""
-    frame = table.frame
-    if frame.is_empty():
+    if not table.length:
         raise source.error("there are no samples with a number for a value")
-    if frame["time"].null_count() == len(frame):
+    if table["time"].null_count() == table.length:
         raise source.error(
-            f"this is a single scrape: {counted(len(frame), 'value')} "
+            f"this is a single scrape: {counted(table.length, 'value')} "
             "with no times, so there is no history to read. Export a range query or add "
             "timestamps, or let `queuewatch run` scrape the endpoint"
         )
-    streams = {name: rows for (name,), rows in groups([frame["series"]], source)}
+    streams = {name: rows for (name,), rows in groups([table["series"]], source)}
     kept = chosen(source.options.columns, list(streams), source)
     times = read_times(table, ("time",), source)
     wanted = ~np.isnan(times.seconds)
@@ -46,7 +45,7 @@ def series_feeds(table: Table, source: Source) -> list[Feed]:
 def lined_table(frame: pl.DataFrame) -> Table:
     """A table for `series_feeds`, from a frame that also has each sample's `line`."""
     lines = frame["line"]
-    samples = frame.select("time", "series", "value")
+    samples = {name: frame[name] for name in ("time", "series", "value")}
     return Table(samples, lambda row: f"line {lines[row]}", of_series=True)
 
 

@@ -49,7 +49,7 @@ class Source:
     def refuse(self, count: int, place: str, cause: str) -> None:
         """Stop at the first of `count` bad rows, unless the user chose to skip them."""
         if not self.options.skip_bad_rows:
-            others = f"it and {count - 1:,} more like it" if count > 1 else "it"
+            others = f"all {count:,} such rows" if count > 1 else "the row"
             raise self.error(f"{cause}; --skip-bad-rows leaves out {others}", place)
         self.note(f"skipped {counted(count, 'bad row')} (first: {place}: {cause})")
 

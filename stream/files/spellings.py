@@ -131,7 +131,8 @@ def parse_day(before: str, after: str) -> Day | None:
             return None
         zone = east if offset["sign"] == "+" else -east
         after = f"{offset['half'] or ''} {offset['year'] or ''}"
-    if re.search(r"[^\w\s./,:@-]|\t", before + after):
+    both = f"{before} {after}"
+    if re.search(r"[^\w\s./,:@-]|\t", both):
         return None
     numbers: list[str] = []
     month = half = None
@@ -159,11 +160,11 @@ def parse_day(before: str, after: str) -> Day | None:
     if len(numbers) == 1 and len(digits := numbers[0]) == 8 and re.match(r"\d{8}\D?$", before):
         return Day((digits[:4], digits[4:6], digits[6:]), "ymd", half, zone)
     if (
-        re.search(r"(?<![\d,])\d{4}[-/.年년] ?\d\d?[-/.月월] ?\d\d?(?!\d)", before)
+        re.search(r"(?<![\d,])\d{4}[-/.年년] ?\d\d?[-/.月월] ?\d\d?(?!\d)", both)
         and len(numbers) == 3
     ):
         return Day(tuple(numbers), "ymd", half, zone)
-    found = re.search(r"(?<!\d)\d\d?([-/.]) ?\d\d?\1 ?(\d\d|\d{4})(?!\d)", f"{before} {after}")
+    found = re.search(r"(?<!\d)\d\d?([-/.]) ?\d\d?\1 ?(\d\d|\d{4})(?!\d)", both)
     if found and len(numbers) == 3:
         # Nobody who writes dates with points puts the month first.
         return Day(tuple(numbers), "dmy" if found[1] == "." else None, half, zone)

@@ -26,16 +26,32 @@ class Table:
         of_series: Whether the format itself says that the columns are `time`, `series`, `value`.
     """
 
-    frame: pl.DataFrame
+    columns: dict[str, pl.Series]
     place: Place
     separator: str = ","
     named: bool = True
     of_series: bool = False
 
+    def __post_init__(self) -> None:
+        # Not a DataFrame, and no series keeps its name: polars takes `*` and `^a$` for patterns.
+        for name, column in self.columns.items():
+            self.columns[name] = column.alias("")
+
+    def __getitem__(self, name: str) -> pl.Series:
+        return self.columns[name]
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.columns)
+
+    @property
+    def length(self) -> int:
+        return len(next(iter(self.columns.values()), ()))
+
     @cached_property
     def kinds(self) -> dict[str, Kind]:
         """What most cells of each column look like."""
-        return {column.name: _kind(column) for column in self.frame}
+        return {name: _kind(column) for name, column in self.columns.items()}
 
 
 def column_names(header: Iterable[str]) -> list[str]:
@@ -52,7 +68,7 @@ def column_names(header: Iterable[str]) -> list[str]:
 def _kind(column: pl.Series) -> Kind:
     if column.null_count() == len(column):
         return "blank"
-    if column.dtype.is_numeric() or column.dtype == pl.Duration:
+    if column.dtype.is_numeric():
         return "number"
     if column.dtype != pl.String:
         return "date" if column.dtype in (pl.Date, pl.Datetime) else "text"

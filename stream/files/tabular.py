@@ -27,16 +27,19 @@ def table_feeds(table: Table, source: Source) -> list[Feed]:
     keys = stream_columns(table, clock, times.seconds, source)
     reasons = value_columns(table, [*clock, *keys], times.seconds)
     usual = [name for name, reason in reasons.items() if reason is None]
+    if taken := [wish for wish in source.options.columns if wish in (*clock, *keys)]:
+        what = "times" if taken[0] in clock else "names of the streams"
+        raise source.error(f"--column {quoted(taken[0])} holds the {what}: name a column of values")
     columns, streams = _split_wishes(source.options.columns, list(reasons))
     if not columns:
         _note_left_out(reasons, table, source)
     if not (columns := columns or usual):
         raise source.error(
             f"no column of numbers was found beside the times: there are "
-            f"{listing(table.frame.columns, 20)}. Check --separator, or name one with --column"
+            f"{listing(table.names, 20)}. Check --separator, or name one with --column"
         )
     timed = ~np.isnan(times.seconds)
-    parts = groups([table.frame[key] for key in keys], source)
+    parts = groups([table[key] for key in keys], source)
     source.require_streams(len(parts) * len(columns))
     names = [
         (_name(column, dict(zip(keys, labels, strict=True)), usual, table), column, rows)
@@ -58,12 +61,12 @@ def table_feeds(table: Table, source: Source) -> list[Feed]:
 def require_rows(table: Table, source: Source) -> None:
     """Refuse a table that has nothing below its header."""
     if all(kind == "blank" for kind in table.kinds.values()):
-        raise source.error(f"there are no rows below the header {listing(table.frame.columns)}")
+        raise source.error(f"there are no rows below the header {listing(table.names)}")
 
 
 def _evenly_spaced(table: Table, source: Source) -> Times:
     """Times for rows that have none. An empty row keeps its place, as a missing value does."""
-    return Times(np.arange(len(table.frame), dtype=np.float64) * (source.options.interval or 1.0))
+    return Times(np.arange(table.length, dtype=np.float64) * (source.options.interval or 1.0))
 
 
 def _split_wishes(wishes: Sequence[str], columns: list[str]) -> tuple[list[str], list[str]]:

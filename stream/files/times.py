@@ -48,18 +48,19 @@ def read_times(
     Rows that are no samples are noted, and rows with a time that cannot be read are refused.
     For a second time in each row, `among` marks the rows that count; theirs may be empty.
     """
-    cells = table.frame[columns[0]]
+    name = columns[0]
+    cells = table[name]
     if len(columns) == 2:
-        cells = cells.cast(pl.String).str.strip_chars() + " " + table.frame[columns[1]]
-    dates = _parse(cells, table, source)
+        cells = cells.cast(pl.String).str.strip_chars() + " " + table[columns[1]]
+    dates = _parse(cells, name, table, source)
     unread = ~np.isfinite(dates.seconds)
     if unread.any():
         dates.seconds[unread] = np.nan
         if among is not None:
             empty = cells.cast(pl.String).str.strip_chars().str.to_lowercase().is_in(MISSING)
             unread &= among & ~empty.fill_null(True).to_numpy()
-        _account_for(unread, cells, table, source)
-    if table.kinds[columns[0]] == "clock":
+        _account_for(unread, cells, name, table, source)
+    if table.kinds[name] == "clock":
         return Times(_past_midnight(dates.seconds, source))
     if source.options.timezone == "UTC" or not dates.local.any():
         return Times(dates.seconds)
@@ -84,18 +85,16 @@ def unfold(seconds: Floats, fold: Floats) -> Floats:
     return seconds
 
 
-def _parse(cells: pl.Series, table: Table, source: Source) -> Dates:
+def _parse(cells: pl.Series, name: str, table: Table, source: Source) -> Dates:
     if cells.dtype in (pl.Date, pl.Datetime):
         return from_datetimes(cells)
-    if cells.dtype.is_nested() or cells.dtype == pl.Binary:
-        raise source.error(f"column {quoted(cells.name)} holds {cells.dtype}, not times")
-    if table.kinds[cells.name] != "number" or source.options.time_format:
+    if table.kinds[name] != "number" or source.options.time_format:
         return parse_dates(cells.cast(pl.String), table.place, source)
-    return _parse_numbers(cells, table, source)
+    return _parse_numbers(cells, name, table, source)
 
 
-def _parse_numbers(cells: pl.Series, table: Table, source: Source) -> Dates:
-    numbers = parse_numbers(cells, table, source).values
+def _parse_numbers(cells: pl.Series, name: str, table: Table, source: Source) -> Dates:
+    numbers = parse_numbers(cells, name, table, source).values
     sample = numbers[:: max(1, len(numbers) // _SAMPLE)]
     sample = np.sort(sample[np.isfinite(sample)])
     typical = float(sample[len(sample) // 2]) if len(sample) else 0.0
@@ -104,11 +103,11 @@ def _parse_numbers(cells: pl.Series, table: Table, source: Source) -> Dates:
         with np.errstate(over="ignore"):
             seconds = np.round((numbers - _EXCEL_EPOCH) * DAY, 3)
         return Dates(seconds, np.ones(len(numbers), dtype=bool))
-    if unit is None and (compact := _compact_dates(cells, sample, typical)):
-        source.note(f"the numbers in column {quoted(cells.name)} are read as dates")
+    if unit is None and (compact := _compact_dates(cells, name, sample, typical)):
+        source.note(f"the numbers in column {quoted(name)} are read as dates")
         return compact
     if unit is None and typical < FIRST_UNIX_TIME:
-        _doubt_seconds(cells.name, sample, source)
+        _doubt_seconds(name, sample, source)
     per_second = _PER_SECOND[unit] if unit else _units_per_second(typical)
     seconds = numbers / per_second if per_second > 1 else numbers
     if per_second == _PER_SECOND["ns"]:  # A float cannot hold them, so divide whole numbers.
@@ -133,12 +132,12 @@ def _mend_units(seconds: Floats, numbers: Floats, typical: float, source: Source
         source.note(f"read {counted(int(near.sum()), 'time')} in another unit than the rest")
 
 
-def _compact_dates(cells: pl.Series, sample: Floats, typical: float) -> Dates | None:
+def _compact_dates(cells: pl.Series, name: str, sample: Floats, typical: float) -> Dates | None:
     """Dates such as 202601021530. Eight digits could be seconds, so they need the name too."""
     digits = len(f"{typical:.0f}")
     if digits not in _COMPACT or not 1970 <= typical / 10 ** (digits - 4) < 2100:
         return None
-    if digits == 8 and {"date", "day", "datum", "ds", "dt"}.isdisjoint(words(cells.name)):
+    if digits == 8 and {"date", "day", "datum", "ds", "dt"}.isdisjoint(words(name)):
         return None
 
     def parse(text: pl.Series) -> pl.Series:
@@ -158,19 +157,18 @@ def _doubt_seconds(name: str, sample: Floats, source: Source) -> None:
         source.note(f"{counts}; if they are not, give --time-unit")
 
 
-def _account_for(unread: Mask, cells: pl.Series, table: Table, source: Source) -> None:
+def _account_for(unread: Mask, cells: pl.Series, name: str, table: Table, source: Source) -> None:
     """Tell the rows that are no samples from the samples whose time is bad."""
     rows = np.flatnonzero(unread)
     text = [
         column.gather(rows).cast(pl.String).str.strip_chars().fill_null("")
-        for column in table.frame
-        if not column.dtype.is_nested() and column.dtype not in (pl.Binary, pl.Duration)
-    ] or [pl.repeat("", len(rows), eager=True)]
-    own = next((column for column in text if column.name == cells.name), text[0])
+        for column in table.columns.values()
+    ]
+    own = text[table.names.index(name)]
     timeless = own.str.to_lowercase().is_in(MISSING).to_numpy()
     empty = np.logical_and.reduce([(column == "").to_numpy() for column in text])
     comment = text[0].str.starts_with("#").to_numpy()
-    header = (own.str.to_lowercase() == cells.name.lower()).to_numpy()
+    header = (own.str.to_lowercase() == name.lower()).to_numpy()
     # Above the first sample and below the last, people put units, rules, totals and remarks.
     margin = (rows < unread.argmin()) | (rows >= len(unread) - unread[::-1].argmin())
     remark = np.zeros(len(rows), dtype=bool)
@@ -187,7 +185,7 @@ def _account_for(unread: Mask, cells: pl.Series, table: Table, source: Source) -
     source.skipped(left & timeless, place, "with no time")
     if (bad := left & ~timeless).any():
         at = int(bad.argmax())
-        cause = f"{quoted(cells[int(rows[at])] or own[at])} in column {quoted(cells.name)}"
+        cause = f"{quoted(cells[int(rows[at])] or own[at])} in column {quoted(name)}"
         if bad.sum() > (~unread).sum():
             cure = "spell it out with --time-format, or choose another --time-column"
             if source.options.time_format or source.options.date_order:

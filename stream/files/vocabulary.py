@@ -22,7 +22,7 @@ _QUALIFIERS = word_set(
     """
 )
 ELAPSED = word_set("second seconds sec secs minute minutes hour hours day days elapsed")
-INDEX = word_set("index idx id row rownum no nr unnamed column step tick sample")
+INDEX = word_set("index idx id row rownum no nr unnamed step tick sample")
 LABEL = word_set("label labels anomaly anomalous outlier incident changepoint")
 VALUE = word_set("value values val v y wert valeur valor")
 METRIC = word_set("series metric name target")
