@@ -15,6 +15,7 @@ _FIRST_DATE = 1e8
 _COLOURS = {
     "alarm": "red",
     "recovered": "green",
+    "settled": "green",
     "stale": "yellow",
     "stuck": "yellow",
     "resumed": "green",

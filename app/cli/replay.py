@@ -1,0 +1,173 @@
+"""`queuewatch replay`: the engine over recorded files."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from queuewatch.cli.file_options import file_options
+from queuewatch.cli.options import detection_options, json_option, override
+from queuewatch.cli.printing import note, print_events, print_notes, printable
+from queuewatch.detectors.errors import InputError
+from queuewatch.stream.settings import Settings
+
+if TYPE_CHECKING:
+    from queuewatch.replay import Outcome
+    from queuewatch.stream.files import ReadOptions, Recording
+
+Rules = Callable[[str], Settings]
+
+# Anything smaller is done before a bar could be read.
+_LONG_BYTES = 20_000_000
+_LONG_SAMPLES = 1_000_000
+
+
+@click.command("replay")
+@click.argument("files", nargs=-1, required=True, metavar="FILE...")
+@json_option
+@click.option(
+    "--report",
+    type=click.Path(dir_okay=False, writable=True, path_type=Path),
+    help="Also write a page of charts that opens offline.",
+)
+@click.option(
+    "--state",
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="DIR",
+    help="Go on from the state in this folder, and save what is learned for the daemon.",
+)
+@click.option(
+    "--config",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Take the streams' settings from the daemon's TOML file. Flags override it.",
+)
+@click.option("--per-file", is_flag=True, help="Never join the streams of different files.")
+@file_options
+@detection_options
+def command(
+    files: tuple[str, ...],
+    as_json: bool,
+    report: Path | None,
+    state: Path | None,
+    config: Path | None,
+    per_file: bool,
+    reading: ReadOptions,
+    detection: dict[str, Any],
+) -> None:
+    """Find the changes in recorded files.
+
+    FILE is CSV, JSON, Parquet, or an export of Grafana, Prometheus, InfluxDB or Graphite. It may
+    be compressed, and - is standard input. Formats, columns and dates are worked out; where
+    they cannot be, the message names the flag to give.
+    """
+    if report:
+        _require_writable(report, files)
+    rules = _rules(config, detection)
+    defaults = rules("")
+    reading = replace(reading, timezone=defaults.timezone, interval=defaults.interval)
+    recording = _read(list(dict.fromkeys(files)), reading, rules, per_file)
+    print_notes(recording.notes)
+
+    from queuewatch.detectors.compiled import on_compile
+
+    on_compile(lambda: note("Compiling the detector, which only the first run has to do..."))
+    from queuewatch.replay import in_order
+    from queuewatch.replay_summary import dropped, summary
+
+    outcomes = _replay(recording, rules, state, traced=report is not None)
+    zones = {rules(feed.name).timezone for feed in recording.feeds}
+    zone = zones.pop() if len(zones) == 1 else defaults.timezone
+    print_notes(skipped := dropped(outcomes))
+    print_events(events := in_order(outcomes), as_json=as_json, timezone=zone)
+    for line in [""] * bool(events and not as_json) + summary(outcomes, zone):
+        click.echo(printable(line), err=as_json)
+    if state:
+        note(f"Saved what was learned in {state}")
+    if report:
+        _write_report(report, outcomes, files, zone, recording.notes + skipped)
+
+
+def _require_writable(report: Path, files: tuple[str, ...]) -> None:
+    """Fail before the work and not after it."""
+    if not report.parent.is_dir():
+        raise InputError(f"--report {report}: there is no folder {report.parent}")
+    if report.exists() and any(Path(f).exists() and report.samefile(f) for f in files):
+        raise InputError(f"--report {report} would overwrite a file that is being replayed")
+    # `--report *.csv` makes the first file the report.
+    if (
+        report.is_file()
+        and report.stat().st_size
+        and report.suffix.lower() not in (".html", ".htm")
+    ):
+        raise InputError(f"--report {report} exists and is no page: name a file ending in .html")
+
+
+def _rules(config: Path | None, detection: dict[str, Any]) -> Rules:
+    if config is None:
+        settings = override(Settings(), detection)
+        return lambda name: settings
+    from queuewatch.config import load_rules
+
+    return load_rules(config, detection)
+
+
+def _read(files: list[str], reading: ReadOptions, rules: Rules, per_file: bool) -> Recording:
+    from queuewatch.replay_inputs import combine
+    from queuewatch.stream.files import read
+
+    recordings = {}
+    sizes = [Path(file).stat().st_size if Path(file).is_file() else 0 for file in files]
+    with _progress(
+        "Reading", len(files) if len(files) > 1 else None, sum(sizes) > _LONG_BYTES
+    ) as advance:
+        for file in files:
+            recordings[file] = read(file, reading)
+            advance(1)
+    return combine(recordings, per_file=per_file)
+
+
+def _replay(recording: Recording, rules: Rules, state: Path | None, traced: bool) -> list[Outcome]:
+    from queuewatch.replay import replay
+    from queuewatch.stream.store import Store
+
+    samples = sum(len(feed.times) for feed in recording.feeds)
+    with (
+        Store(state) if state else contextlib.nullcontext() as store,
+        _progress("Replaying", samples, samples >= _LONG_SAMPLES) as advance,
+    ):
+        return replay(recording.feeds, rules, store=store, traced=traced, advance=advance)
+
+
+@contextlib.contextmanager
+def _progress(title: str, total: int | None, long: bool) -> Iterator[Callable[[int], None]]:
+    """A function that advances a bar, which shows only for long work on a terminal."""
+    if not long or not click.get_text_stream("stderr").isatty():
+        yield lambda done: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(title, total=total)
+        yield lambda done: bar.advance(task, done)
+
+
+def _write_report(
+    path: Path, outcomes: list[Outcome], files: tuple[str, ...], zone: str, notes: list[str]
+) -> None:
+    from queuewatch.web.report import Section, write_report
+
+    sections = [
+        Section(o.feed.name, o.feed.times, o.feed.values, o.events, o.trace, o.status)
+        for o in outcomes
+        if o.trace
+    ]
+    first = "standard input" if files[0] == "-" else Path(files[0]).name
+    title = first if len(files) == 1 else f"{first} and {len(files) - 1} more"
+    write_report(path, sections, title=title, timezone=zone, notes=notes)
+    note(f"Wrote the report to {path}")

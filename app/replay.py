@@ -1,0 +1,119 @@
+"""Run the engine over recorded feeds, on all cores."""
+
+import os
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+from queuewatch.stream.engine import Engine
+from queuewatch.stream.events import Event
+from queuewatch.stream.files import Feed
+from queuewatch.stream.settings import Settings
+from queuewatch.stream.store import Store
+from queuewatch.stream.views import Status, Trace
+
+# Samples for each call: enough to hide its cost, and few enough for progress and Ctrl-C.
+_CHUNK = 500_000
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What the engine made of one feed.
+
+    Attributes:
+        before: The stream's status at the start, if it went on from stored state.
+    """
+
+    feed: Feed
+    events: list[Event]
+    status: Status
+    before: Status | None
+    trace: Trace | None
+
+
+def replay(
+    feeds: Sequence[Feed],
+    settings: Callable[[str], Settings],
+    *,
+    store: Store | None = None,
+    traced: bool = False,
+    advance: Callable[[int], None] = lambda samples: None,
+) -> list[Outcome]:
+    """An outcome for each feed, in their order. The feeds must have different names.
+
+    With a `store`, each stream goes on from its stored state, and all are saved together at the
+    end. `advance` is told, from any thread, of each number of samples done.
+    """
+    keeper = Engine(settings)
+    if store:
+        store.load(keeper, [feed.name for feed in feeds])
+    states = {name: keeper.dump(name) for name in keeper.rows}
+    stopping = threading.Event()
+    mine = threading.local()
+
+    def run(feed: Feed) -> Outcome:
+        if not hasattr(mine, "engine"):  # An engine is not safe to share between threads.
+            mine.engine = Engine(settings)
+        engine: Engine = mine.engine
+        before = None
+        if feed.name in states:
+            engine.load(feed.name, states[feed.name])
+            before = engine.status(feed.name)
+        events, trace = _feed(engine, feed, traced, advance, stopping)
+        if store:  # The stream goes on later, so the samples that it holds back stay held.
+            states[feed.name] = engine.dump(feed.name)
+        else:
+            events += engine.finish(feed.name)
+        outcome = Outcome(feed, events, engine.status(feed.name), before, trace)
+        engine.remove(feed.name)
+        return outcome
+
+    with ThreadPoolExecutor(cores()) as pool:
+        # The longest go first, so that no core is left alone with one at the end.
+        by_length = sorted(feeds, key=lambda feed: -len(feed.times))
+        try:
+            done = {outcome.feed.name: outcome for outcome in pool.map(run, by_length)}
+        finally:
+            stopping.set()
+    outcomes = [done[feed.name] for feed in feeds]
+    if store:
+        _save(store, keeper, states, in_order(outcomes))
+    return outcomes
+
+
+def in_order(outcomes: Sequence[Outcome]) -> list[Event]:
+    """Every event by time. Those of one time are in the order of their feeds."""
+    return sorted((e for outcome in outcomes for e in outcome.events), key=lambda e: e.time)
+
+
+def cores() -> int:
+    """How many cores this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _feed(
+    engine: Engine,
+    feed: Feed,
+    traced: bool,
+    advance: Callable[[int], None],
+    stopping: threading.Event,
+) -> tuple[list[Event], Trace | None]:
+    if traced:
+        events, trace = engine.trace(feed.name, feed.times, feed.values)
+        advance(len(feed.times))
+        return events, trace
+    events = []
+    for start in range(0, len(feed.times), _CHUNK):
+        if stopping.is_set():
+            raise InterruptedError
+        times, values = feed.times[start : start + _CHUNK], feed.values[start : start + _CHUNK]
+        events += engine.feed(feed.name, times, values)
+        advance(len(times))
+    return events, None
+
+
+def _save(store: Store, keeper: Engine, states: Mapping[str, bytes], events: list[Event]) -> None:
+    for name, state in states.items():
+        keeper.load(name, state)
+    store.save(keeper, events)

@@ -1,0 +1,71 @@
+"""The feeds of several files as one set of streams."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from queuewatch.stream.files import Feed, Recording
+from queuewatch.stream.files.names import counted, listing
+
+# Exports of adjoining periods may differ on the sample where one was cut off.
+_SEAM = 1
+
+
+def combine(recordings: dict[str, Recording], *, per_file: bool = False) -> Recording:
+    """Feeds of one name are joined if they follow one another, and else named after their files.
+
+    `recordings` is keyed by file.
+    """
+    notes = [note for recording in recordings.values() for note in recording.notes]
+    namesakes: dict[str, dict[str, Feed]] = defaultdict(dict)
+    for path, recording in recordings.items():
+        for feed in recording.feeds:
+            namesakes[feed.name][path] = feed
+    feeds: list[Feed] = []
+    joined, apart = [], []
+    shared = 0
+    for name, parts in namesakes.items():
+        if len(parts) == 1 and not per_file:
+            feeds.extend(parts.values())
+        elif not per_file and (whole := _joined(list(parts.values()))):
+            feeds.append(whole)
+            joined.append(name)
+            shared += sum(len(part.times) for part in parts.values()) - len(whole.times)
+        else:
+            feeds.extend(replace(feed, name=f"{path}:{name}") for path, feed in parts.items())
+            apart.append(name)
+    if joined:
+        twice = f", with {counted(shared, 'shared sample')} taken once" if shared else ""
+        notes.append(
+            f"{listing(joined)} goes on from file to file, and is replayed as one stream{twice}; "
+            "--per-file keeps files apart"
+        )
+    if apart and not per_file:
+        notes.append(
+            f"{listing(apart)} differs between files that cover the same time, so each file's is "
+            "a stream of its own"
+        )
+    return Recording(feeds, notes)
+
+
+def _joined(parts: Sequence[Feed]) -> Feed | None:
+    """One feed, unless two parts disagree about a time that both cover."""
+    parts = sorted(parts, key=lambda part: part.times[0])
+    # Counts from the start of a run, or exports of one period, start together: no sequel does.
+    if any(a.times[0] == b.times[0] for a, b in pairwise(parts)):
+        return None
+    times, values = [parts[0].times], [parts[0].values]
+    for part in parts[1:]:
+        old = slice(int(np.searchsorted(times[-1], part.times[0])), None)
+        new = slice(int(np.searchsorted(part.times, times[-1][-1], side="right")))
+        if not np.array_equal(times[-1][old], part.times[new]):
+            return None
+        if np.count_nonzero(values[-1][old] != part.values[new]) > _SEAM:
+            return None
+        times[-1], values[-1] = times[-1][: old.start], values[-1][: old.start]
+        times.append(part.times)
+        values.append(part.values)
+    return Feed(parts[0].name, np.concatenate(times), np.concatenate(values))
