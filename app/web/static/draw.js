@@ -8,7 +8,13 @@ const STRIP_HEIGHT = 68;
 const STRIP_REACH = 1.5; // A score is cut off here, so that the limits at 1 stay far apart.
 const MOST_NUMBERED = 40; // More numbers than this would run into each other.
 const TONES = { alarm: "alarm", recovered: "ok", resumed: "ok", stale: "stale", stuck: "stale" };
-const STATISTICS = {};
+const STATISTICS = {
+  wafm: "traffic through the queue",
+  batch_mean: "its length",
+  service: "its length, given the traffic",
+  pace: "the traffic, given its length",
+  band_ratio: "variability of service",
+};
 
 const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
 
@@ -103,9 +109,9 @@ function drawStatistics(target, view) {
   const { stream, clock, range } = view;
   const limits = [1, -1].flatMap((limit) => [[range[0], limit], [range[1], limit], [range[1], null]]);
   const strips = [
-    { label: "waFm, as measured", points: outline(stream.wafm, range) },
+    { label: "<b>waFm</b>  as measured", points: outline(stream.wafm, range) },
     ...Object.entries(stream.scores).map(([name, line]) => ({
-      label: STATISTICS[name] ?? spaced(name),
+      label: `<b>${name}</b>  ${STATISTICS[name] ?? ""}`,
       points: outline(line, range).map(([time, score]) => [time, clamp(score, STRIP_REACH)]),
       limited: true,
     })),
