@@ -1,0 +1,173 @@
+"""Every simulated figure of docs/evaluation.md, through the code of `queuewatch evaluate`."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import click
+
+from benchmarks.tables import DOCS, markdown, rewrite
+from queuewatch.sim.evaluation import (
+    CURVE,
+    STANDARD_PEERS,
+    SUITES,
+    Evaluation,
+    Scenario,
+    Workers,
+    evaluate,
+    find_peer,
+)
+from queuewatch.sim.evaluation.plot import draw_curves
+from queuewatch.sim.evaluation.scores import BEST_PEER, Result, Score
+from queuewatch.sim.evaluation.tables import (
+    Table,
+    causes_table,
+    interval,
+    number,
+    overall_table,
+    percent,
+    ratio,
+)
+from queuewatch.stream.detector import PARTS
+
+# Not the default of `queuewatch evaluate`, on which the detector is developed.
+SEED = 2026
+
+
+def as_markdown(table: Table) -> str:
+    table = table.trimmed()
+    return markdown(table.header, table.rows)
+
+
+def delay_of(score: Score | None) -> str:
+    return number(score.delay.value) if score and score.delay else ""
+
+
+def delays(evaluation: Evaluation) -> str:
+    """A row for each scenario, with a column of delays for each detector."""
+    others = [each.detector for each in evaluation.overall[1:] if each.detector != BEST_PEER]
+
+    def row(result: Result) -> list[str]:
+        ours, best = result.scores[0], result.score_of(BEST_PEER)
+        both = ours.delay and best and best.delay
+        return [
+            result.scenario,
+            f"{result.interval:g}",
+            interval(ours.false_alarms, ratio),
+            interval(ours.delay),
+            *(delay_of(result.score_of(name)) for name in others),
+            ratio(ours.delay.value / best.delay.value) if both else "",
+            percent(ours.detection.misses.value) if ours.delay else "",
+        ]
+
+    header = ["Scenario", "Sampled every", "Our false alarms", "queuewatch", *others]
+    rows = [row(result) for result in evaluation.scenarios]
+    return as_markdown(Table("", [*header, "Ours over best peer", "Our misses"], rows))
+
+
+def calibration(evaluation: Evaluation) -> str:
+    """A row for each queue, with a column of false alarms for each interval."""
+    rows: dict[str, list[str]] = {}
+    for result in evaluation.scenarios:
+        cell = interval(result.scores[0].false_alarms, ratio)
+        rows.setdefault(result.scenario, [result.scenario]).append(cell)
+    intervals = dict.fromkeys(result.interval for result in evaluation.scenarios)
+    header = ["Queue", *(f"Sampled every {each:g}" for each in intervals)]
+    ours = evaluation.overall[0]
+    recoveries = max(result.scores[0].recoveries for result in evaluation.scenarios)
+    return (
+        f"{markdown(header, rows.values())}\n\n"
+        f"The mean is {ratio(ours.false_alarms)} and the worst {ratio(ours.most_false_alarms)}. "
+        f"In the same unit, `recovered` events come to at most {ratio(recoveries)}."
+    )
+
+
+def causes(evaluation: Evaluation) -> str:
+    """The confusion table, with the error of the estimated start."""
+    table = causes_table(evaluation)
+    found = (result.scores[0].detection for result in evaluation.scenarios)
+    errors = [interval(each.start_error) for each in found if each and each.right_cause]
+    rows = [[*row, error] for row, error in zip(table.rows, errors, strict=True)]
+    return markdown([*table.header, "Start error"], rows)
+
+
+def contributions(evaluation: Evaluation) -> str:
+    """What each part is worth, on the whole and where it matters most."""
+    rows = []
+    for standing in evaluation.overall[1:]:
+        slowdowns = [
+            (reduced.delay.value / ours.value, f"{result.scenario}, every {result.interval:g}")
+            for result in evaluation.scenarios
+            if (ours := result.scores[0].delay)
+            and (reduced := result.score_of(standing.detector)).delay
+        ]
+        worst, where = max(slowdowns)
+        overall = ratio(1 / standing.ours_over_this.value)
+        part = standing.detector.removeprefix("without ")
+        rows.append([f"`{part}`", ratio(standing.false_alarms), overall, ratio(worst), where])
+    header = ["Left out", "False alarms", "Delay, over the whole detector's", "At worst", "Where"]
+    whole = ["Nothing", ratio(evaluation.overall[0].false_alarms), "1", "", ""]
+    return markdown(header, [whole, *rows])
+
+
+def stricter(scenarios: Sequence[Scenario], factor: float) -> list[Scenario]:
+    return [replace(each, false_alarm_every=factor * each.false_alarm_every) for each in scenarios]
+
+
+def with_peers(evaluation: Evaluation) -> str:
+    return f"{delays(evaluation)}\n\n{as_markdown(overall_table(evaluation))}"
+
+
+# For each table: its scenarios, its runs, and how it is laid out.
+TABLES: dict[str, tuple[list[Scenario], int, Callable[[Evaluation], str]]] = {
+    "false-alarms": (SUITES["false-alarms"], 400, calibration),
+    "false-alarms-strict": (stricter(SUITES["false-alarms"], 10), 200, calibration),
+    "delay": (SUITES["delay"], 200, with_peers),
+    "unfamiliar": (SUITES["unfamiliar"], 200, with_peers),
+    "causes": (SUITES["causes"], 200, causes),
+    "parts": (SUITES["delay"], 100, contributions),
+    "hajek-he": (SUITES["hajek-he"], 200, with_peers),
+}
+PLOT = "curve"
+
+
+@click.command()
+@click.argument("names", nargs=-1, type=click.Choice([*TABLES, PLOT]))
+@click.option("--runs", type=click.IntRange(1), help="Runs of each scenario, for a quick look.")
+@click.option("--alone", is_flag=True, help="Leave out the peers, whose tuning takes the time.")
+@click.option("--seed", default=SEED, show_default=True)
+@click.option("--jobs", type=click.IntRange(1), help="Processes. [default: all cores]")
+@click.option("--write", is_flag=True, help="Rewrite the tables and plot of docs/evaluation.md.")
+def main(
+    names: tuple[str, ...], runs: int | None, alone: bool, seed: int, jobs: int | None, write: bool
+) -> None:
+    """Measure the tables NAMES, or all of them."""
+    peers = [] if alone else [find_peer(name) for name in STANDARD_PEERS]
+    with Workers(jobs) as workers:
+        for name in [name for name in names or TABLES if name != PLOT]:
+            started = time.monotonic()
+            scenarios, usual_runs, lay_out = TABLES[name]
+            evaluation = evaluate(
+                scenarios,
+                peers if lay_out is with_peers else [],
+                without=[[part] for part in PARTS] if lay_out is contributions else [],
+                runs=runs or usual_runs,
+                seed=seed,
+                workers=workers,
+            )
+            text = f"{lay_out(evaluation)}\n\n{evaluation.runs} runs of each, with seed {seed}."
+            click.echo(f"{name} ({time.monotonic() - started:.0f} s)\n\n{text}\n")
+            if write:
+                rewrite(DOCS / "evaluation.md", {name: text})
+        if write and (PLOT in names or not names):
+            scaled = (stricter(SUITES["quick"][:4], factor) for factor in CURVE)
+            curve = [
+                evaluate(each, peers, runs=runs or 200, seed=seed, workers=workers)
+                for each in scaled
+            ]
+            (DOCS / "images").mkdir(exist_ok=True)
+            draw_curves(curve).savefig(DOCS / "images/delay.png")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,186 @@
+"""queuewatch on real feeds, with no setting but the time between false alarms.
+
+The feeds are not part of the project. QUEUEWATCH_DATA names their folder, and
+docs/evaluation.md says where each comes from.
+"""
+
+import os
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+
+import click
+import numpy as np
+
+from benchmarks.tables import DOCS, markdown, rewrite
+from queuewatch.sim.evaluation import (
+    STANDARD_PEERS,
+    Workers,
+    changes_in,
+    evaluate_files,
+    find_peer,
+    with_changes,
+    with_labels,
+)
+from queuewatch.sim.evaluation.labelled import events_of
+from queuewatch.sim.evaluation.tables import file_tables
+from queuewatch.sim.evaluation.tuning import Peer
+from queuewatch.stream.durations import DAY, HOUR, format_duration
+from queuewatch.stream.events import Event
+from queuewatch.stream.files import Feed, ReadOptions, read
+from queuewatch.stream.settings import Settings
+
+WEEKLY = Settings(false_alarm_every=7 * DAY)
+# A week is seven samples of a daily feed.
+YEARLY = Settings(false_alarm_every=365 * DAY)
+# The bank's full days are Sunday to Thursday.
+WORKING_DAYS = (18, 19, 20, 21, 24, 25, 26, 27, 28, 31)
+
+
+def at(year: int, month: int, day: int, hour: int = 0) -> float:
+    return datetime(year, month, day, hour, tzinfo=UTC).timestamp()
+
+
+def clock(time: float) -> str:
+    return f"{datetime.fromtimestamp(time, UTC):%a %Y-%m-%d %H:%M}"
+
+
+def alarms_of(feed: Feed, settings: Settings = WEEKLY) -> list[Event]:
+    return [event for event in events_of(feed, settings) if event.type == "alarm"]
+
+
+def listing(events: list[Event]) -> str:
+    rows = [
+        [clock(e.time), e.type, e.direction or "", e.cause or "", e.statistic or ""] for e in events
+    ]
+    return markdown(["Time", "Event", "Direction", "Cause", "Statistic"], rows)
+
+
+def call_centre(data: Path) -> dict[str, str]:
+    events = events_of(read(data / "call-centre/january.csv").feeds[0], WEEKLY)
+    alarms = [event for event in events if event.type == "alarm"]
+    outage = [
+        f"{event.type} at {clock(event.time)}"
+        for event in events
+        if at(1999, 1, 11) <= event.time < at(1999, 1, 13)
+        and (event.type in ("stale", "stuck") or (event.type, event.direction) == ("alarm", "down"))
+    ]
+    rows = [
+        ["Alarms in the month", len(alarms), "at most 12"],
+        ["Alarms after day 14", sum(a.time >= at(1999, 1, 15) for a in alarms), "at most 5"],
+        ["No calls on 11 and 12 January", outage[0] if outage else "not reported", "reported"],
+    ]
+    return {
+        "call-centre": markdown(["What", "Result", "Target"], rows),
+        "call-centre-events": listing(events),
+    }
+
+
+def altered_calls(data: Path, seed: int) -> dict[str, str]:
+    """From 08:00 on one day, drop half the calls or double their length. Also change nothing."""
+    log = data / "call-centre/january-calls.csv"
+    calls = np.loadtxt(log, dtype="datetime64[s]", delimiter=",", skiprows=1).astype(np.float64)
+    arrivals, departures = calls[:, 0], calls[:, 1]
+    rng = np.random.default_rng(seed)
+    rows, found = [], np.zeros(3, dtype=int)
+    for day in WORKING_DAYS:
+        start = at(1999, 1, day, 8)
+        times = np.arange(at(1999, 1, 1), start + 8 * HOUR + 1, 60)
+        later = arrivals >= start
+        kept = ~later | (rng.random(len(calls)) < 0.5)
+        row = [clock(start)[:14]]
+        for number, (came, left) in enumerate(
+            [
+                (arrivals[kept], departures[kept]),
+                (arrivals, departures + later * (departures - arrivals)),
+                (arrivals, departures),
+            ]
+        ):
+            entered, gone = (np.searchsorted(np.sort(t), times, "right") for t in (came, left))
+            feed = Feed("calls", times, (entered - gone).astype(np.float64))
+            first = next((alarm for alarm in alarms_of(feed) if alarm.time >= start), None)
+            found[number] += first is not None
+            row.append(f"{format_duration(first.time - start)}, {first.direction}" if first else "")
+        rows.append(row)
+    rows.append(["Days with an alarm", *(f"{count} of {len(WORKING_DAYS)}" for count in found)])
+    rows.append(["Target", "at least 8", "at least 8", ""])
+    return {"altered-calls": markdown(["Day", "Half dropped", "Twice as long", "Unaltered"], rows)}
+
+
+def cloud_gauges(data: Path, peers: list[Peer], workers: Workers) -> dict[str, str]:
+    truths = []
+    for path in sorted(data.glob("cloud-gauges/*.csv")):
+        feeds = {f.name: f for f in read(path, ReadOptions(columns=("Value", "Label"))).feeds}
+        truths.append(with_labels(replace(feeds["Value"], name=path.stem), feeds["Label"]))
+    by_feed, overall = file_tables(evaluate_files(truths, WEEKLY, peers, workers))
+    ours = [row for row in by_feed.rows if row[1] == "queuewatch"]
+    return {
+        "cloud-gauges": markdown(overall.header, overall.rows),
+        "cloud-gauges-feeds": markdown(by_feed.header, ours),
+    }
+
+
+def validators(data: Path) -> dict[str, str]:
+    options = ReadOptions(time_column="date", columns=("exit_queue",))
+    feed = read(data / "validator-queue/historical_data.json", options).feeds[0]
+    alarms = alarms_of(feed, YEARLY)
+    rows = []
+    for jump in (at(2024, 1, 4), at(2025, 9, 9)):
+        soon = [a for a in alarms if jump <= a.time <= jump + 7 * DAY and a.direction == "up"]
+        result = f"alarm on {clock(soon[0].time)[4:14]}" if soon else "no alarm within 7 days"
+        rows.append([f"Jump after {clock(jump)[4:14]}", result])
+    rows.append([f"All alarms in {np.ptp(feed.times) / DAY:.0f} days", str(len(alarms))])
+    return {"validators": markdown(["What", "Result"], rows)}
+
+
+def kafka(data: Path) -> dict[str, str]:
+    """A rescale stops the job for a while, so the lag should rise within a few minutes."""
+    rows = []
+    for path in sorted(data.glob("kafka-lag/*.csv")):
+        options = ReadOptions(time_column="timestamp", columns=("lag", "taskmanager"))
+        feeds = {feed.name: feed for feed in read(path, options).feeds}
+        lag, rescales = feeds["lag"], changes_in(feeds["taskmanager"])
+        score = evaluate_files([with_changes(lag, rescales, 300)], WEEKLY).overall[0]
+        minutes = [
+            ", ".join(f"{(time - lag.times[0]) / 60:.0f}" for time in times) or "none"
+            for times in (rescales, [alarm.time for alarm in alarms_of(lag)])
+        ]
+        rows.append([path.stem, *minutes, f"{score.found} of {score.incidents}"])
+    header = ["Run", "Rescales, at minute", "Alarms, at minute", "Rescales with an alarm within 5m"]
+    return {"kafka": markdown(header, rows)}
+
+
+PARTS = ("call-centre", "altered-calls", "cloud-gauges", "validators", "kafka")
+
+
+@click.command()
+@click.argument("parts", nargs=-1, type=click.Choice(PARTS))
+@click.option("--alone", is_flag=True, help="Leave out the peers, whose tuning takes the time.")
+@click.option("--seed", default=0, help="Chooses the calls that are dropped.")
+@click.option("--jobs", type=click.IntRange(1), help="Processes. [default: all cores]")
+@click.option("--write", is_flag=True, help="Rewrite the tables of docs/evaluation.md.")
+def main(parts: tuple[str, ...], alone: bool, seed: int, jobs: int | None, write: bool) -> None:
+    """Measure the PARTS named, or all of them."""
+    data = Path(os.environ.get("QUEUEWATCH_DATA", ""))
+    if not os.environ.get("QUEUEWATCH_DATA") or not data.is_dir():
+        click.echo("Skipped: set QUEUEWATCH_DATA to the folder of real feeds.", err=True)
+        return
+    peers = [] if alone else [find_peer(name) for name in STANDARD_PEERS]
+    with Workers(1 if alone else jobs) as workers:
+        measures = {
+            "call-centre": lambda: call_centre(data),
+            "altered-calls": lambda: altered_calls(data, seed),
+            "cloud-gauges": lambda: cloud_gauges(data, peers, workers),
+            "validators": lambda: validators(data),
+            "kafka": lambda: kafka(data),
+        }
+        for part in parts or PARTS:
+            tables = measures[part]()
+            for name, table in tables.items():
+                click.echo(f"{name}\n\n{table}\n")
+            if write:
+                rewrite(DOCS / "evaluation.md", tables)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,99 @@
+"""The yardstick: a detector that is told both regimes, and computes their likelihood ratio.
+
+A CUSUM of that ratio is asymptotically the quickest rule there is at a given rate of false
+alarms. It is exact where the sampled length is a Markov chain, which means M/M/c.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.linalg import expm
+
+from queuewatch.detectors.arrays import Floats
+from queuewatch.detectors.compiled import kernel
+from queuewatch.sim.evaluation.tuning import Candidate, Limit, Rule, Signal
+from queuewatch.sim.evaluation.twins import cusum
+from queuewatch.sim.laws import Exponential
+from queuewatch.sim.regime import Regime
+
+ORACLE = "oracle"
+# The matrix exponential takes a second at this size.
+_MOST_STATES = 1000
+# Below this, the matrix exponential gives rounding noise.
+_LEAST_PROBABILITY = 1e-15
+
+
+@dataclass(frozen=True)
+class Chain:
+    """An M/M/c queue, with its rates per sample."""
+
+    arrivals: float
+    services: float
+    servers: int
+
+    @property
+    def reach(self) -> int:
+        """More than the length ever moves from one sample to the next."""
+        arrivals, departures = self.arrivals, self.services * self.servers
+        return math.ceil(abs(arrivals - departures) + 8 * math.sqrt(arrivals + departures) + 8)
+
+    def transitions(self, states: int) -> Floats:
+        """The chance of each length at the next sample, from each length at this one."""
+        busy = np.minimum(np.arange(1, states), self.servers)
+        rates = np.diag(np.full(states - 1, self.arrivals), 1) + np.diag(busy * self.services, -1)
+        chances: Floats = expm(rates - np.diag(rates.sum(axis=1)))
+        return np.maximum(chances, _LEAST_PROBABILITY)
+
+
+@dataclass(frozen=True)
+class Oracle:
+    """The CUSUM for a switch from one chain to another."""
+
+    before: Chain
+    after: Chain
+    name: str = ORACLE
+    signal: Signal = "lengths"
+
+    @property
+    def reach(self) -> int:
+        return max(self.before.reach, self.after.reach)
+
+    @property
+    def states(self) -> int:
+        return max(self.before.servers, self.after.servers) + 2 * self.reach + 1
+
+    def candidates(self, values: Floats, history: int) -> list[Candidate]:
+        table = np.log(self.after.transitions(self.states) / self.before.transitions(self.states))
+        ratios = partial(log_ratios, table, self.states - 1 - self.reach)
+        return [(Rule(cusum, {}, summarise=ratios), Limit("limit", 0, 40.0))]
+
+
+def find_oracle(before: Regime, after: Regime, interval: float) -> Oracle | None:
+    """The oracle for this switch, if both regimes are M/M/c."""
+    chains = []
+    for regime in (before, after):
+        rate, service, servers = regime.arrival_rate, regime.service, regime.servers
+        plain = Regime(start=regime.start, arrival_rate=rate, service=service, servers=servers)
+        if not (regime == plain and isinstance(service, Exponential)):
+            return None
+        if not isinstance(rate, int | float):
+            return None
+        chains.append(Chain(rate * interval, interval / service.mean, servers))
+    oracle = Oracle(chains[0], chains[1])
+    return oracle if oracle.before != oracle.after and oracle.states <= _MOST_STATES else None
+
+
+@kernel
+def log_ratios(table: Floats, top: int, lengths: Floats) -> Floats:
+    """Look up each step of a column of lengths.
+
+    Above `top` no server can fall idle within a step, so only the size of the step matters.
+    """
+    ratios = np.zeros_like(lengths)
+    for place in range(1, len(lengths)):
+        last, now = int(lengths[place - 1, 0]), int(lengths[place, 0])
+        shift = max(0, last - top)
+        ratios[place, 0] = table[last - shift, min(max(now - shift, 0), len(table) - 1)]
+    return ratios

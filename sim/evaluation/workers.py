@@ -1,0 +1,60 @@
+"""Spread tasks over processes. river's detectors are Python, so threads would only take turns."""
+
+import multiprocessing
+import os
+import signal
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from typing import Self, TypeVar
+
+Task = TypeVar("Task")
+Outcome = TypeVar("Outcome")
+
+
+def all_cores() -> int:
+    """How many cores this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Workers:
+    """A pool of `jobs` processes, to be used in a `with` block. One job needs no pool.
+
+    `progress` is told the name of the stage, the tasks done and their total.
+    """
+
+    def __init__(
+        self, jobs: int | None = None, progress: Callable[[str, int, int], None] | None = None
+    ) -> None:
+        self._jobs = jobs or all_cores()
+        self._progress = progress or (lambda stage, done, total: None)
+        self._pool: ProcessPoolExecutor | None = None
+
+    def __enter__(self) -> Self:
+        if self._jobs > 1:
+            # Forking is unsafe beside the threads of polars and of the progress bar.
+            self._pool = ProcessPoolExecutor(
+                self._jobs,
+                multiprocessing.get_context("spawn"),
+                initializer=signal.signal,
+                initargs=(signal.SIGINT, signal.SIG_DFL),  # Ctrl-C ends them without a traceback.
+            )
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._pool:
+            self._pool.shutdown(cancel_futures=True)
+            self._pool = None
+
+    def map(
+        self, stage: str, work: Callable[[Task], Outcome], tasks: Sequence[Task]
+    ) -> list[Outcome]:
+        """The outcome of each task, in order."""
+        if not tasks:
+            return []
+        self._progress(stage, 0, len(tasks))
+        coming: Iterable[Outcome] = self._pool.map(work, tasks) if self._pool else map(work, tasks)
+        outcomes = []
+        for outcome in coming:
+            outcomes.append(outcome)
+            self._progress(stage, len(outcomes), len(tasks))
+        return outcomes
