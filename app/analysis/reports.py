@@ -1,0 +1,117 @@
+"""The results of `compare` and `spectrum` as tables for people and as JSON for programs."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+from rich import box
+from rich.table import Column, Table
+
+from queuewatch.analysis.verdicts import (
+    comparison_verdict,
+    format_numbers,
+    format_p,
+    spectrum_verdict,
+)
+from queuewatch.detectors.analysis.comparison import Comparison
+from queuewatch.detectors.analysis.description import Spectrum
+from queuewatch.stream.durations import format_duration
+
+_TEST_TITLES = {
+    "wafm": "waFm",
+    "unweighted": "Unweighted magnitudes",
+    "batch_means": "Batch means",
+    "log_spectra": "Log spectra",
+    "inter_arrival": "Inter-arrival time",
+}
+
+
+def comparison_json(found: Comparison, confidence: float) -> dict[str, Any]:
+    return {
+        "verdict": comparison_verdict(found, confidence),
+        "different": found.p_value < 1 - confidence,
+        "p_value": found.p_value,
+        "tests": [asdict(test) for test in found.tests],
+        "interval": found.interval,
+        "batches": found.batches,
+        "batch_length": found.batch_length,
+        "independent": found.independent,
+        "band": found.band,
+        "spectra": {
+            "lags": len(found.spectra.frequencies) - 1,
+            "bound": float(found.spectra.bound(confidence)[1]),
+            "share_outside": found.spectra.outside(confidence),
+            "octave": found.octave,
+        },
+        "warnings": found.warnings,
+    }
+
+
+def spectrum_json(found: Spectrum, margin: float | None) -> dict[str, Any]:
+    low, high = found.estimate.band(found.confidence)
+    figures = (
+        *("mean", "variance", "correlation_time", "independent_observations", "standard_error"),
+        *("mean_interval", "confidence", "samples", "interval", "lags", "window", "prewhitened"),
+    )
+    return {
+        "verdict": spectrum_verdict(found, margin),
+        **{name: getattr(found, name) for name in figures},
+        "precision": margin,
+        "run_length": None if margin is None else found.run_length(margin),
+        "peaks": [{"period": peak.period, **asdict(peak)} for peak in found.peaks],
+        "warnings": found.warnings,
+        "autocorrelation": found.autocorrelation.tolist(),
+        "spectrum": {
+            "frequency": found.estimate.frequencies.tolist(),
+            "density": found.estimate.density.tolist(),
+            "low": low.tolist(),
+            "high": high.tolist(),
+        },
+    }
+
+
+def comparison_tables(found: Comparison) -> list[Table | str]:
+    rows = [
+        (
+            _TEST_TITLES[test.name],
+            *format_numbers(test.mean_a, test.mean_b),
+            f"{test.statistic:.3g}",
+            f"{test.df:,.0f}",
+            format_p(test.p_value),
+        )
+        for test in found.tests
+    ]
+    layout = (
+        f"{found.batches[0]} and {found.batches[1]} batches of {found.batch_length:,} samples, "
+        f"{format_duration(found.interval)} apart. Band {found.band[0]}:{found.band[1]}."
+    )
+    return [_table(("Test", "A", "B", "t", "df", "p"), rows), layout]
+
+
+def spectrum_tables(found: Spectrum) -> list[Table | str]:
+    rows = [
+        (
+            format_duration(peak.period),
+            f"{peak.frequency:.4g}",
+            str(peak.harmonic),
+            f"{peak.height:,.0f}",
+            f"{100 * peak.share:.3g}%",
+        )
+        for peak in found.peaks
+    ]
+    headings = ("Period", "Cycles a second", "Harmonic", "Times its surroundings", "Variance")
+    layout = (
+        f"Variance {found.variance:.4g}; standard error of the mean {found.standard_error:.3g}. "
+        f"{found.samples:,} samples, {format_duration(found.interval)} apart. "
+        f"{found.window.title()} window of {found.lags:,} lags"
+        f"{', prewhitened' if found.prewhitened else ''}."
+    )
+    return [_table(headings, rows), layout] if rows else [layout]
+
+
+def _table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> Table:
+    columns = (Column(heading, justify="right", overflow="fold") for heading in headings[1:])
+    table = Table(headings[0], *columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for row in rows:
+        table.add_row(*row)
+    return table

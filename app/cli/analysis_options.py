@@ -1,0 +1,83 @@
+"""What the offline analyses share: their flags, their choice of a feed, and how they print."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from queuewatch.cli.printing import print_notes, printable
+from queuewatch.detectors.errors import InputError
+
+if TYPE_CHECKING:
+    from queuewatch.stream.files import Feed, ReadOptions
+
+_PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+_MOST_NAMES_LISTED = 8
+
+
+def _plot_path(text: str) -> Path:
+    """Refuse now what would otherwise fail after the work is done."""
+    path = Path(text)
+    if path.suffix.lower() not in _PLOT_SUFFIXES:
+        raise InputError(f"the name of a plot must end in one of {', '.join(_PLOT_SUFFIXES)}")
+    if not path.parent.is_dir():
+        raise InputError(f"there is no folder {str(path.parent)!r}")
+    return path
+
+
+plot_option = click.option(
+    "--plot", type=_plot_path, metavar="FILE", help="Draw the result in a .png, .svg or .pdf file."
+)
+confidence_option = click.option(
+    "--confidence",
+    type=click.FloatRange(0.5, 1, max_open=True),
+    default=0.95,
+    metavar="P",
+    help="The level of intervals and verdicts. [default: 0.95]",
+)
+lags_option = click.option(
+    "--lags",
+    type=click.IntRange(min=2),
+    metavar="M",
+    help="Length of the lag window, in samples. Follows the feed's memory if absent.",
+)
+
+
+def read_feeds(path: str, reading: "ReadOptions", count: int = 1) -> list["Feed"]:
+    """The file's feeds, if there are no more than `count`. Its notes go to standard error."""
+    from queuewatch.stream.files import read
+
+    recording = read(path, reading)
+    # The analyses count an event log on a grid of their own, not on the reader's.
+    print_notes(note for note in recording.notes if "is counted every" not in note)
+    names = [repr(feed.name) for feed in recording.feeds]
+    if len(names) > count:
+        listed = ", ".join(names[:_MOST_NAMES_LISTED]) + ", ..." * (len(names) > _MOST_NAMES_LISTED)
+        wanted = "one" if count == 1 else "two"
+        raise InputError(f"{path} has {len(names)} feeds ({listed}): choose {wanted} with --column")
+    return recording.feeds
+
+
+def print_json(result: dict[str, Any]) -> None:
+    import msgspec
+
+    click.echo(msgspec.json.encode(result))
+
+
+def print_result(heading: Sequence[str], verdict: str, details: Iterable[Any]) -> None:
+    """Print what was analysed, the verdict, and then each table or line of detail."""
+    from rich.console import Console
+
+    console = Console(markup=False, highlight=False, emoji=False)
+    # In a pipe a sentence stays on one line, for grep.
+    console.soft_wrap = not console.is_terminal
+    console.print("\n".join(map(printable, heading)), end="\n\n")
+    console.print(verdict, style="bold")
+    for detail in details:
+        console.print()
+        console.print(detail)
+
+
+def print_warnings(warnings: Iterable[str]) -> None:
+    print_notes(f"Warning: {warning}" for warning in warnings)

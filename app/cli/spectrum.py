@@ -1,0 +1,104 @@
+"""`queuewatch spectrum`: a recording's memory, the precision of its mean, and its cycles."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from queuewatch.cli.analysis_options import (
+    confidence_option,
+    lags_option,
+    plot_option,
+    print_json,
+    print_result,
+    print_warnings,
+    read_feeds,
+)
+from queuewatch.cli.file_options import file_options
+from queuewatch.cli.options import duration_option, json_option
+from queuewatch.cli.printing import printable
+from queuewatch.detectors.errors import InputError
+
+if TYPE_CHECKING:
+    from queuewatch.detectors.analysis.lag_windows import Window
+    from queuewatch.stream.files import ReadOptions
+
+
+def _precision(text: str) -> tuple[float, bool]:
+    """The number, and whether it is a percentage of the mean."""
+    try:
+        number = float(text.removesuffix("%"))
+    except ValueError:
+        number = math.nan
+    if not 0 < number < math.inf:
+        raise InputError(f"{text!r} is not a precision: write 5%, or a margin such as 0.5")
+    return number, text.endswith("%")
+
+
+@click.command("spectrum")
+@click.argument("file")
+@lags_option
+@click.option(
+    "--window",
+    type=click.Choice(["parzen", "tukey", "bartlett"], case_sensitive=False),
+    default="parzen",
+    help="Shape of the lag window. [default: parzen]",
+)
+@click.option(
+    "--prewhiten/--no-prewhiten",
+    default=True,
+    help="Flatten the spectrum before smoothing it. [default: on]",
+)
+@click.option(
+    "--precision",
+    type=_precision,
+    default="5%",
+    metavar="X",
+    help="Say how long a record gives the mean within X, or X% of it. [default: 5%]",
+)
+@duration_option("--interval", help="Grid spacing. Inferred if absent.")
+@confidence_option
+@plot_option
+@json_option
+@file_options
+def command(
+    file: str,
+    lags: int | None,
+    window: "Window",
+    prewhiten: bool,
+    precision: tuple[float, bool],
+    interval: float | None,
+    confidence: float,
+    plot: Path | None,
+    as_json: bool,
+    reading: "ReadOptions",
+) -> None:
+    """Measure a queue's memory, how well its mean is known, and its cycles.
+
+    \b
+      queuewatch spectrum month.csv --precision 2% --plot spectrum.png
+    """
+    (feed,) = read_feeds(file, reading)
+
+    from queuewatch.analysis import feed_spectrum, plot_spectrum, spectrum_verdict
+    from queuewatch.analysis.reports import spectrum_json, spectrum_tables
+
+    found = feed_spectrum(
+        feed,
+        interval=interval,
+        lags=lags,
+        window=window,
+        prewhiten=prewhiten,
+        confidence=confidence,
+    )
+    amount, is_percentage = precision
+    margin = (amount / 100 * abs(found.mean) or None) if is_percentage else amount
+    heading = f"{feed.name} in {file}"
+    if as_json:
+        print_json(spectrum_json(found, margin))
+    else:
+        print_result([heading], spectrum_verdict(found, margin), spectrum_tables(found))
+    print_warnings(found.warnings)
+    if plot:
+        plot_spectrum(found, printable(heading)).savefig(plot)
