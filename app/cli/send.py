@@ -1,0 +1,89 @@
+"""`queuewatch send`, and the flags of every command that publishes samples."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from queuewatch.cli.file_options import file_options
+from queuewatch.cli.keys import client_key_options
+from queuewatch.cli.options import duration_option, json_option
+
+if TYPE_CHECKING:
+    from queuewatch.stream.daemon.keys import ClientKeys
+    from queuewatch.stream.files import ReadOptions
+    from queuewatch.stream.sources.sender import Sender
+
+
+def sender_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the flags of a `Sender`. The command gets `connect`, which makes one for an endpoint."""
+
+    @click.option("--bind", is_flag=True, help="Bind, for a daemon that uses --subscribe.")
+    @duration_option("--wait", default="30s", help="How long to wait for it. [default: 30s]")
+    @client_key_options
+    @functools.wraps(command)
+    def gathered(bind: bool, wait: float, keys: "ClientKeys | None", **flags: Any) -> None:
+        def connect(endpoint: str) -> "Sender":
+            from queuewatch.stream.sources.sender import Sender
+
+            return Sender(endpoint, bind=bind, wait=wait, keys=keys)
+
+        command(connect=connect, **flags)
+
+    return gathered
+
+
+@click.command("send")
+@click.argument("file")
+@click.option("--to", "endpoint", required=True, metavar="ENDPOINT", help="The daemon's --listen.")
+@click.option(
+    "--speed", type=float, metavar="X", help="Times real time. [default: as fast as possible]"
+)
+@click.option("--prefix", default="", metavar="TEXT", help="Put this before each stream's name.")
+@sender_options
+@json_option
+@duration_option("--interval", help="Spacing of the rows of a file that has no times.")
+@file_options
+def command(
+    file: str,
+    endpoint: str,
+    speed: float | None,
+    prefix: str,
+    connect: Callable[[str], "Sender"],
+    as_json: bool,
+    reading: "ReadOptions",
+    interval: float | None,
+) -> None:
+    """Publish recorded feeds to a daemon; - is standard input.
+
+    It waits for the daemon to subscribe, slows down when buffers fill, and exits once the daemon
+    has read everything. Samples keep their own times.
+    """
+    import msgspec
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from queuewatch.cli.printing import note, print_notes
+    from queuewatch.stream.daemon.addresses import parse_endpoint
+    from queuewatch.stream.files import read
+
+    if speed is not None and not 0 < speed < math.inf:
+        raise click.BadParameter("must be more than zero", param_hint="--speed")
+    endpoint = parse_endpoint(endpoint)
+    recording = read(file, reading)
+    print_notes(recording.notes)
+    feeds = [(prefix + feed.name, feed.times, feed.values) for feed in recording.feeds]
+    samples = sum(len(times) for _, times, _ in feeds)
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+        task = progress.add_task("Waiting for the daemon", total=None)
+        with connect(endpoint) as sender:
+            progress.update(task, description="Sending", total=samples)
+            sender.play(feeds, speed, functools.partial(progress.advance, task))
+    if as_json:
+        click.echo(msgspec.json.encode({"samples": samples, "streams": len(feeds)}))
+    else:
+        streams = "1 stream" if len(feeds) == 1 else f"{len(feeds):,} streams"
+        note(f"Sent {samples:,} samples of {streams} to {endpoint}.")
