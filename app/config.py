@@ -1,0 +1,258 @@
+"""The configuration file. `check`, the start and every reload read it through `load_plan`."""
+
+import dataclasses
+import os
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from datetime import date
+from functools import partial
+from pathlib import Path
+from typing import Any, Literal, TypeVar, get_type_hints
+from urllib.parse import urlsplit
+
+import msgspec
+from msgspec.structs import replace
+
+from queuewatch.cli.options import override
+from queuewatch.config_values import explain, read_secret_file, read_value, token
+from queuewatch.detectors.errors import InputError
+from queuewatch.stream.daemon.addresses import parse_address, parse_endpoint
+from queuewatch.stream.daemon.plan import (
+    Alertmanager,
+    Curve,
+    Limits,
+    Plan,
+    Query,
+    Remote,
+    Scrape,
+    Secret,
+    Table,
+    Text,
+    Wait,
+    Webhook,
+)
+from queuewatch.stream.daemon.rules import Rules
+from queuewatch.stream.settings import Settings
+
+TOKEN_VARIABLE = "QUEUEWATCH_TOKEN"
+# What a daemon opens when it is told of no source.
+DEFAULT_HTTP = "127.0.0.1:9750"
+DEFAULT_LISTEN = "tcp://127.0.0.1:9751"
+DEFAULT_PUBLISH = "tcp://127.0.0.1:9752"
+
+_LARGEST_FILE = 2**24
+_DURATIONS = "interval false_alarm_every learn lateness max_gap stale_after stuck_after"
+_SETTINGS = get_type_hints(Settings) | dict.fromkeys(_DURATIONS.split(), Wait)
+_INFERRED = {field.name for field in dataclasses.fields(Settings) if field.default is None}
+
+Shape = TypeVar("Shape")
+
+
+class _Log(Table, frozen=True):
+    format: Literal["text", "json"] = "text"
+    level: Literal["debug", "info", "warning", "error"] = "info"
+
+
+class _Http(Table, frozen=True):
+    address: str | int | None = None
+    token: Secret | None = None
+
+
+class _ZeroMQ(Table, frozen=True):
+    listen: str | tuple[str, ...] = ()
+    subscribe: str | tuple[str, ...] = ()
+    publish: str | tuple[str, ...] = ()
+    secret_key: Path | None = None
+    allowed_keys: tuple[Path, ...] = ()
+
+
+class _Detection(msgspec.Struct, frozen=True):
+    defaults: dict[str, Any] = {}
+    streams: tuple[dict[str, Any], ...] = ()
+
+
+class _File(_Detection, frozen=True, forbid_unknown_fields=True):
+    state: Path | None = None
+    log: _Log = _Log()
+    http: _Http = _Http()
+    zeromq: _ZeroMQ = _ZeroMQ()
+    limits: Limits = Limits()
+    prometheus: tuple[Query, ...] = ()
+    scrape: tuple[Scrape, ...] = ()
+    alertmanager: tuple[Alertmanager, ...] = ()
+    webhook: tuple[Webhook, ...] = ()
+
+
+_TABLES = _File, _Log, _Http, _ZeroMQ, Limits, Query, Scrape, Alertmanager, Webhook
+_KEYS = {"match", *_SETTINGS, *(key for table in _TABLES for key in table.__struct_fields__)}
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Flags:
+    """What the command line lays over the file."""
+
+    detection: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    listen: tuple[str, ...] = ()
+    subscribe: tuple[str, ...] = ()
+    publish: tuple[str, ...] = ()
+    http: str | None = None
+    state: Path | None = None
+    token_file: Path | None = None
+    key: Path | None = None
+    allow: tuple[Path, ...] = ()
+    log_format: Literal["text", "json"] | None = None
+    log_level: str | None = None
+
+
+def load_rules(path: Path | str | None, detection: Mapping[str, Any]) -> Rules:
+    """Only the streams' settings, with the flags laid over them. No secret is read."""
+    override(Settings(), detection)  # A bad flag is not the file's fault.
+    with _blaming(path):
+        return _rules(_convert(_read(path), _Detection), detection)
+
+
+def load_plan(path: Path | None, flags: Flags) -> Plan:
+    """Read and check everything, or raise `InputError` naming the file, the key and the cause."""
+    override(Settings(), flags.detection)
+    with _blaming(path):
+        file = _convert(_read(path), _File, folder=path.parent if path else Path())
+        rules = _rules(file, flags.detection)
+        pulls = _named(prometheus=file.prometheus, scrape=file.scrape)
+        receivers = _named(alertmanager=file.alertmanager, webhook=file.webhook)
+
+    def endpoints(key: str) -> tuple[str, ...]:
+        given = getattr(flags, key) or getattr(file.zeromq, key)
+        with _blaming(f"--{key}" if getattr(flags, key) else f"{path}: zeromq.{key}"):
+            texts = [given] if isinstance(given, str) else given
+            return tuple(dict.fromkeys(map(parse_endpoint, texts)))
+
+    listen, subscribe, publish = map(endpoints, ("listen", "subscribe", "publish"))
+    http = file.http.address if flags.http is None else flags.http
+    if not (listen or subscribe or pulls):
+        listen, publish = (DEFAULT_LISTEN,), publish or (DEFAULT_PUBLISH,)
+        http = DEFAULT_HTTP if http is None else http
+    with _blaming(f"{path}: http.address" if flags.http is None else "--http"):
+        address = None if http is None else parse_address(str(http))
+    return Plan(
+        rules=rules,
+        limits=file.limits,
+        state=flags.state or file.state,
+        listen=listen,
+        subscribe=subscribe,
+        publish=publish,
+        curve=_curve(path, file.zeromq, flags),
+        http=address,
+        token=_token(file.http, flags),
+        pulls=pulls,
+        receivers=receivers,
+        log_format=flags.log_format or file.log.format,
+        log_level=flags.log_level or file.log.level,
+    )
+
+
+@contextmanager
+def _blaming(place: object) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}" if place else str(error)) from None
+
+
+def _read(path: Path | str | None) -> dict[str, Any]:
+    if path is None:
+        return {}
+    try:
+        with Path(path).open("rb") as file:
+            content = file.read(_LARGEST_FILE + 1)
+        if len(content) > _LARGEST_FILE:
+            raise InputError("it is too large to be a configuration file")
+        return tomllib.loads(content.decode("utf-8-sig"))
+    except OSError as error:
+        raise InputError(error.strerror) from None
+    except UnicodeDecodeError:
+        raise InputError("it is not UTF-8 text") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"it is not valid TOML: {error}") from None
+
+
+def _convert(value: Any, shape: type[Shape], within: str = "", folder: Path = Path()) -> Shape:
+    try:
+        return msgspec.convert(value, shape, dec_hook=partial(read_value, folder))
+    except msgspec.ValidationError as error:
+        raise InputError(explain(error, _KEYS, within)) from None
+
+
+def _rules(file: _Detection, flags: Mapping[str, Any]) -> Rules:
+    defaults = _settings(file.defaults, "defaults")
+    with _blaming("defaults"):
+        usual = override(Settings(), {**defaults, **flags})
+    patterns = []
+    for index, table in enumerate(file.streams):
+        place, table = f"streams[{index}]", dict(table)
+        if "match" not in table:
+            raise InputError(f'{place}.match: this key is required; write match = "orders*"')
+        pattern = _convert(table.pop("match"), Text, f"{place}.match")  # type: ignore[arg-type]
+        own = _settings(table, place)
+        with _blaming(place):
+            patterns.append((pattern, override(Settings(), {**defaults, **own, **flags})))
+    return Rules(usual, tuple(patterns))
+
+
+def _settings(table: Mapping[str, Any], place: str) -> dict[str, Any]:
+    """A table of detection settings, in the form that the flags have."""
+    given: dict[str, Any] = {}
+    for key, value in table.items():
+        if key not in _SETTINGS:
+            _convert({key: value}, Table, place)  # Raises, with a guess at what was meant.
+        if key in _INFERRED and value == "auto":
+            given[key] = None
+        elif key == "quiet":
+            periods = _convert(value, list[Any], f"{place}.quiet")
+            given[key] = [p.isoformat() if isinstance(p, date) else str(p) for p in periods]
+        else:
+            value = _convert(value, _SETTINGS[key], f"{place}.{key}")
+            given[key] = float(value) if isinstance(value, Wait) else value
+        with _blaming(f"{place}.{key}"):
+            override(Settings(), {key: given[key]})
+    return given
+
+
+def _named(**tables: tuple[Any, ...]) -> tuple[Any, ...]:
+    """The servers of these tables, each with a name of its own."""
+    servers: dict[str, Remote] = {}
+    for kind, specs in tables.items():
+        for index, spec in enumerate(specs):
+            name = spec.name or (f"{kind}-{index + 1}" if index else kind)
+            if name in servers or name == "zeromq":
+                raise InputError(f"{kind}[{index}].name: {name!r} is already in use")
+            if spec.token and urlsplit(spec.url.reveal()).username is not None:
+                raise InputError(f"{kind}[{index}].token: the URL already has a user name")
+            servers[name] = replace(spec, name=name)
+    return tuple(servers.values())
+
+
+def _token(http: _Http, flags: Flags) -> Secret | None:
+    if flags.token_file:
+        with _blaming("--token-file"):
+            return token(read_secret_file(flags.token_file))
+    if http.token is None and TOKEN_VARIABLE in os.environ:
+        with _blaming(TOKEN_VARIABLE):
+            return token(os.environ[TOKEN_VARIABLE].strip())
+    return http.token
+
+
+def _curve(path: Path | None, table: _ZeroMQ, flags: Flags) -> Curve | None:
+    from queuewatch.stream.daemon.keys import read_allowed, read_secret
+
+    key, allowed = flags.key or table.secret_key, flags.allow or table.allowed_keys
+    if not (key or allowed):
+        return None
+    if not (key and allowed):
+        raise InputError(
+            "CURVE needs both zeromq.secret_key (--key) and zeromq.allowed_keys (--allow)"
+        )
+    with _blaming("--key" if flags.key else f"{path}: zeromq.secret_key"):
+        secret = read_secret(key)
+    with _blaming("--allow" if flags.allow else f"{path}: zeromq.allowed_keys"):
+        return Curve(secret, frozenset().union(*map(read_allowed, allowed)))
