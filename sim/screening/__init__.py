@@ -1,0 +1,1 @@
+"""Frequency-domain experiments. `queuewatch.screening` exports the public names."""
