@@ -10,9 +10,11 @@ import numpy as np
 from queuewatch.detectors.arrays import Floats
 from queuewatch.stream.events import Event
 from queuewatch.stream.views import Status, Trace
-from queuewatch.web.spectra import HELD_POINTS, Spectra, spectra_around
+from queuewatch.web.spectra import Spectra, spectra_around
 from queuewatch.web.thinning import break_at_gaps, outline
 
+# A line is broken at a gap longer than this, which is when a feed is called stale by default.
+_HELD_INTERVALS = 10
 # A thinned line keeps this many points whole on each side of an event, where people zoom in.
 _NEAR_EVENT = 200
 # Scores are rounded to this, far below a pixel, because they then compress several times better.
@@ -36,7 +38,7 @@ def picture(section: Section, run: int = 1) -> dict[str, Any]:
     trace = section.trace
     events = sorted(section.events, key=lambda event: event.time)
     marks = np.array([event.time for event in events])
-    held = HELD_POINTS * (section.status.interval or math.inf)
+    held = _HELD_INTERVALS * (section.status.interval or math.inf)
     hop = float(np.median(np.diff(trace.time))) if len(trace.time) > 1 else math.inf
 
     def windows(values: Floats) -> dict[str, Floats]:

@@ -7,23 +7,29 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from queuewatch.detectors.arrays import Floats
+from queuewatch.stream.grid import resample
 
 # Grid points read on each side. More would say little that is new, and reach into other days.
 _REACH = 4_096
 # The window is the longest of these that fits several times into the shorter side.
 _WINDOWS = (128, 64, 32, 16, 8)
 _FITS = 6
-# A value held for longer than this many grid points is drawn, and treated, as missing.
-HELD_POINTS = 10
+# Frequencies are averaged in bands that start at these Fourier indices, about two to an octave.
+_BANDS = np.array([1, 2, 3, 4, 6, 8, 11, 16, 23, 32, 45])
 
 
 @dataclass(frozen=True)
 class Spectra:
-    """Frequency-weighted Fourier magnitudes by period in seconds. Their mean is waFm."""
+    """Frequency-weighted Fourier magnitudes, whose mean is waFm, by period in seconds.
+
+    The spans are the seconds of the feed that were read on each side.
+    """
 
     period: Floats
     before: Floats
     after: Floats
+    span_before: float
+    span_after: float
 
 
 def spectra_around(
@@ -31,24 +37,24 @@ def spectra_around(
 ) -> Spectra | None:
     """Compare `since..change` with `change..until`. None if a side has too few samples."""
     reach = _REACH * interval
-    before = _on_grid(times, values, interval, max(since, change - reach), change)
-    after = _on_grid(times, values, interval, change, min(until, change + reach))
+    edges = max(since, change - reach), change, min(until, change + reach)
+    first, middle, end = np.searchsorted(times, edges)
+    if not first < middle < end:
+        return None
+    before, after = (
+        resample(times[side], values[side], interval)[2]
+        for side in (slice(first, middle), slice(middle, end))
+    )
     shorter = min(np.isfinite(side).sum() for side in (before, after))
     for window in _WINDOWS:
-        if window * _FITS <= shorter or window == _WINDOWS[-1]:
-            first, second = _magnitudes(before, window), _magnitudes(after, window)
-            if first is not None and second is not None:
-                return Spectra(window * interval / np.arange(1, window // 2 + 1), first, second)
+        if window * _FITS > shorter and window != _WINDOWS[-1]:
+            continue
+        old, new = _magnitudes(before, window), _magnitudes(after, window)
+        if old is not None and new is not None:
+            period = window * interval / _in_bands(np.arange(1.0, window // 2))
+            spans = len(before) * interval, len(after) * interval
+            return Spectra(period, _in_bands(old), _in_bands(new), *spans)
     return None
-
-
-def _on_grid(times: Floats, values: Floats, interval: float, start: float, end: float) -> Floats:
-    # Reading between the grid's points keeps rounding from taking one sample twice.
-    points = max(0, math.floor((end - start) / interval + 0.5))
-    grid = start + interval * (np.arange(points) + 0.5)
-    last = np.searchsorted(times, grid, side="right") - 1
-    held = (last >= 0) & (grid - times[last] <= HELD_POINTS * interval)
-    return np.where(held, values[last], np.nan)
 
 
 def _magnitudes(points: Floats, window: int) -> Floats | None:
@@ -59,5 +65,11 @@ def _magnitudes(points: Floats, window: int) -> Floats | None:
     whole = steps[np.isfinite(steps).all(axis=1)]
     if not len(whole):
         return None
-    magnitudes: Floats = np.abs(np.fft.rfft(whole)[:, 1:]).mean(axis=0) / math.sqrt(window)
+    # The Nyquist term is real, so it is smaller on average and would end every curve in a hook.
+    magnitudes: Floats = np.abs(np.fft.rfft(whole)[:, 1:-1]).mean(axis=0) / math.sqrt(window)
     return magnitudes
+
+
+def _in_bands(by_frequency: Floats) -> Floats:
+    starts = _BANDS[: np.searchsorted(_BANDS, len(by_frequency), side="right")] - 1
+    return np.add.reduceat(by_frequency, starts) / np.diff(starts, append=len(by_frequency))

@@ -6,7 +6,7 @@ const MARGIN = { l: 56, r: 12, t: 4, b: 36 };
 const FEED_HEIGHT = 290;
 const STRIP_HEIGHT = 68;
 const STRIP_REACH = 1.5; // A score is cut off here, so that the limits at 1 stay far apart.
-const MOST_NUMBERED = 40; // More numbers than this would run into each other.
+const FLAG_SIZE = 18;
 const TONES = { alarm: "alarm", recovered: "ok", resumed: "ok", stale: "stale", stuck: "stale" };
 const STATISTICS = {
   wafm: "traffic through the queue",
@@ -16,6 +16,7 @@ const STATISTICS = {
   band_ratio: "variability of service",
 };
 
+const toneOf = (event) => TONES[event.type] ?? "faint";
 const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
 
 function layout(height, details) {
@@ -58,33 +59,43 @@ const hover = (label) => ({ hoverinfo: "all", hovertemplate: `${label} %{y:,.6~r
 const area = (name) => ({ mode: "none", fill: "toself", fillcolor: colour(name) });
 
 // Events are traces on an axis from 0 to 1, because thousands of plotly's shapes would be slow.
-function eventMarks({ stream, clock, range }, yaxis, numbered) {
+function eventMarks({ stream, clock, range }, yaxis) {
   const shown = stream.events.filter(
     (event) => event.time >= range[0] && (event.change_time ?? event.time) <= range[1],
   );
   const changes = shown
     .filter((event) => event.type === "alarm")
     .flatMap(({ change_time: start, time }) => [[start, 0], [start, 1], [time, 1], [time, 0], [time, null]]);
-  const marks = [trace(changes, clock, { yaxis, ...area("change") })];
-  for (const tone of new Set(Object.values(TONES))) {
-    const events = shown.filter((event) => TONES[event.type] === tone);
-    const poles = events.flatMap(({ time }) => [[time, 0], [time, 1], [time, null]]);
-    marks.push(trace(poles, clock, { yaxis, line: pen(tone, 1) }));
-    if (!numbered || shown.length > MOST_NUMBERED) continue;
-    const flags = events.filter(({ time }) => time <= range[1]);
-    marks.push(trace(flags.map(({ time }) => [time, 1]), clock, {
-      yaxis,
-      mode: "markers+text",
-      text: flags.map((event) => String(event.number)),
-      marker: { size: 17, color: colour(tone) },
-      textfont: { size: 10, color: colour("card") },
-      cliponaxis: false,
-    }));
-  }
-  return marks;
+  const poles = [...new Set(shown.map(toneOf))].map((tone) => {
+    const times = shown.filter((event) => toneOf(event) === tone).map((event) => event.time);
+    const points = times.flatMap((time) => [[time, 0], [time, 1], [time, null]]);
+    return trace(points, clock, { yaxis, line: pen(tone, 1), opacity: tone === "alarm" ? 0.8 : 0.4 });
+  });
+  return [trace(changes, clock, { yaxis, ...area("change") }), ...poles];
 }
 
-// `view` is {stream, clock, range}: what to draw, and the times at the left and right edges.
+// The events' numbers. Where they would overlap, the chosen event wins, and then the alarms.
+function eventFlags({ stream, clock, range, chosen }, yaxis, width) {
+  const room = ((range[1] - range[0]) * FLAG_SIZE) / (width - MARGIN.l - MARGIN.r);
+  const rank = (event) => (event === chosen ? 0 : event.type === "alarm" ? 1 : 2);
+  const shown = stream.events.filter(({ time }) => time >= range[0] && time <= range[1]);
+  const flags = [];
+  for (const event of shown.sort((one, other) => rank(one) - rank(other))) {
+    if (flags.every(({ time }) => Math.abs(time - event.time) >= room)) flags.push(event);
+  }
+  return trace(flags.map(({ time }) => [time, 1]), clock, {
+    yaxis,
+    mode: "markers+text",
+    text: flags.map((event) => String(event.number)),
+    customdata: flags.map((event) => event.number),
+    hoverinfo: "none",
+    marker: { size: FLAG_SIZE, color: flags.map((event) => colour(toneOf(event))) },
+    textfont: { size: flags.map((event) => (event.number < 100 ? 10 : 8)), color: colour("card") },
+    cliponaxis: false,
+  });
+}
+
+// `view` is {stream, clock, range, chosen}: `range` holds the times at the left and right edges.
 function drawFeed(target, view) {
   const { stream, clock, range } = view;
   const feed = outline(stream.feed, range);
@@ -94,7 +105,8 @@ function drawFeed(target, view) {
     trace(feed, clock, { line: pen("feed", 1, { shape: "hv" }), ...hover("value") }),
     trace(lone, clock, { mode: "markers", marker: { size: 3, color: colour("feed") } }),
     trace(outline(stream.mean, range), clock, { line: pen("mean", 1.2), ...hover("batch mean") }),
-    ...eventMarks(view, "y2", true),
+    ...eventMarks(view, "y2"),
+    eventFlags(view, "y2", target.clientWidth),
   ];
   return Plotly.react(target, traces, layout(FEED_HEIGHT, {
     margin: { ...MARGIN, t: 12 },
@@ -116,7 +128,7 @@ function drawStatistics(target, view) {
       limited: true,
     })),
   ];
-  const traces = eventMarks(view, "y", false);
+  const traces = eventMarks(view, "y");
   const details = { yaxis: axis({ range: [0, 1], visible: false }), annotations: [] };
   strips.forEach(({ label, points, limited }, i) => {
     const yaxis = `y${i + 2}`;
@@ -127,7 +139,8 @@ function drawStatistics(target, view) {
     details[`yaxis${i + 2}`] = axis({ domain: domain.map((edge) => Math.max(0, edge)), ...scale });
     details.annotations.push({
       text: label, xref: "paper", yref: "paper", x: 0, y: domain[1], xanchor: "left",
-      yanchor: "bottom", showarrow: false, font: { color: colour("text"), size: 12 },
+      yanchor: "bottom", showarrow: false, bgcolor: colour("card"), borderpad: 0,
+      font: { color: colour("text"), size: 12 },
     });
     if (limited) traces.push(trace(limits, clock, { yaxis, line: pen("alarm", 1, { dash: "dot" }) }));
     traces.push(trace(points, clock, { yaxis, line: pen("mean", 1), ...hover(limited ? "share of limit" : "waFm") }));
@@ -143,13 +156,15 @@ const clamp = (value, reach) => (value === null ? null : Math.max(-reach, Math.m
 
 function drawSpectra(target, { period, before, after }) {
   const x = Array.from(period);
-  const ticks = x.filter((_, i) => Number.isInteger(Math.log2(i + 1)));
+  const ticks = [1, 2, 4, 8, 16, 32].map((index) => x[0] / index);
   const side = (label, magnitudes, tone) => ({
-    x, y: Array.from(magnitudes), mode: "lines", line: pen(tone, 2), ...hover(label),
+    x, y: Array.from(magnitudes), mode: "lines+markers", marker: { size: 5 }, line: pen(tone, 2),
+    ...hover(label),
   });
   const traces = [side("before", before, "faint"), side("after", after, "alarm")];
   return Plotly.react(target, traces, layout(190, {
-    margin: { ...MARGIN, l: 40, r: 20 },
+    margin: { ...MARGIN, l: 40 },
+    hovermode: "closest",
     xaxis: axis({
       type: "log", autorange: "reversed", tickvals: ticks, ticktext: ticks.map(duration),
       title: { text: "period, slow to fast", standoff: 4, font: { size: 11 } },

@@ -49,23 +49,36 @@ class Panel {
       ["Samples", number(status.samples)],
       ["Spacing", status.interval ? duration(status.interval) : "not known yet"],
       ["Learning", status.progress < 1 && percent(status.progress) + (needed ? ` of ${needed}` : "")],
-      ["False alarms", status.false_alarm_every && `1 in ${duration(status.false_alarm_every)}`],
-      ["Pattern", status.seasonal && "follows the clock"],
+      ["False alarms allowed", status.false_alarm_every && `1 in ${duration(status.false_alarm_every)}`],
+      ["Pattern", status.seasonal && "daily or weekly"],
       ["Missing", status.missing > 0 && `${number((100 * status.missing) / points)}% of the time`],
       ["Late or repeated", status.late > 0 && `${number(status.late)} dropped`],
       ["Far ahead in time", status.stray > 0 && `${number(status.stray)} dropped`],
     ].filter(([, text]) => text);
   }
 
+  // One sample with a wrong time, far before or after the rest, does not set the scale.
   wholeRange() {
-    const { feed, mean, status } = this.stream;
-    const ends = [feed.time[0], mean.time[0], feed.time.at(-1), status.last_time].filter(Number.isFinite);
-    const [start, end] = ends.length ? [Math.min(...ends), Math.max(...ends)] : [0, 0];
+    const { feed: { time, value }, mean, status } = this.stream;
+    const end = status.last_time ?? time.at(-1) ?? 0;
+    const lone = time.length > 3 && !Number.isFinite(value[1]) && time[2] - time[0] > end - time[2];
+    const start = Math.min(time[lone ? 2 : 0] ?? end, mean.time[0] ?? end);
     return start < end ? [start, end] : [start - 1, end + 1];
   }
 
+  listedEvents() {
+    return this.newestFirst ? this.stream.events.toReversed() : this.stream.events;
+  }
+
+  chosen() {
+    const events = this.listedEvents();
+    return events.find(({ id }) => id === this.chosenId) ??
+      events.find(({ type, spectra }) => type === "alarm" && spectra);
+  }
+
   async draw() {
-    const view = { stream: this.stream, clock: this.clock, range: this.zoom ?? this.wholeRange() };
+    const { stream, clock } = this;
+    const view = { stream, clock, range: this.zoom ?? this.wholeRange(), chosen: this.chosen() };
     byId("show-all").hidden = !this.zoom;
     byId("charts-card").hidden = !this.stream.wafm.time.length;
     const charts = [await drawFeed(byId("feed"), view)];
@@ -75,8 +88,13 @@ class Panel {
   }
 
   listenTo(chart) {
-    chart.removeAllListeners("plotly_relayout");
-    chart.removeAllListeners("plotly_doubleclick");
+    if (chart.dataset.heard) return;
+    chart.dataset.heard = "yes";
+    chart.on("plotly_click", ({ points, event }) => {
+      const flag = points.find((point) => point.customdata);
+      const onTop = event.clientY - chart.getBoundingClientRect().top < 2 * FLAG_SIZE;
+      if (flag && onTop) this.choose(this.stream.events[flag.customdata - 1].id);
+    });
     chart.on("plotly_doubleclick", () => this.zoomTo(null));
     chart.on("plotly_relayout", (change) => {
       const dragged = "xaxis.range[0]" in change || "xaxis.range[1]" in change;
@@ -89,19 +107,19 @@ class Panel {
     return this.draw();
   }
 
-  choose(id) {
+  async choose(id) {
     this.chosenId = id;
     const { time, change_time: start = time } = this.stream.events.find((event) => event.id === id);
     const margin = Math.max(3 * (time - start), 100 * (this.stream.status.interval ?? 1));
     const [first, last] = this.wholeRange();
     const inSight = time >= first && start <= last;
-    return this.zoomTo(inSight ? [Math.max(first, start - margin), Math.min(last, time + margin)] : null);
+    this.listed = Math.max(this.listed, this.listedEvents().indexOf(this.chosen()) + 1);
+    await this.zoomTo(inSight ? [Math.max(first, start - margin), Math.min(last, time + margin)] : null);
+    byId("events").querySelector('[aria-pressed="true"]')?.scrollIntoView({ block: "nearest" });
   }
 
   async drawEvents() {
-    const events = this.newestFirst ? this.stream.events.toReversed() : this.stream.events;
-    const chosen = events.find((event) => event.id === this.chosenId) ??
-      events.find((event) => event.spectra);
+    const [events, chosen] = [this.listedEvents(), this.chosen()];
     const rows = events.slice(0, this.listed).map((event) => this.eventRow(event, event === chosen));
     if (events.length > this.listed) {
       const onclick = () => { this.listed *= 2; this.drawEvents(); };
@@ -116,7 +134,9 @@ class Panel {
     byId("spectrum-title").textContent = `Spectrum around event ${chosen.number}`;
     byId("spectrum").hidden = !chosen.spectra;
     byId("spectrum-note").textContent = chosen.spectra
-      ? "Magnitudes weighted by frequency, as in waFm. More traffic lifts the whole curve."
+      ? `The ${duration(chosen.spectra.span_before)} before it began and the ` +
+        `${duration(chosen.spectra.span_after)} after, weighted by frequency as in waFm. ` +
+        "More traffic lifts the whole curve."
       : "Too few samples are at hand on one side of this change to draw its spectrum.";
     if (chosen.spectra) await drawSpectra(byId("spectrum"), chosen.spectra);
   }

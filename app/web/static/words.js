@@ -62,7 +62,8 @@ function clockFor(time, timeZone) {
   const format = offsetFormat(timeZone);
   const offsets = new Map();
   const offset = (seconds) => {
-    const quarter = Math.floor(seconds / 900); // Clocks change on a quarter of an hour.
+    // Clocks change on a quarter of an hour.
+    const quarter = Math.floor(Math.max(0, Math.min(seconds, LAST_UNIX_TIME)) / 900);
     if (!offsets.has(quarter)) {
       const [, sign, hours = 0, minutes = 0] =
         format.format(quarter * 900e3).match(/GMT(?:([+-])(\d+):(\d+))?/);

@@ -16,15 +16,19 @@ def test_a_random_walk_is_flat_at_the_rayleigh_mean(interval):
     steps = np.random.default_rng(1).normal(size=8_000) * np.repeat([1, 3], 4_000)
     spectra = around_the_middle(np.cumsum(steps), interval)
     for magnitudes, deviation in ((spectra.before, 1), (spectra.after, 3)):
-        for half in np.split(magnitudes, 2):
-            assert half.mean() == pytest.approx(deviation * np.sqrt(np.pi) / 2, rel=0.05)
+        rayleigh = deviation * np.sqrt(np.pi) / 2
+        assert magnitudes == pytest.approx(rayleigh, rel=0.25)
+        assert magnitudes[-4:] == pytest.approx(rayleigh, rel=0.08)
+    assert spectra.span_before == pytest.approx(4_000 * interval)
 
 
 def test_a_new_cycle_shows_at_its_period_and_only_after():
     values = np.random.default_rng(2).normal(size=4_000)
-    values[2_000:] += 3 * np.sin(2 * np.pi * np.arange(2_000) / 16)
+    values[2_000:] += 3 * np.sin(2 * np.pi * np.arange(2_000) / 32)
     spectra = around_the_middle(values)
-    assert spectra.period[np.argmax(spectra.after / spectra.before)] == 16 * 15
+    assert spectra.period[np.argmax(spectra.after / spectra.before)] == pytest.approx(
+        32 * 15, rel=0.15
+    )
 
 
 def test_a_gap_is_left_out_and_not_held():
