@@ -9,7 +9,7 @@ from queuewatch.detectors.errors import InputError
 from queuewatch.sim import laws
 from queuewatch.sim.checks import check_positive
 from queuewatch.sim.rates import Profile, Wave
-from queuewatch.sim.regime import ArrivalTrace, Regime
+from queuewatch.sim.regime import ONCE, ArrivalTrace, Regime
 from queuewatch.sim.simulator import LONE_STATION, check_network
 from queuewatch.sim.tables import (
     as_table,
@@ -32,8 +32,6 @@ LAWS: dict[str, Callable[..., laws.Law]] = {
     "erlang": laws.Erlang,
     "lognormal": laws.Lognormal,
 }
-# These happen once. Every other key holds until a later regime sets it anew.
-_NOT_INHERITED = ("start", "backlog", "trace")
 
 
 @dataclass(frozen=True)
@@ -94,7 +92,7 @@ def read_regimes(tables: object, folder: Path = Path()) -> list[Regime]:
                 with inside(key):
                     held[key] = _read_value(key, value, folder)
             regimes.append(build(Regime, held, durations=("start",)))
-            held = {key: value for key, value in held.items() if key not in _NOT_INHERITED}
+            held = {key: value for key, value in held.items() if key not in ONCE}
     return regimes
 
 

@@ -15,16 +15,22 @@ from queuewatch.sim.rates import Profile, Wave, as_wave, mean_of, peak_of_sum
 
 Discipline = Literal["fifo", "sjf"]
 
+# These fields of a regime happen once. The others describe a state that lasts.
+ONCE = ("start", "backlog", "trace")
 # Probabilities typed as decimals may add up to a hair off 1.
 ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class ArrivalTrace:
-    """Recorded arrivals. `times` count from the regime's start; `sizes` multiply service times."""
+    """Recorded arrivals. `times` count from the regime's start; `sizes` multiply service times.
+
+    `notes` say what was skipped or assumed, if the trace was read from a file.
+    """
 
     times: Floats
     sizes: Floats | None = None
+    notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         times = _column("times", self.times)

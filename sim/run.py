@@ -11,8 +11,8 @@ from queuewatch.detectors.compiled import kernel
 from queuewatch.detectors.errors import InputError
 from queuewatch.sim.checks import check_positive
 
-# 4 GB of samples.
-MAX_SAMPLES = 500_000_000
+# 1.6 GB of samples, and a few times that while they are made into a table.
+MAX_SAMPLES = 200_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,14 +42,14 @@ class Run:
         return count_present(self.arrivals, self.departures, float(interval), count)
 
 
-def sample_count(duration: float, interval: float) -> int:
+def sample_count(duration: float, interval: float, stations: int = 1) -> int:
     """How many of 0, `interval`, ... come before `duration`."""
     check_positive("interval", interval)
     # Without the rounding, 0.07 / 0.01 would count a sample at the duration itself.
     count = max(1, math.ceil(round(duration / interval, 6)))
-    if count > MAX_SAMPLES:
+    if count * stations > MAX_SAMPLES:
         raise InputError(
-            f"that is {count:.3g} samples, and the limit is {MAX_SAMPLES:,}: "
+            f"that is {count * stations:.3g} samples, and the limit is {MAX_SAMPLES:,}: "
             "shorten the duration or widen the interval"
         )
     return count

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from queuewatch.sim.regime import ArrivalTrace
 from queuewatch.sim.tables import inside
-from queuewatch.stream.files import ReadOptions, read
+from queuewatch.stream.files import ReadOptions, read_rows
 
 
 def read_trace(
@@ -12,6 +12,8 @@ def read_trace(
 ) -> ArrivalTrace:
     """One job for each row, with the first at time 0."""
     columns = () if size_column is None else (size_column,)
-    feed = read(file, ReadOptions(time_column=time_column, columns=columns)).feeds[0]
+    recording = read_rows(file, ReadOptions(time_column=time_column, columns=columns))
+    [feed] = recording.feeds
+    sizes = feed.values if columns else None
     with inside(file):
-        return ArrivalTrace(feed.times - feed.times[0], feed.values if columns else None)
+        return ArrivalTrace(feed.times - feed.times[0], sizes, tuple(recording.notes))

@@ -183,8 +183,8 @@ def _check_runs(signal: Floats, noise: Floats) -> None:
     check_length(len(signal))
     if np.ptp(signal) == 0:
         raise InputError(
-            f"the response is {signal[0]:g} throughout the signal run, so there is nothing to "
-            "rank: choose a response that moves, or swing the factors further"
+            f"the response is constant, always {signal[0]:g}, in the signal run, so there is "
+            "nothing to rank: choose a response that moves, or swing the factors further"
         )
     if np.array_equal(signal, noise):
         raise InputError("the signal run and the noise run are the same: two runs are needed")

@@ -110,7 +110,7 @@ def test_a_factor_on_the_frequency_of_an_interaction_is_pointed_out():
     ("signal", "control", "periods", "message"),
     [
         (noise(1), noise(2)[:500], [16], "512 samples and the noise run 500"),
-        (np.ones(512), noise(2), [16], "is 1 throughout"),
+        (np.ones(512), noise(2), [16], "constant, always 1"),
         (noise(1), noise(1), [16], "are the same"),
         ([*noise(1)[1:], np.nan], noise(2), [16], "missing or infinite"),
         ([], [], [16], "list of numbers"),
