@@ -26,6 +26,7 @@ class Outcome:
     """
 
     feed: Feed
+    settings: Settings
     events: list[Event]
     status: Status
     before: Status | None
@@ -65,7 +66,9 @@ def replay(
             states[feed.name] = engine.dump(feed.name)
         else:
             events += engine.finish(feed.name)
-        outcome = Outcome(feed, events, engine.status(feed.name), before, trace)
+        outcome = Outcome(
+            feed, settings(feed.name), events, engine.status(feed.name), before, trace
+        )
         engine.remove(feed.name)
         return outcome
 

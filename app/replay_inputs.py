@@ -1,20 +1,50 @@
 """The feeds of several files as one set of streams."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 
-from queuewatch.stream.files import Feed, Recording
+from queuewatch.stream.files import Feed, ReadOptions, Recording, read
 from queuewatch.stream.files.names import counted, listing
+from queuewatch.stream.settings import Settings
 
 # Exports of adjoining periods may differ on the sample where one was cut off.
 _SEAM = 1
+# Files further apart than this many times their length are of different runs. Friday's office
+# hours are eight lengths from Monday's.
+_LONGEST_PAUSE = 10
 
 
-def combine(recordings: dict[str, Recording], *, per_file: bool = False) -> Recording:
+@dataclass(frozen=True)
+class Inputs:
+    """Feeds with distinct names.
+
+    Attributes:
+        origins: For each feed that was named after its file, the name that it had there.
+    """
+
+    feeds: list[Feed]
+    notes: list[str]
+    origins: dict[str, str]
+
+
+def read_under(file: str, options: ReadOptions, rules: Callable[[str], Settings]) -> Recording:
+    """A file, with its dates read in the zone that `rules` give to its streams."""
+    recording = read(file, options)
+    zones = {rules(feed.name).timezone for feed in recording.feeds}
+    if zones == {options.timezone}:
+        return recording
+    if len(zones) == 1 and Path(file).is_file():
+        return read(file, replace(options, timezone=zones.pop()))
+    said = f"{file}: any dates without a zone are read in {options.timezone}, not in each stream's"
+    return Recording(recording.feeds, [*recording.notes, said])
+
+
+def combine(recordings: dict[str, Recording], *, per_file: bool = False) -> Inputs:
     """Feeds of one name are joined if they follow one another, and else named after their files.
 
     `recordings` is keyed by file.
@@ -26,6 +56,7 @@ def combine(recordings: dict[str, Recording], *, per_file: bool = False) -> Reco
             namesakes[feed.name][path] = feed
     feeds: list[Feed] = []
     joined, apart = [], []
+    origins: dict[str, str] = {}
     shared = 0
     for name, parts in namesakes.items():
         if len(parts) == 1 and not per_file:
@@ -36,6 +67,7 @@ def combine(recordings: dict[str, Recording], *, per_file: bool = False) -> Reco
             shared += sum(len(part.times) for part in parts.values()) - len(whole.times)
         else:
             feeds.extend(replace(feed, name=f"{path}:{name}") for path, feed in parts.items())
+            origins |= {f"{path}:{name}": name for path in parts}
             apart.append(name)
     if joined:
         twice = f", with {counted(shared, 'shared sample')} taken once" if shared else ""
@@ -45,17 +77,20 @@ def combine(recordings: dict[str, Recording], *, per_file: bool = False) -> Reco
         )
     if apart and not per_file:
         notes.append(
-            f"{listing(apart)} differs between files that cover the same time, so each file's is "
-            "a stream of its own"
+            f"{listing(apart)} is in several files that do not follow one another, so each "
+            "file's is a stream of its own"
         )
-    return Recording(feeds, notes)
+    return Inputs(feeds, notes, origins)
 
 
 def _joined(parts: Sequence[Feed]) -> Feed | None:
-    """One feed, unless two parts disagree about a time that both cover."""
+    """One feed, unless two parts are far apart, or disagree about a time that both cover."""
     parts = sorted(parts, key=lambda part: part.times[0])
     # Counts from the start of a run, or exports of one period, start together: no sequel does.
     if any(a.times[0] == b.times[0] for a, b in pairwise(parts)):
+        return None
+    longest = max(part.times[-1] - part.times[0] for part in parts)
+    if any(b.times[0] - a.times[-1] > _LONGEST_PAUSE * longest for a, b in pairwise(parts)):
         return None
     times, values = [parts[0].times], [parts[0].values]
     for part in parts[1:]:

@@ -51,9 +51,11 @@ def dropped(outcomes: Sequence[Outcome]) -> list[str]:
 
 def _describe(outcome: Outcome, timezone: str) -> list[str]:
     times, status = outcome.feed.times, outcome.status
-    grid = f", on a grid of {format_duration(status.interval)}" if status.interval else ""
-    if share := round(status.missing / max(1, status.points + status.missing), 2):
-        grid += f" that is {share:.0%} gaps"
+    grid = ""
+    if status.interval and len(times) > 1:
+        gaps = round(status.missing / max(1, status.points + status.missing), 2)
+        grid = f", on a grid of {format_duration(status.interval)}"
+        grid += f" that is {gaps:.0%} gaps" if gaps else ""
     period = _period(times[0], times[-1], timezone)
     return [
         f"{status.name}: {counted(len(times), 'sample')} {period}{grid}.",
@@ -95,12 +97,16 @@ def _verdict(outcome: Outcome) -> str:
 
 def _shortfall(outcome: Outcome) -> str:
     status = outcome.status
-    start = "Too short to raise an alarm: it all went to learning"
-    if not status.interval or not status.learn_points:
-        return f"{start}, which needs some hundreds of samples. Export a longer period."
+    start = "Too short to raise an alarm"
+    if not status.interval or not status.learn_points or status.samples < 2:
+        return f"{start}: learning needs a hundred samples or more. Export a longer period."
     needed = format_duration(status.learn_points * status.interval)
+    cure = "Export a longer period"
+    if outcome.settings.learn:
+        cure += ", or shorten --learn"
+    elif outcome.settings.interval:
+        cure += ", or shorten --interval"
     return (
-        f"{start}, which is {int(100 * status.progress)}% done. Learning needs {needed} of data "
-        f"({status.learn_points:,} points), and alarms come after that. Export a longer period, "
-        "or shorten --learn."
+        f"{start}: it all went to learning, which is {int(100 * status.progress)}% done and needs "
+        f"{needed} of data ({status.learn_points:,} points). {cure}."
     )

@@ -22,6 +22,7 @@ _COLOURS = {
 }
 # Laying out a table costs about a millisecond a row, and nobody reads a longer one.
 _LONGEST_TABLE = 500
+_WIDEST_COLUMN = 60
 
 
 def printable(text: str) -> str:
@@ -61,41 +62,64 @@ def print_event(event: Event, *, as_json: bool = False, timezone: str = "UTC") -
     if as_json:
         click.echo(msgspec.json.encode(event.to_dict()))
     else:
-        kind = click.style(f"{printable(_kind(event)):<14}", fg=_COLOURS.get(event.type))
+        kind = click.style(f"{printable(_kind(event)):<10}", fg=_COLOURS.get(event.type))
         rest = printable(f"{event.stream}  {event.summary}")
         click.echo(f"{format_time(event.time, timezone)}  {kind}  {rest}")
 
 
 def print_events(events: Sequence[Event], *, as_json: bool = False, timezone: str = "UTC") -> None:
     """Print events as JSON lines or as a table."""
-    if as_json or len(events) > _LONGEST_TABLE:
+    if as_json:
         for event in events:
-            print_event(event, as_json=as_json, timezone=timezone)
-    elif events:
+            print_event(event, as_json=True)
+    elif events and sys.stdout.isatty() and len(events) <= _LONGEST_TABLE:
         _print_table(events, timezone)
+    elif events:
+        _print_columns(events, timezone)
 
 
 def _kind(event: Event) -> str:
-    return f"{event.type} {event.direction}" if event.direction else event.type
+    return f"alarm {event.direction}" if event.type == "alarm" and event.direction else event.type
+
+
+def _time_title(events: Sequence[Event], timezone: str) -> str:
+    return f"Time ({timezone})" if any(event.time >= _FIRST_DATE for event in events) else "Time"
+
+
+def _began(event: Event, timezone: str) -> str:
+    return "" if event.change_time is None else format_time(event.change_time, timezone)
+
+
+def _print_columns(events: Sequence[Event], timezone: str) -> None:
+    """One line an event, for grep."""
+    rows = [(_time_title(events, timezone), "Stream", "Event", "Began", "Summary")]
+    for event in events:
+        when, began = format_time(event.time, timezone), _began(event, timezone)
+        rows.append((when, printable(event.stream), _kind(event), began, event.summary))
+    widths = [min(max(map(len, column)), _WIDEST_COLUMN) for column in zip(*rows, strict=True)]
+    for row in rows:
+        click.echo(printable("  ".join(map(str.ljust, row, widths)).rstrip()))
 
 
 def _print_table(events: Sequence[Event], timezone: str) -> None:
+    """Wrapped to the terminal, with most of the room left to the summary."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
-    dated = any(event.time >= _FIRST_DATE for event in events)
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for title in (f"Time ({timezone})" if dated else "Time", "Stream", "Event", "Began", "Summary"):
-        table.add_column(title, overflow="fold")
+    console = Console()
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    table.add_column(_time_title(events, timezone), no_wrap=True)
+    table.add_column("Stream", overflow="fold", max_width=console.width // 5)
+    table.add_column("Event", no_wrap=True)
+    table.add_column("Summary", overflow="fold")
     for event in events:
+        began = f" Began {_began(event, timezone)}." if event.type == "alarm" else ""
         table.add_row(
             format_time(event.time, timezone),
             Text(printable(event.stream)),
-            Text(_kind(event), style=_COLOURS.get(event.type, "")),
-            "" if event.change_time is None else format_time(event.change_time, timezone),
-            Text(printable(event.summary)),
+            Text(printable(_kind(event)), style=_COLOURS.get(event.type, "")),
+            Text.assemble(printable(event.summary), (began, "dim")),
         )
-    # In a pipe, one event stays on one line, for grep.
-    Console(width=None if sys.stdout.isatty() else 10_000).print(table)
+    console.print(table)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +19,7 @@ from queuewatch.stream.settings import Settings
 
 if TYPE_CHECKING:
     from queuewatch.replay import Outcome
+    from queuewatch.replay_inputs import Inputs
     from queuewatch.stream.files import ReadOptions, Recording
 
 Rules = Callable[[str], Settings]
@@ -25,6 +27,8 @@ Rules = Callable[[str], Settings]
 # Anything smaller is done before a bar could be read.
 _LONG_BYTES = 20_000_000
 _LONG_SAMPLES = 1_000_000
+# polars spreads each file over the cores. A second file fills its pauses; more only take memory.
+_FILES_AT_ONCE = 2
 
 
 @click.command("replay")
@@ -70,17 +74,13 @@ def command(
     rules = _rules(config, detection)
     defaults = rules("")
     reading = replace(reading, timezone=defaults.timezone, interval=defaults.interval)
-    recording = _read(list(dict.fromkeys(files)), reading, rules, per_file)
-    print_notes(recording.notes)
+    inputs = _prepare(list(dict.fromkeys(files)), reading, rules, per_file)
 
-    from queuewatch.detectors.compiled import on_compile
-
-    on_compile(lambda: note("Compiling the detector, which only the first run has to do..."))
     from queuewatch.replay import in_order
     from queuewatch.replay_summary import dropped, summary
 
-    outcomes = _replay(recording, rules, state, traced=report is not None)
-    zones = {rules(feed.name).timezone for feed in recording.feeds}
+    outcomes = _replay(inputs, rules, state, traced=report is not None)
+    zones = {outcome.settings.timezone for outcome in outcomes}
     zone = zones.pop() if len(zones) == 1 else defaults.timezone
     print_notes(skipped := dropped(outcomes))
     print_events(events := in_order(outcomes), as_json=as_json, timezone=zone)
@@ -89,7 +89,7 @@ def command(
     if state:
         note(f"Saved what was learned in {state}")
     if report:
-        _write_report(report, outcomes, files, zone, recording.notes + skipped)
+        _write_report(report, outcomes, files, zone, inputs.notes + skipped)
 
 
 def _require_writable(report: Path, files: tuple[str, ...]) -> None:
@@ -116,31 +116,58 @@ def _rules(config: Path | None, detection: dict[str, Any]) -> Rules:
     return load_rules(config, detection)
 
 
-def _read(files: list[str], reading: ReadOptions, rules: Rules, per_file: bool) -> Recording:
-    from queuewatch.replay_inputs import combine
-    from queuewatch.stream.files import read
+def _prepare(files: list[str], reading: ReadOptions, rules: Rules, per_file: bool) -> Inputs:
+    """Read the files and load the engine, which for long files happen side by side."""
+    from concurrent.futures import ThreadPoolExecutor
 
-    recordings = {}
-    sizes = [Path(file).stat().st_size if Path(file).is_file() else 0 for file in files]
-    with _progress(
-        "Reading", len(files) if len(files) > 1 else None, sum(sizes) > _LONG_BYTES
-    ) as advance:
-        for file in files:
-            recordings[file] = read(file, reading)
+    from queuewatch.replay_inputs import combine, read_under
+
+    long = sum(Path(file).stat().st_size for file in files if Path(file).is_file()) > _LONG_BYTES
+    with _progress("Reading", len(files) if len(files) > 1 else None, long) as advance:
+
+        def read_one(file: str) -> Recording:
+            recording = read_under(file, reading, rules)
             advance(1)
-    return combine(recordings, per_file=per_file)
+            return recording
+
+        if long:
+            pool = ThreadPoolExecutor(_FILES_AT_ONCE)
+            try:
+                pending = pool.map(read_one, files)
+                _load_engine()
+                recordings = list(pending)
+            finally:
+                pool.shutdown(wait=False, cancel_futures=True)
+        else:  # A bad file is refused without waiting for the engine.
+            recordings = [read_one(file) for file in files]
+    inputs = combine(dict(zip(files, recordings, strict=True)), per_file=per_file)
+    print_notes(inputs.notes)
+    if not long:
+        _load_engine()
+    return inputs
 
 
-def _replay(recording: Recording, rules: Rules, state: Path | None, traced: bool) -> list[Outcome]:
+def _load_engine() -> None:
+    from queuewatch.detectors.compiled import on_compile
+
+    # Importing the engine already compiles some of it.
+    on_compile(lambda: note("Compiling the detector, which only the first run has to do..."))
+    import_module("queuewatch.replay")
+
+
+def _replay(inputs: Inputs, rules: Rules, state: Path | None, traced: bool) -> list[Outcome]:
     from queuewatch.replay import replay
     from queuewatch.stream.store import Store
 
-    samples = sum(len(feed.times) for feed in recording.feeds)
+    def settings(name: str) -> Settings:
+        return rules(inputs.origins.get(name, name))
+
+    samples = sum(len(feed.times) for feed in inputs.feeds)
     with (
         Store(state) if state else contextlib.nullcontext() as store,
         _progress("Replaying", samples, samples >= _LONG_SAMPLES) as advance,
     ):
-        return replay(recording.feeds, rules, store=store, traced=traced, advance=advance)
+        return replay(inputs.feeds, settings, store=store, traced=traced, advance=advance)
 
 
 @contextlib.contextmanager

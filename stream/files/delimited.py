@@ -1,16 +1,22 @@
 """CSV, TSV and their relatives, as a table of text."""
 
+import contextlib
 import csv
 import io
+import re
 from array import array
 
 import polars as pl
 
 from queuewatch.stream.files.layout import Layout, find_layout
+from queuewatch.stream.files.options import ReadOptions
 from queuewatch.stream.files.source import Place, Source
 from queuewatch.stream.files.table import Table, column_names
 
 _BATCH = 100_000
+_GUESS_ROWS = 50
+_PLAIN = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?")
+_FLOAT_DIGITS = 15  # A longer whole number, such as a time in nanoseconds, would be rounded.
 
 
 def read_delimited(data: bytes, source: Source) -> Table:
@@ -25,27 +31,46 @@ def split_rows(data: bytes, layout: Layout, source: Source, lines_before: int = 
         source.require_size(data.count(b"\n"), layout.width)
     source.require_size(0, layout.width)
     names = column_names(layout.header or [""] * layout.width)
-    if not layout.padded:
-        try:
-            return _split_strictly(data, names, layout, lines_before)
-        except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
-            pass
+    # Numbers are quickest read as numbers. If any is not plain, text keeps it for a closer look.
+    typed, text = _guess_types(layout, source.options), _schema(layout.width)
+    for schema in () if layout.padded else (text,) if typed == text else (typed, text):
+        with contextlib.suppress(pl.exceptions.PolarsError, pl.exceptions.PanicException):
+            return _split_strictly(data, names, schema, layout, lines_before)
     return _split_leniently(data, names, layout, source, lines_before)
 
 
-def _split_strictly(data: bytes, names: list[str], layout: Layout, lines_before: int) -> Table:
-    # As text: casting afterwards is as quick as a typed read, and keeps the cells that fail.
+def _guess_types(layout: Layout, options: ReadOptions) -> pl.Schema:
+    """A numeric type for each column whose first cells can be read as nothing else."""
+    schema = _schema(layout.width)
+    if options.time_format or options.stream_columns or options.decimal == "comma":
+        return schema
+    for position in range(layout.width):
+        cells = [row[position] for row in layout.first_rows[:_GUESS_ROWS] if row[position:]]
+        if not any(cells) or not all(_PLAIN.fullmatch(cell) for cell in cells if cell):
+            continue
+        whole = not any("." in cell for cell in cells)
+        if whole and (layout.separator != "," or max(map(len, cells)) > _FLOAT_DIGITS):
+            schema[str(position)] = pl.Int64()  # It fails on a 1.234, which may be thousands.
+        elif layout.separator == "," or any(cell[-4:-3] != "." for cell in cells if "." in cell):
+            schema[str(position)] = pl.Float64()
+    return schema
+
+
+def _split_strictly(
+    data: bytes, names: list[str], schema: pl.Schema, layout: Layout, lines_before: int
+) -> Table:
     frame = pl.read_csv(
         data,
         has_header=False,
         separator=layout.separator,
         skip_lines=layout.skip,
-        schema=_schema(len(names)),
+        schema=schema,
         missing_columns="insert",
     )
 
     def place(row: int) -> str:
-        inside_quotes = sum(int(column.str.count_matches("\n").sum()) for column in frame[:row])
+        texts = (column for column in frame[:row] if column.dtype == pl.String)
+        inside_quotes = sum(int(column.str.count_matches("\n").sum()) for column in texts)
         return f"line {lines_before + layout.skip + row + inside_quotes + 1}"
 
     return _table(frame, names, place, layout)

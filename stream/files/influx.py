@@ -106,7 +106,7 @@ def _table_samples(
             *notes, names = notes
     except csv.Error as error:
         raise source.error(f"the header cannot be read: {error}", place) from None
-    table = split_rows(body, Layout(separator, names, len(names), 0, False), source, lines_before)
+    table = split_rows(body, Layout(separator, names, len(names), 0), source, lines_before)
     names = table.names
     annotations = {row[0]: dict(zip(names[1:], row[1:], strict=False)) for row in notes}
     types, defaults = annotations.get("#datatype", {}), annotations.get("#default", {})

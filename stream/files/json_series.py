@@ -114,7 +114,11 @@ def _told_apart(found: list[_Series], source: Source) -> list[str]:
         by_name.setdefault(series.name, []).append(at)
     names = [series.name for series in found]
     for name, places in by_name.items():
-        if len(places) > 1 and _disagree([found[at] for at in places]):
+        if len(places) == 1 or not name:
+            continue
+        if not _disagree([found[at] for at in places]):
+            source.note("series of the same name and labels that follow one another are joined")
+        else:
             source.note(f"{len(places):,} different series are named {quoted(name)}: numbered them")
             for number, at in enumerate(places, start=1):
                 names[at] = f"{name} #{number}"

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from queuewatch.stream.files.names import counted, quoted
@@ -27,13 +28,15 @@ class Layout:
         header: The names as written, or None if there are none.
         skip: Lines above the first row.
         padded: Whether spaces follow the separators, before quotes or in place of them.
+        first_rows: The cells of the first rows.
     """
 
     separator: str
     header: list[str] | None
     width: int
     skip: int
-    padded: bool
+    padded: bool = False
+    first_rows: Sequence[list[str]] = ()
 
 
 @dataclass(frozen=True)
@@ -75,8 +78,9 @@ def find_layout(data: bytes, source: Source) -> Layout:
     if titles:
         title = quoted(separator.join(titles[0].cells), 40)
         source.note(f"skipped {counted(len(titles), 'line')} above the table: {title}")
+    below = [row.cells for row in rows if row.start >= skip]
     if header is None:
-        return Layout(separator, None, width, skip, padded)
+        return Layout(separator, None, width, skip, padded, below)
     names = header.cells.copy()
     if header.is_comment:
         names[0] = names[0].lstrip("# ")
@@ -84,7 +88,7 @@ def find_layout(data: bytes, source: Source) -> Layout:
     counts = [row.cells[0] for row in rows[first : first + 3] if row.cells[-1]] == ["1", "2", "3"]
     if len(names) == width - 1 and counts and rows[first].kinds[1] == "date":
         names.insert(0, "")  # R leaves its row numbers out of the header.
-    return Layout(separator, names, len(names), skip, padded)
+    return Layout(separator, names, len(names), skip, padded, below)
 
 
 def _rows(text: str, separator: str) -> list[_Row]:

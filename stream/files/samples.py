@@ -12,6 +12,7 @@ from queuewatch.detectors.arrays import Floats, Integers
 from queuewatch.stream.files.names import counted, listing, matching, quoted, words
 from queuewatch.stream.files.recording import Feed
 from queuewatch.stream.files.source import Source
+from queuewatch.stream.files.table import as_text
 from queuewatch.stream.files.times import FIRST_UNIX_TIME, unfold
 
 # A time is a slip if it is one of a few, and further from the rest than this many times their
@@ -137,9 +138,9 @@ def groups(keys: list[pl.Series], source: Source) -> list[tuple[tuple[str, ...],
     """Each combination of `keys`, in order of first appearance, and the rows that have it."""
     if not keys:
         return [((), slice(None))]
-    labels = pl.DataFrame({str(at): key.cast(pl.String) for at, key in enumerate(keys)})
+    labels = pl.DataFrame({str(at): as_text(key) for at, key in enumerate(keys)})
     grouped = (
-        labels.select(pl.all().str.strip_chars().str.normalize("NFC").fill_null(""))
+        labels.select(pl.all().str.normalize("NFC").fill_null(""))
         .with_row_index("rows")
         .group_by(labels.columns, maintain_order=True)
         .agg("rows")

@@ -65,6 +65,12 @@ def column_names(header: Iterable[str]) -> list[str]:
     return list(names)
 
 
+def as_text(column: pl.Series) -> pl.Series:
+    """A column as trimmed text, with whole numbers written as such whatever their type."""
+    text = column.cast(pl.String)
+    return text.str.strip_suffix(".0") if column.dtype.is_float() else text.str.strip_chars()
+
+
 def _kind(column: pl.Series) -> Kind:
     if column.null_count() == len(column):
         return "blank"

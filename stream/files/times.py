@@ -12,7 +12,7 @@ from queuewatch.stream.files.names import counted, quoted, words
 from queuewatch.stream.files.numbers import parse_numbers
 from queuewatch.stream.files.source import Mask, Source
 from queuewatch.stream.files.spellings import MISSING, kind_of
-from queuewatch.stream.files.table import Table
+from queuewatch.stream.files.table import Table, as_text
 from queuewatch.stream.files.vocabulary import TOTAL
 
 FIRST_UNIX_TIME = 1e8
@@ -51,13 +51,13 @@ def read_times(
     name = columns[0]
     cells = table[name]
     if len(columns) == 2:
-        cells = cells.cast(pl.String).str.strip_chars() + " " + table[columns[1]]
+        cells = as_text(cells) + " " + as_text(table[columns[1]])
     dates = _parse(cells, name, table, source)
     unread = ~np.isfinite(dates.seconds)
     if unread.any():
         dates.seconds[unread] = np.nan
         if among is not None:
-            empty = cells.cast(pl.String).str.strip_chars().str.to_lowercase().is_in(MISSING)
+            empty = as_text(cells).str.to_lowercase().is_in(MISSING)
             unread &= among & ~empty.fill_null(True).to_numpy()
         _account_for(unread, cells, name, table, source)
     if table.kinds[name] == "clock":
@@ -89,7 +89,9 @@ def _parse(cells: pl.Series, name: str, table: Table, source: Source) -> Dates:
     if cells.dtype in (pl.Date, pl.Datetime):
         return from_datetimes(cells)
     if table.kinds[name] != "number" or source.options.time_format:
-        return parse_dates(cells.cast(pl.String), table.place, source)
+        return parse_dates(
+            as_text(cells) if cells.dtype != pl.String else cells, table.place, source
+        )
     return _parse_numbers(cells, name, table, source)
 
 
@@ -145,7 +147,7 @@ def _compact_dates(cells: pl.Series, name: str, sample: Floats, typical: float) 
 
     if parse(pl.Series([f"{number:.0f}" for number in sample])).null_count() > len(sample) / 100:
         return None
-    return from_datetimes(parse(cells.cast(pl.String).str.strip_chars()))
+    return from_datetimes(parse(as_text(cells)))
 
 
 def _doubt_seconds(name: str, sample: Floats, source: Source) -> None:
@@ -160,10 +162,7 @@ def _doubt_seconds(name: str, sample: Floats, source: Source) -> None:
 def _account_for(unread: Mask, cells: pl.Series, name: str, table: Table, source: Source) -> None:
     """Tell the rows that are no samples from the samples whose time is bad."""
     rows = np.flatnonzero(unread)
-    text = [
-        column.gather(rows).cast(pl.String).str.strip_chars().fill_null("")
-        for column in table.columns.values()
-    ]
+    text = [as_text(column.gather(rows)).fill_null("") for column in table.columns.values()]
     own = text[table.names.index(name)]
     timeless = own.str.to_lowercase().is_in(MISSING).to_numpy()
     empty = np.logical_and.reduce([(column == "").to_numpy() for column in text])
