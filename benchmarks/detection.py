@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import get_args
 
 import click
 
@@ -21,7 +22,6 @@ from queuewatch.sim.evaluation.plot import draw_curves
 from queuewatch.sim.evaluation.scores import BEST_PEER, Result, Score
 from queuewatch.sim.evaluation.tables import (
     Table,
-    causes_table,
     interval,
     number,
     overall_table,
@@ -29,6 +29,7 @@ from queuewatch.sim.evaluation.tables import (
     ratio,
 )
 from queuewatch.stream.detector import PARTS
+from queuewatch.stream.events import Cause
 
 # Not the default of `queuewatch evaluate`, on which the detector is developed.
 SEED = 2026
@@ -84,11 +85,20 @@ def calibration(evaluation: Evaluation) -> str:
 
 def causes(evaluation: Evaluation) -> str:
     """The confusion table, with the error of the estimated start."""
-    table = causes_table(evaluation)
-    found = (result.scores[0].detection for result in evaluation.scenarios)
-    errors = [interval(each.start_error) for each in found if each and each.right_cause]
-    rows = [[*row, error] for row, error in zip(table.rows, errors, strict=True)]
-    return markdown([*table.header, "Start error"], rows)
+    names = get_args(Cause)
+    rows = [
+        [
+            result.scenario,
+            f"{result.interval:g}",
+            *(str(found.causes.get(name, "")) for name in names),
+            interval(found.right_cause, percent),
+            interval(found.start_error),
+        ]
+        for result in evaluation.scenarios
+        if (found := result.scores[0].detection)
+    ]
+    header = ["Scenario", "Sampled every", *(name.replace("_", " ") for name in names)]
+    return as_markdown(Table("", [*header, "Right", "Start error"], rows))
 
 
 def contributions(evaluation: Evaluation) -> str:

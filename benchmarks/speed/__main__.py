@@ -1,5 +1,6 @@
 """Run the speed benchmarks one after another, and print their table."""
 
+import math
 import os
 import pkgutil
 import platform
@@ -10,7 +11,30 @@ from pathlib import Path
 import click
 
 from benchmarks import speed
+from benchmarks.speed.figures import Figure
 from benchmarks.tables import DOCS, markdown, rewrite
+
+# The share of its core that a daemon is planned to use, which leaves room to catch up.
+PLANNED_LOAD = 0.5
+
+
+def sizing(figures: list[Figure]) -> str:
+    """The fleet's measured cost, carried in proportion to other sizes."""
+    cores = max(figure.cores_a_stream for figure in figures)
+    memory = max(figure.bytes_a_stream for figure in figures)
+    if not cores or not memory:
+        return ""
+    rows = [
+        [
+            f"{streams:,}",
+            f"{streams * cores:.3g}",
+            math.ceil(streams * cores / PLANNED_LOAD),
+            f"{streams * memory / 2**30:.3g} GB",
+        ]
+        for streams in (10**power for power in range(4, 8))
+    ]
+    header = ["Streams", "Cores kept busy", f"Daemons at {PLANNED_LOAD:.0%} load", "Memory"]
+    return markdown(header, rows)
 
 
 def machine() -> str:
@@ -37,8 +61,8 @@ def main(names: tuple[str, ...], quick: bool, write: bool) -> None:
     known = [name for name, module in modules.items() if hasattr(module, "run")]
     if unknown := set(names) - set(known):
         raise click.UsageError(f"no benchmark {min(unknown)!r}; there are {', '.join(known)}")
-    if write and names:
-        raise click.UsageError("--write needs every benchmark, so name none")
+    if write and (names or quick):
+        raise click.UsageError("--write needs every benchmark at full size")
     figures = []
     for name in names or known:
         click.echo(f"Measuring: {name}", err=True)
@@ -47,9 +71,10 @@ def main(names: tuple[str, ...], quick: bool, write: bool) -> None:
         ["Work", "Ours", "Beside", "Ratio", "Target"],
         [[f.work, f.ours, f.beside, f"{f.ratio:.3g}", f.verdict] for f in figures],
     )
-    click.echo(f"{table}\n\n{machine()}")
+    tables = {"speed": f"{table}\n\n{machine()}", "sizing": sizing(figures)}
+    click.echo("\n\n".join(filter(None, tables.values())))
     if write:
-        rewrite(DOCS / "performance.md", {"speed": f"{table}\n\n{machine()}"})
+        rewrite(DOCS / "performance.md", tables)
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ class Figure:
         beside: What it is compared with, and that figure.
         ratio: Ours over theirs, in the units shown.
         at_least, at_most: The target for the ratio, if it has one.
+        cores_a_stream, bytes_a_stream: What the sizing table is worked out from.
     """
 
     work: str
@@ -23,6 +24,8 @@ class Figure:
     ratio: float
     at_least: float | None = None
     at_most: float | None = None
+    cores_a_stream: float = 0.0
+    bytes_a_stream: float = 0.0
 
     @property
     def verdict(self) -> str:

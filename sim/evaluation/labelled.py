@@ -20,9 +20,9 @@ from queuewatch.stream.files import Feed
 from queuewatch.stream.settings import Settings
 
 OURS = "queuewatch"
-# No one history fits a recording, so peers choose from the settings for a short and a long one.
+# No one history fits a recording, so peers choose from the settings for several.
 # Together they give batches of 1 to 64 samples.
-_HISTORIES = (375, 3000)
+_HISTORIES = (100, 375, 3000)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -181,7 +181,7 @@ def find_peer(text: str) -> Peer:
     return RiverPeer(f"{name}:{rest}", _RIVER[name], tuple(fixed), limit)
 
 
-def _literal(text: str) -> object:
+def _literal(text: str) -> Any:
     try:
         value = ast.literal_eval({"true": "True", "false": "False"}.get(text, text))
     except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):

@@ -59,17 +59,22 @@ def draw_curves(evaluations: Sequence[Evaluation | FileEvaluation]) -> Figure:
     lines = {}
     for number, panel in enumerate(panels, start=1):
         axes = figure.add_subplot(rows, columns, number)
-        axes.set_title(panel, fontsize=9, parse_math=False)
+        axes.set_title(_plain(panel), fontsize=9)
         for place, detector in enumerate(detectors):
             own = [point for point in points if (point.panel, point.detector) == (panel, detector)]
             if own:
-                lines[detector] = _draw(axes, own, f"C{place % 10}")
+                lines[_plain(detector)] = _draw(axes, own, f"C{place % 10}")
         _scale(axes, [point for point in points if point.panel == panel])
     figure.supxlabel(f"Measured false alarms per {rate_unit}", fontsize=11)
     figure.supylabel(f"Mean delay, in {delay_unit}", fontsize=11)
     if lines:
         figure.legend(lines.values(), lines, loc="outside upper center", ncols=columns + 3)
     return figure
+
+
+def _plain(text: str) -> str:
+    """Without the characters that would spoil an SVG file or be read as mathematics."""
+    return "".join(c for c in text if c.isprintable() or c == "\n").replace("$", r"\$")
 
 
 def _draw(axes: Axes, points: list[Point], colour: str) -> Artist:

@@ -4,7 +4,7 @@ import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Self, TypeAlias, get_args
+from typing import Any, Self, TypeAlias, get_args
 
 import numpy as np
 
@@ -131,7 +131,7 @@ class Scenario:
         return replace(self, queue=self.queue.unchanged())
 
 
-def read_scenario(path: str | Path, given: Mapping[str, float] | None = None) -> Scenario:
+def read_scenario(path: str | Path, given: Mapping[str, Any] | None = None) -> Scenario:
     """Read a model file with an optional `[evaluate]` table, whose keys `given` overrides."""
     path = Path(path)
     document = load_toml(path)

@@ -6,7 +6,7 @@ from typing import Any
 from queuewatch.sim.evaluation.scenarios import Network, Scenario, Slotted
 from queuewatch.sim.laws import Constant, Erlang, Exponential, Hyperexponential, Lognormal, Uniform
 from queuewatch.sim.regime import Regime
-from queuewatch.sim.slotted import MarkovModulated, PeriodicModulated
+from queuewatch.sim.slotted import MarkovModulated, PeriodicModulated, SlottedArrivals
 from queuewatch.stream.events import Cause
 
 CHANGE = 6_000
@@ -30,13 +30,18 @@ def _arrivals(name: str, before: float, after: float, **details: Any) -> Scenari
 
 def _service(name: str, before: Regime, speed: float) -> Scenario:
     cause: Cause = "faster_service" if speed > 1 else "slower_service"
-    service = replace(before.service, mean=before.service.mean / speed)  # type: ignore[call-arg]
+    assert isinstance(before.service, Exponential | Erlang)
+    service = replace(before.service, mean=before.service.mean / speed)
     name = f"{name} at {before.load:g}, service rate 1 to {speed:g}"
     return _switch(name, cause, before, service=service)
 
 
 def _steady(name: str, regime: Regime) -> Scenario:
     return Scenario(name=name, queue=Network.of(regime))
+
+
+def _slotted(name: str, before: SlottedArrivals, after: SlottedArrivals) -> Scenario:
+    return Scenario(name=name, queue=Slotted(before, after, CHANGE))
 
 
 def _sampled(scenarios: list[Scenario], *intervals: float) -> list[Scenario]:
@@ -94,14 +99,11 @@ _RARE_BURSTS = replace(_ON_OFF, low_share=0.8)
 _PERIODIC = PeriodicModulated(0.85, 150, phase=1.0)
 
 _SLOTTED = [
-    Scenario(name=name, queue=Slotted(before, after, CHANGE))
-    for name, before, after in [
-        ("On-off arrivals to rare bursts", _ON_OFF, _RARE_BURSTS),
-        ("Rare bursts to on-off arrivals", _RARE_BURSTS, _ON_OFF),
-        ("One harmonic of periodic arrivals turns", _PERIODIC, replace(_PERIODIC, phase=-1.4)),
-        # The control, which a monitor of the arrivals does see.
-        ("On-off arrivals, mean 0.4 to 0.55", _ON_OFF, replace(_ON_OFF, mean=0.55)),
-    ]
+    _slotted("On-off arrivals to rare bursts", _ON_OFF, _RARE_BURSTS),
+    _slotted("Rare bursts to on-off arrivals", _RARE_BURSTS, _ON_OFF),
+    _slotted("One harmonic of periodic arrivals turns", _PERIODIC, replace(_PERIODIC, phase=-1.4)),
+    # The control, which a monitor of the arrivals does see.
+    _slotted("On-off arrivals, mean 0.4 to 0.55", _ON_OFF, replace(_ON_OFF, mean=0.55)),
 ]
 
 SUITES: dict[str, list[Scenario]] = {

@@ -3,13 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import get_args
 
 from queuewatch.sim.evaluation.contest import Evaluation
 from queuewatch.sim.evaluation.estimates import Estimate
 from queuewatch.sim.evaluation.labelled import FileEvaluation, FileScore
+from queuewatch.sim.evaluation.scores import Score
 from queuewatch.stream.durations import format_duration
-from queuewatch.stream.events import Cause
 
 _SCENARIO_LEGEND = """\
 False alarms are on unchanged runs, over the number asked for. Delay and start error
@@ -61,39 +60,43 @@ def interval(estimate: Estimate | None, show: Callable[[float], str] = number) -
     return f"{show(estimate.value)} ({low}-{high})"
 
 
-def scores_table(evaluation: Evaluation) -> Table:
-    """Each detector on each scenario."""
-    rows = []
+def score_tables(evaluation: Evaluation) -> list[Table]:
+    """A table of detectors for each scenario. Those with queuewatch alone share one table."""
+
+    def cells(score: Score) -> list[str]:
+        found = score.detection
+        return [
+            interval(score.false_alarms, ratio),
+            (interval(found.delay) or "always early") if found else "",
+            interval(found.misses, percent) if found else "",
+            interval(found.start_error) if found else "",
+        ]
+
+    header = ["False alarms", "Delay", "Misses", "Start error"]
+    tables, alone = [], []
     for result in evaluation.scenarios:
-        for score in result.scores:
-            first, found = score is result.scores[0], score.detection
-            rows.append(
-                [
-                    result.scenario if first else "",
-                    f"{result.interval:g}" if first else "",
-                    score.detector + (" (untuned)" if score.role == "untuned" else ""),
-                    interval(score.false_alarms, ratio),
-                    (interval(found.delay) or "always early") if found else "",
-                    interval(found.misses, percent) if found else "",
-                    interval(found.start_error) if found else "",
-                ]
-            )
-    header = ["Scenario", "Sampled", "Detector", "False alarms", "Delay", "Misses", "Start error"]
-    return Table("Each scenario", header, rows).trimmed()
+        if len(result.scores) == 1:
+            alone.append([result.scenario, f"{result.interval:g}", *cells(result.scores[0])])
+            continue
+        rows = [
+            [score.detector + " (untuned)" * (score.role == "untuned"), *cells(score)]
+            for score in result.scores
+        ]
+        title = f"{result.scenario}, sampled every {result.interval:g}"
+        tables.append(Table(title, ["Detector", *header], rows))
+    tables.append(Table("queuewatch", ["Scenario", "Sampled", *header], alone))
+    return [table.trimmed() for table in tables]
 
 
 def causes_table(evaluation: Evaluation) -> Table:
-    """The confusion table: the cause that queuewatch's first alarm gave, by scenario."""
-    causes = get_args(Cause)
+    """The causes that queuewatch's first alarms gave: a confusion table without its zeros."""
     rows = []
     for result in evaluation.scenarios:
-        found = result.scores[0].detection
-        if found and found.right_cause:
-            counts = [str(found.causes.get(cause, "")) for cause in causes]
+        if (found := result.scores[0].detection) and found.causes:
+            given = ", ".join(f"{count} {cause}" for cause, count in found.causes.items())
             right = interval(found.right_cause, percent)
-            rows.append([result.scenario, f"{result.interval:g}", *counts, right])
-    header = ["Scenario", "Sampled", *(cause.replace("_", " ") for cause in causes), "Right"]
-    return Table("The cause that queuewatch gave", header, rows).trimmed()
+            rows.append([result.scenario, f"{result.interval:g}", right, given])
+    return Table("Causes", ["Scenario", "Sampled", "Right", "Given"], rows).trimmed()
 
 
 def overall_table(evaluation: Evaluation) -> Table:
@@ -152,6 +155,6 @@ def explained(evaluation: Evaluation | FileEvaluation) -> tuple[list[Table], str
     if isinstance(evaluation, FileEvaluation):
         several = len(evaluation.feeds) > len(evaluation.overall)
         return list(file_tables(evaluation)[: 1 + several]), _FILE_LEGEND
-    tables = [make(evaluation) for make in (scores_table, causes_table, overall_table)]
+    tables = [*score_tables(evaluation), causes_table(evaluation), overall_table(evaluation)]
     legend = _SCENARIO_LEGEND.format(runs=evaluation.runs, seed=evaluation.seed)
     return [table for table in tables if table.rows], legend

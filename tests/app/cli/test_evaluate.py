@@ -1,0 +1,98 @@
+import json
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+from queuewatch.cli.main import main
+
+START = 1_767_225_600  # 2026-01-01, UTC
+SCENARIO = """
+duration = 9000
+[evaluate]
+name = "[bold]Rush $x^$ \\u001b[31m"
+cause = "more_traffic"
+false_alarm_every = 8000
+[[regime]]
+arrival_rate = 0.4
+[[regime]]
+start = 6000
+arrival_rate = 0.9
+"""
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    """A scenario, and a feed whose level jumps at its 4,000th second."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "rush.toml").write_text(SCENARIO)
+    seconds = np.arange(6000)
+    values = np.random.default_rng(1).normal(50, 1, 6000) + 10 * (seconds >= 4000)
+    for name, column in (("Label", abs(seconds - 4100) <= 100), ("version", seconds >= 4000)):
+        table = np.column_stack([START + seconds, values, column])
+        header = f"time,depth,{name}"
+        np.savetxt(f"{name}.csv", table, "%d,%.3f,%d", header=header, comments="")
+
+
+def evaluate(line):
+    return CliRunner().invoke(main, ["evaluate", "--jobs", "1", *line.split()])
+
+
+def test_json_has_every_detector_with_intervals():
+    report = json.loads(evaluate("rush.toml --peer threshold --runs 10 --json").stdout)
+    scores = report["scenarios"][0]["scores"]
+    assert [score["detector"] for score in scores] == ["queuewatch", "threshold", "oracle"]
+    for score in scores:
+        delay = score["detection"]["delay"]
+        assert 0 <= delay["low"] < delay["value"] < delay["high"] < 1000
+
+
+def test_a_name_stays_text_in_the_table_and_the_plot(tmp_path):
+    result = evaluate("rush.toml --alone --runs 5 --plot curve.svg")
+    assert r"[bold]Rush $x^$ \x1b[31m" in result.stdout
+    assert "Runs with a change" in result.stderr
+    assert ElementTree.parse(tmp_path / "curve.svg").getroot().tag.endswith("svg")
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "Label.csv --label-column Label",
+        "version.csv --change-column version",
+        f"Label.csv --column depth --change {START + 4000}",
+        "Label.csv --column depth --change 2026-01-01T02:06:40 --timezone Europe/Berlin",
+    ],
+)
+def test_each_way_to_say_where_the_change_is(line):
+    report = json.loads(evaluate(f"{line} --alone --false-alarm-every 100d --json").stdout)
+    (score,) = report["feeds"]
+    assert (score["feed"], score["incidents"], score["found"], score["f1"]) == ("depth", 1, 1, 1)
+    assert score["delay"]["value"] < 100
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("dealy", "one of the suites"),
+        ("Label.csv", "say where its changes are"),
+        ("absent.toml", "No such file"),
+        ("--change 5", "name the files"),
+        ("Label.csv --change soon", "is not a time"),
+        ("Label.csv --change 2025-01-01", "outside the data"),
+        ("Label.csv --label-column Lable", "Lable"),
+        ("Label.csv --label-column Label --change 5", "only one of"),
+        ("Label.csv --label-column Label --runs 5", "not for files"),
+        ("quick --min-level 3", "--min-level is for recorded files"),
+        ("quick --runs 0", "runs must be from 1"),
+        ("quick --learn 7000", "before learning ends"),
+        ("quick --false-alarm-every 1000d", "the limit is"),
+        ("quick --alone --peer ADWIN", "contradict"),
+        ("false-alarms --plot a.png", "none of these scenarios has a change"),
+        ("hajek-he --interval 4", "once a slot"),
+    ],
+)
+def test_bad_input_is_explained(line, message):
+    result = evaluate(line)
+    assert result.exit_code == 2
+    assert message in result.stderr
