@@ -192,7 +192,7 @@ def _rules(file: _Detection, flags: Mapping[str, Any]) -> Rules:
         place, table = f"streams[{index}]", dict(table)
         if "match" not in table:
             raise InputError(f'{place}.match: this key is required; write match = "orders*"')
-        pattern = _convert(table.pop("match"), Text, f"{place}.match")  # type: ignore[arg-type]
+        pattern = _convert(table.pop("match"), Text, f"{place}.match")
         own = _settings(table, place)
         with _blaming(place):
             patterns.append((pattern, override(Settings(), {**defaults, **own, **flags})))

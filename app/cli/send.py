@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import click
 
@@ -32,7 +32,7 @@ def sender_options(command: Callable[..., None]) -> Callable[..., None]:
 
         command(connect=connect, **flags)
 
-    return gathered
+    return cast(Callable[..., None], gathered)
 
 
 @click.command("send")

@@ -3,12 +3,13 @@
 import signal
 from contextlib import suppress
 from fnmatch import fnmatchcase
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, get_args, get_type_hints
 
 import click
 
 from queuewatch.cli.keys import client_key_options
 from queuewatch.cli.options import json_option
+from queuewatch.stream.events import Event
 
 if TYPE_CHECKING:
     from queuewatch.stream.daemon.keys import ClientKeys
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     "--type",
     "types",
     multiple=True,
-    type=click.Choice(["alarm", "recovered", "stale", "stuck", "resumed"]),
+    type=click.Choice(get_args(get_type_hints(Event)["type"])),
     help="Only events of this type. Repeats.",
 )
 @click.option(

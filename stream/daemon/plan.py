@@ -10,9 +10,9 @@ from typing import Annotated, Literal, get_args
 from msgspec import Meta, Struct
 
 from queuewatch.stream.daemon.rules import Rules
-from queuewatch.stream.durations import DAY, HOUR, MINUTE
+from queuewatch.stream.durations import DAY, MINUTE
 
-EventType = Literal["alarm", "recovered", "stale", "stuck", "resumed"]
+EventType = Literal["alarm", "recovered", "settled", "stale", "stuck", "resumed"]
 Count = Annotated[int, Meta(ge=1, le=2**40)]
 Text = Annotated[str, Meta(min_length=1)]
 
@@ -43,9 +43,6 @@ class Secret:
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Secret) and self._text == other._text
 
-    def __hash__(self) -> int:
-        return hash(self._text)
-
 
 class Url(Secret):
     """An HTTP URL. That of a webhook is often its password, so none is ever shown."""
@@ -67,7 +64,6 @@ class Limits(Table, frozen=True):
     response_size: Size = Size(64 * MEGABYTE)
     outbox: Count = 100_000
     history: Count = 100_000
-    alarm_hold: Wait = Wait(HOUR)
 
 
 class Remote(Table, frozen=True, kw_only=True):

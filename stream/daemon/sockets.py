@@ -41,7 +41,7 @@ def attach(socket: Socket, endpoint: str, *, bind: bool) -> str:
         socket.bind(endpoint)
     except zmq.ZMQError as error:
         verb = "bind" if bind else "connect to"
-        raise InputError(f"cannot {verb} {endpoint}: {zmq.strerror(error.errno)}") from None
+        raise InputError(f"cannot {verb} {endpoint}: {zmq.strerror(error.errno or 0)}") from None
     return socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
 

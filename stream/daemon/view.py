@@ -4,7 +4,7 @@ import time
 from collections import Counter, deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, cast
 
 from queuewatch.stream.events import Event
 
@@ -57,7 +57,7 @@ class DaemonView:
     """The daemon's live figures. Read them on its event loop, and keep no field across an await.
 
     Attributes:
-        engine: Replaced once, when the stored state has been loaded.
+        engine: There only once the daemon has been ready.
         not_ready: What the daemon is doing instead of watching, or None once it is ready.
         events: The most recent events, oldest first.
         samples: Samples accepted since the start.
@@ -72,7 +72,7 @@ class DaemonView:
         clock: The clock of `Overview.heard`. It stands still while the daemon is down.
     """
 
-    engine: "Engine"
+    engine: "Engine" = cast("Engine", None)  # noqa: RUF009
     not_ready: str | None = "starting"
     events: deque[Event] = field(default_factory=lambda: deque(maxlen=RECENT_EVENTS))
     samples: int = 0

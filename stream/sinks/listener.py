@@ -52,9 +52,14 @@ class Listener:
         self._socket.disable_monitor()
         self._context.destroy(linger=0)
 
+    def await_connection(self) -> None:
+        while not self.connected:
+            self._monitor.poll()
+            self._follow()
+
     def receive(self, timeout: float | None = None) -> Event | None:
         """The next event, or None after `timeout` seconds or when the connection changes."""
-        ready = dict(self._poller.poll(None if timeout is None else 1000 * timeout))
+        ready = dict(self._poller.poll(None if timeout is None else int(1000 * timeout)))
         if self._monitor in ready:
             self._follow()
         if self._socket not in ready:

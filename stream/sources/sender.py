@@ -117,7 +117,7 @@ class Sender:
 
     def _pause_until(self, moment: float) -> None:
         while (left := moment - time.monotonic()) > 0:
-            self._monitor.poll(1000 * min(max(left, _SHORTEST_STEP), 60))
+            self._monitor.poll(int(1000 * min(max(left, _SHORTEST_STEP), 60)))
             self._require_receiver()
 
     def _put(self, frames: list[bytes]) -> None:
@@ -133,7 +133,7 @@ class Sender:
         descriptors: list[int] = []
         hint = "is a daemon running with " + ("--subscribe" if self._bind else "--listen") + "?"
         while True:
-            subscribed = self._socket.poll(_GLANCE * 1000)
+            subscribed = self._socket.poll(int(_GLANCE * 1000))
             for event, value in happenings(self._monitor):
                 if event & (zmq.EVENT_CONNECTED | zmq.EVENT_ACCEPTED):
                     descriptors.append(value)

@@ -1,0 +1,111 @@
+"""The sources that poll and the sinks: the parts that a reload can start, change and stop."""
+
+import asyncio
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+from queuewatch.stream.daemon.dispatcher import Dispatcher
+from queuewatch.stream.daemon.intake import Intake
+from queuewatch.stream.daemon.marks import Marks
+from queuewatch.stream.daemon.plan import Alertmanager, Plan, Query, Remote, Scrape, Webhook
+from queuewatch.stream.daemon.remote import Client
+from queuewatch.stream.daemon.view import Health
+from queuewatch.stream.sinks.alertmanager import AlertmanagerSink
+from queuewatch.stream.sinks.incidents import Notice
+from queuewatch.stream.sinks.outbox import Outbox, Sink
+from queuewatch.stream.sinks.publisher import Publisher
+from queuewatch.stream.sinks.webhook import WebhookSink
+from queuewatch.stream.sources.prometheus import PrometheusSource
+from queuewatch.stream.sources.scrape import ScrapeSource
+
+ZEROMQ = "zeromq"
+
+
+class _Running(NamedTuple):
+    spec: Remote | None  # None for the publisher, which no reload changes.
+    health: Health
+    task: asyncio.Task[None]
+
+
+class Connections:
+    """Runs one task for each. A part whose table is unchanged is left running by a reload."""
+
+    def __init__(
+        self, tasks: asyncio.TaskGroup, intake: Intake, dispatcher: Dispatcher, marks: Marks
+    ) -> None:
+        self._tasks, self._intake, self._dispatcher, self._marks = tasks, intake, dispatcher, marks
+        self._running: list[_Running] = []
+
+    @property
+    def parts(self) -> list[Health]:
+        return [part.health for part in self._running]
+
+    def publish(self, publisher: Publisher, plan: Plan, history: Sequence[Notice]) -> None:
+        outbox = self._outbox(ZEROMQ, publisher, plan, history)
+        self._running.append(_Running(None, outbox.health, self._tasks.create_task(outbox.run())))
+
+    def follow(self, plan: Plan, history: Sequence[Notice] = ()) -> None:
+        """Make the running parts those of `plan`. A sink takes what it missed from `history`."""
+        wanted = (None, *plan.pulls, *plan.receivers)
+        for part in self._running:
+            if part.spec not in wanted:
+                part.task.cancel()
+        self._running = [part for part in self._running if part.spec in wanted]
+        unchanged = [part.spec for part in self._running]
+        outboxes = self._dispatcher.outboxes
+        for name in set(outboxes) - {ZEROMQ, *(spec.name for spec in plan.receivers)}:
+            del outboxes[name]
+        for outbox in outboxes.values():
+            outbox.limit = plan.limits.outbox
+        for pull in plan.pulls:
+            if pull not in unchanged:
+                self._start_source(pull)
+        for receiver in plan.receivers:
+            if receiver not in unchanged:
+                self._start_sink(receiver, plan, history)
+
+    def stop(self, kind: str) -> None:
+        """Stop every source, or every sink."""
+        for part in self._running:
+            if part.health.kind == kind:
+                part.task.cancel()
+
+    def _start_source(self, spec: Query | Scrape) -> None:
+        source = (
+            PrometheusSource(spec, self._intake, self._marks)
+            if isinstance(spec, Query)
+            else ScrapeSource(spec, self._intake)
+        )
+        self._running.append(_Running(spec, source.health, self._tasks.create_task(source.run())))
+
+    def _start_sink(
+        self, spec: Alertmanager | Webhook, plan: Plan, history: Sequence[Notice]
+    ) -> None:
+        client = Client(spec)
+        sink = (
+            AlertmanagerSink(spec, client, self._dispatcher.incidents)
+            if isinstance(spec, Alertmanager)
+            else WebhookSink(spec, client)
+        )
+        outbox = self._outbox(spec.name, sink, plan, history)
+
+        async def deliver() -> None:
+            async with client:
+                await outbox.run()
+
+        self._running.append(_Running(spec, outbox.health, self._tasks.create_task(deliver())))
+
+    def _outbox(self, name: str, sink: Sink, plan: Plan, history: Sequence[Notice]) -> Outbox:
+        """Outboxes go by name, so correcting a sink's URL or token loses nothing that waits."""
+        if outbox := self._dispatcher.outboxes.get(name):
+            outbox.sink = sink
+            return outbox
+        key = f"sink/{name}"
+        delivered = self._marks.start(key, self._dispatcher.released)
+        outbox = Outbox(name, sink, plan.limits.outbox, partial(self._marks.set, key))
+        for notice in history:
+            if notice.record.number > delivered:
+                outbox.put(notice)
+        self._dispatcher.outboxes[name] = outbox
+        return outbox

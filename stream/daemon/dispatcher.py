@@ -1,0 +1,98 @@
+"""From the engine's events to the history, the log and the outboxes."""
+
+import asyncio
+import logging
+import time
+from collections import deque
+from contextlib import suppress
+
+import numpy as np
+
+from queuewatch.stream.daemon.saver import Saver
+from queuewatch.stream.daemon.view import DaemonView
+from queuewatch.stream.events import Event
+from queuewatch.stream.sinks.incidents import BEGINS, Incidents, Notice
+from queuewatch.stream.sinks.outbox import Outbox
+from queuewatch.stream.store.database import Record
+from queuewatch.stream.store.recorder import Recorder
+from queuewatch.stream.views import STATES
+
+# Each record of this logger carries its event as `event`.
+EVENT_LOG = "queuewatch.events"
+log = logging.getLogger(EVENT_LOG)
+
+# Seconds for which an event waits for the disk. An alarm matters more than its record.
+_PATIENCE = 0.4
+# Events released before the intake gets a turn.
+_TURN = 200
+_TROUBLED = [STATES.index(state) for state in BEGINS]
+
+
+class Dispatcher:
+    """Stores each event before anyone sees it, so that a crash cannot lose one that was seen.
+
+    Attributes:
+        released: The number of the last event that the outboxes have been given.
+    """
+
+    def __init__(self, view: DaemonView, recorder: Recorder | None, saver: Saver | None) -> None:
+        self.incidents = Incidents()
+        self.outboxes: dict[str, Outbox] = {}
+        self.released = 0
+        self._view, self._recorder, self._saver = view, recorder, saver
+        self._held: deque[Record] = deque()
+        self._arrived = asyncio.Event()
+
+    def recall(self, records: list[Record]) -> list[Notice]:
+        """Take up the stored history, and return it as the sinks would have seen it."""
+        self._view.events.extend(record.event for record in records)
+        self.released = records[-1].number if records else 0
+        return list(map(self.incidents.follow, records))
+
+    def announce(self, event: Event, live: bool) -> None:
+        number = self.released + len(self._held) + 1
+        record = Record(number, time.time() if live else event.time, live, event)
+        if self._recorder:
+            self._recorder.raised(record)
+        self._held.append(record)
+        self._arrived.set()
+
+    @property
+    def busy(self) -> bool:
+        """Whether an event has yet to reach a sink that is working."""
+        sinks = (outbox.health for outbox in self.outboxes.values())
+        return bool(self._held) or any(health.pending and health.up for health in sinks)
+
+    async def run(self) -> None:
+        while True:
+            await self._arrived.wait()
+            self._arrived.clear()
+            count = len(self._held)
+            if self._saver and self._saver.health.up:
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(_PATIENCE):
+                        await self._saver.saved()
+            for done in range(1, count + 1):
+                self._release(self._held.popleft())
+                if done % _TURN == 0:
+                    await asyncio.sleep(0)
+
+    def sweep(self) -> None:
+        """Close the incidents that no event will end: their streams expired or were relearned."""
+        if self.incidents.open:
+            overview = self._view.engine.overview()
+            places = np.flatnonzero(np.isin(overview.state, _TROUBLED))
+            unsettled = {overview.names[place] for place in places}
+            self.incidents.keep(unsettled | {record.event.stream for record in self._held})
+
+    def _release(self, record: Record) -> None:
+        event = record.event
+        self.released = record.number
+        self._view.events.append(event)
+        self._view.event_counts[event.type] += 1
+        if record.live:
+            level = logging.WARNING if event.type == "alarm" else logging.INFO
+            log.log(level, "%s", event.summary, extra={"event": event})
+        notice = self.incidents.follow(record)
+        for outbox in self.outboxes.values():
+            outbox.put(notice)

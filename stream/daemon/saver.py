@@ -1,0 +1,105 @@
+"""Writing the recorder's transactions, on a thread so that the disk never holds up the intake."""
+
+import asyncio
+import time
+from contextlib import suppress
+
+from queuewatch.stream.daemon.health import back_off, fail, succeed
+from queuewatch.stream.daemon.view import Health
+from queuewatch.stream.store.database import Changes, Database, StoreError
+from queuewatch.stream.store.recorder import Recorder
+
+# Seconds between saves: while samples come, at most while events do, and while nothing does.
+_BUSY = 1.0
+_HURRIED = 0.05
+_IDLE = 9.0
+# Snapshots a second, at least, and the seconds in which a round must end whatever the fleet.
+_SNAPSHOT_RATE = 300
+_LONGEST_ROUND = 300
+# Snapshots taken without a pause for the intake, and in one transaction at a stop.
+_SLICE = 100
+_FINAL_SLICE = 2_000
+
+
+class Saver:
+    """Saves about once a second, and at once when asked to."""
+
+    def __init__(self, database: Database, recorder: Recorder) -> None:
+        self.health = Health(kind="store", name="state")
+        self._database, self._recorder = database, recorder
+        self._wake = asyncio.Event()
+        self._saved = asyncio.Event()  # Set when what the recorder now holds is on the disk.
+        self._stopping = asyncio.Event()
+        self._refused: Changes | None = None
+
+    async def saved(self) -> None:
+        """Hurry the next save, and wait for it."""
+        self._wake.set()
+        await self._saved.wait()
+
+    def stop(self) -> None:
+        """Make `run` return once its write has ended."""
+        self._stopping.set()
+        self._wake.set()
+
+    async def run(self) -> None:
+        last_save = last_turn = time.monotonic()
+        while not self._stopping.is_set():
+            now = time.monotonic()
+            await self._snapshot(seconds=min(now - last_turn, 2 * _BUSY))
+            last_turn = now
+            if self._recorder.urgent or self._wake.is_set() or now - last_save >= _IDLE:
+                self._wake.clear()
+                saved, self._saved = self._saved, asyncio.Event()
+                await self._insist(self._recorder.take())
+                saved.set()
+                last_save = now
+                await asyncio.sleep(_HURRIED)
+            await _wait(self._wake, now + _BUSY - time.monotonic())
+
+    async def finish(self) -> None:
+        """Snapshot every stream, so that the next start, of any version, needs no journal.
+
+        The journal is saved first: being killed on the way loses nothing.
+        """
+        if self._refused:
+            await self._write(self._refused)
+        self._recorder.start_round()
+        while self._recorder.in_round:
+            await self._write(self._recorder.take())
+            self._recorder.snapshot(_FINAL_SLICE)
+        self._recorder.close_journal()
+        await self._write(self._recorder.take())
+
+    async def _snapshot(self, seconds: float) -> None:
+        rate = max(_SNAPSHOT_RATE, self._recorder.streams / _LONGEST_ROUND)
+        for left in range(1 + int(rate * seconds), 0, -_SLICE):
+            self._recorder.snapshot(min(left, _SLICE))
+            if not self._recorder.in_round:
+                return
+            await asyncio.sleep(0)
+
+    async def _insist(self, changes: Changes) -> None:
+        """Later transactions build on this one, so none may overtake it."""
+        self._refused = changes
+        for pause in back_off(longest=_IDLE):
+            try:
+                await self._write(changes)
+            except StoreError as error:
+                fail(self.health, str(error))
+            else:
+                self._refused = None
+                return
+            if await _wait(self._stopping, pause):
+                return
+
+    async def _write(self, changes: Changes) -> None:
+        await asyncio.to_thread(self._database.write, changes)
+        succeed(self.health)
+
+
+async def _wait(event: asyncio.Event, seconds: float) -> bool:
+    with suppress(TimeoutError):
+        async with asyncio.timeout(seconds):
+            await event.wait()
+    return event.is_set()

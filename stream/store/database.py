@@ -1,0 +1,239 @@
+"""The SQLite file of a state folder. Every failure becomes a `StoreError` that says what to do.
+
+Format 1 is `_SCHEMA`, with every blob a checksummed Zstandard frame.
+"""
+
+import fcntl
+import sqlite3
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import msgspec
+import zstandard
+
+from queuewatch.detectors.errors import InputError
+from queuewatch.stream.events import Event
+
+FORMAT = 1
+FILE_NAME = "state.sqlite"
+_APPLICATION = int.from_bytes(b"qwch")
+
+_SCHEMA = f"""
+PRAGMA application_id = {_APPLICATION};
+PRAGMA user_version = {FORMAT};
+-- `state` takes in the journal up to `position`; it is NULL for a stream opened there.
+CREATE TABLE streams (
+    id INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE, position INTEGER NOT NULL, state BLOB
+);
+CREATE TABLE journal (
+    position INTEGER PRIMARY KEY, kind TEXT NOT NULL, clock REAL NOT NULL, body BLOB NOT NULL
+);
+CREATE TABLE events (
+    number INTEGER PRIMARY KEY, raised REAL NOT NULL, live INTEGER NOT NULL, event TEXT NOT NULL
+);
+-- Counters, the daemon's clock, and how far each source has read and each sink has delivered.
+CREATE TABLE marks (name TEXT PRIMARY KEY, value REAL NOT NULL);
+"""
+
+
+class StoreError(InputError):
+    """The state folder cannot be used. Nothing in it has been changed."""
+
+
+class Snapshot(NamedTuple):
+    """One stream as of a position in the journal."""
+
+    id: int
+    name: str
+    position: int
+    state: bytes | None
+
+
+class Entry(NamedTuple):
+    """One call to the engine."""
+
+    position: int
+    kind: Literal["rules", "samples", "tick"]
+    clock: float
+    body: bytes
+
+
+class Record(NamedTuple):
+    """An event, numbered in order, with the Unix time at which it was raised.
+
+    One that is not `live` was found in old data: it is history, and is delivered to nobody.
+    """
+
+    number: int
+    raised: float
+    live: bool
+    event: Event
+
+
+@dataclass
+class Changes:
+    """What one transaction writes.
+
+    Attributes:
+        removed: Ids of streams to forget.
+        journal_from, events_from: The first position and the first number worth keeping.
+    """
+
+    snapshots: dict[int, Snapshot] = field(default_factory=dict)
+    removed: list[int] = field(default_factory=list)
+    entries: list[Entry] = field(default_factory=list)
+    records: list[Record] = field(default_factory=list)
+    marks: dict[str, float] = field(default_factory=dict)
+    journal_from: int = 0
+    events_from: int = 0
+
+
+class Database:
+    """An open, locked and checked state folder. One thread at a time may use it."""
+
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / FILE_NAME
+        self._pack = zstandard.ZstdCompressor(level=1, write_checksum=True).compress
+        self._unpack = zstandard.ZstdDecompressor().decompress
+        with self._explained(), ExitStack() as opened:
+            if folder.exists() and not folder.is_dir():
+                raise StoreError(f"{folder} is a file, but the state needs a folder")
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            try:
+                lock = opened.enter_context((folder / "lock").open("a"))
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise StoreError(
+                    f"{folder} is in use: another queuewatch is running with it and holds its "
+                    "lock. Stop that one first, or name another state folder"
+                ) from None
+            if not self.path.exists():
+                self._create()
+            self._check()
+            self._sql = sqlite3.connect(self.path, check_same_thread=False)
+            opened.callback(self._sql.close)
+            self._opened = opened.pop_all()
+        self._writing = False
+
+    def close(self) -> None:
+        """Leave one self-contained file, and release the lock."""
+        if self._writing:
+            with suppress(sqlite3.Error):  # With a full disk, the log stays and is read next time.
+                self._sql.execute("PRAGMA journal_mode = DELETE")
+        self._opened.close()
+
+    def write(self, changes: Changes) -> None:
+        """Store all of `changes` or none of them."""
+        snapshots = (
+            (*snapshot[:3], snapshot.state and self._pack(snapshot.state))
+            for snapshot in changes.snapshots.values()
+        )
+        entries = (
+            (*entry[:3], self._pack(entry.body))
+            for entry in changes.entries
+            if entry.position >= changes.journal_from
+        )
+        records = (
+            (*record[:3], msgspec.json.encode(record.event.to_dict()).decode())
+            for record in changes.records
+        )
+        with self._explained(), self._sql as sql:
+            if not self._writing:
+                self._prepare()
+            sql.executemany("DELETE FROM streams WHERE id = ?", zip(changes.removed))
+            sql.executemany("REPLACE INTO streams VALUES (?, ?, ?, ?)", snapshots)
+            sql.execute("DELETE FROM journal WHERE position < ?", [changes.journal_from])
+            sql.executemany("REPLACE INTO journal VALUES (?, ?, ?, ?)", entries)
+            sql.executemany("REPLACE INTO events VALUES (?, ?, ?, ?)", records)
+            sql.execute("DELETE FROM events WHERE number < ?", [changes.events_from])
+            sql.executemany("REPLACE INTO marks VALUES (?, ?)", changes.marks.items())
+
+    def marks(self) -> dict[str, float]:
+        with self._explained():
+            return dict(self._sql.execute("SELECT name, value FROM marks"))
+
+    def streams(self) -> list[Snapshot]:
+        """Every stream, oldest snapshot first, without its state."""
+        with self._explained():
+            rows = self._sql.execute("SELECT id, name, position, NULL FROM streams ORDER BY 3, 1")
+            return list(map(Snapshot._make, rows))
+
+    def state(self, stream: int) -> bytes | None:
+        """The snapshot of the stream with that id."""
+        with self._explained():
+            query = "SELECT CAST(state AS BLOB) FROM streams WHERE id = ?"
+            [[blob]] = self._sql.execute(query, [stream])
+            return None if blob is None else self._unpack(blob)
+
+    def entries(self) -> Iterator[Entry]:
+        with self._explained():
+            query = "SELECT position, kind, clock, CAST(body AS BLOB) FROM journal ORDER BY 1"
+            for position, kind, clock, body in self._sql.execute(query):
+                yield Entry(position, kind, clock, self._unpack(body))
+
+    def records(self) -> list[Record]:
+        decode = msgspec.json.Decoder(Event).decode
+        with self._explained():
+            rows = self._sql.execute("SELECT * FROM events ORDER BY number")
+            return [Record(n, raised, bool(live), decode(text)) for n, raised, live, text in rows]
+
+    def damaged(self, cause: object) -> StoreError:
+        return StoreError(
+            f"{self.path} is damaged ({cause}) and has been left as it is. Restore it from a "
+            "backup, or move the folder aside to learn afresh"
+        )
+
+    def _create(self) -> None:
+        # The file appears whole, so that an empty one can only be damage.
+        draft = self.path.with_suffix(".new")
+        draft.unlink(missing_ok=True)
+        with closing(sqlite3.connect(draft)) as sql:
+            sql.executescript(f"BEGIN; {_SCHEMA} COMMIT;")
+        draft.rename(self.path)
+
+    def _check(self) -> None:
+        if not self.path.stat().st_size:
+            raise self.damaged("it is empty")
+        # Closing a writable connection would fold the write-ahead log into a file we may refuse.
+        # But only a writable one can roll back a crash during a change of journal mode.
+        mode = "rw" if Path(f"{self.path}-journal").exists() else "ro"
+        uri = f"{self.path.absolute().as_uri()}?mode={mode}"
+        with closing(sqlite3.connect(uri, uri=True)) as sql:
+            [[application]] = sql.execute("PRAGMA application_id")
+            [[version]] = sql.execute("PRAGMA user_version")
+            if application != _APPLICATION:
+                raise StoreError(f"{self.path} is not a queuewatch state file")
+            if version > FORMAT:
+                raise StoreError(
+                    f"{self.path} has format {version}, newer than the format {FORMAT} of this "
+                    "version, and has been left as it is. Upgrade queuewatch"
+                )
+            [[verdict]] = sql.execute("PRAGMA quick_check(1)")
+            if verdict != "ok":
+                raise self.damaged(verdict.splitlines()[-1])
+
+    def _prepare(self) -> None:
+        """Put off until the first write, so that a refused start changes no byte."""
+        for pragma in ("journal_mode = WAL", "synchronous = FULL", "secure_delete = OFF"):
+            self._sql.execute(f"PRAGMA {pragma}")
+        self._sql.execute(f"PRAGMA journal_size_limit = {2**26}")
+        self._writing = True
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise StoreError(f"{error.filename or self.path}: {error.strerror}") from None
+        except sqlite3.OperationalError as error:
+            if getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) == sqlite3.SQLITE_ERROR:
+                raise self.damaged(error) from None
+            raise StoreError(
+                f"cannot use {self.path}: {error}. Is its disk full or read-only? What was "
+                "stored before is intact"
+            ) from None
+        except (sqlite3.DatabaseError, zstandard.ZstdError, msgspec.DecodeError) as error:
+            raise self.damaged(error) from None
