@@ -3,10 +3,9 @@
 import asyncio
 import math
 import time
+from bisect import bisect_left
+from collections.abc import Sequence
 
-import numpy as np
-
-from queuewatch.detectors.arrays import Floats
 from queuewatch.stream.daemon.batcher import FULL, Batcher
 from queuewatch.stream.daemon.plan import Limits
 from queuewatch.stream.daemon.refusals import Refusals
@@ -20,6 +19,7 @@ from queuewatch.stream.sources.messages import (
     read_json,
     read_line,
     read_name,
+    read_regular,
 )
 
 # The event loop gets a turn after this many messages or bytes. The count is below what a socket
@@ -37,28 +37,25 @@ class Intake:
         self.limits = limits
         self.batcher = Batcher(watch)
         self._watch, self._view, self._refusals = watch, view, refusals
+        self._rows = watch.engine.rows
         self._work = 0
 
     async def consume(self, backlog: Backlog) -> None:
         """Read messages until the backlog is closed and empty."""
-        view, singles, messages = self._view, self.batcher.singles, backlog.messages
         while await backlog.wait():
             latest = time.time() + self.limits.future
-            rows = self._watch.engine.rows
-            for _ in range(min(len(messages), _TURN_MESSAGES)):
+            for _ in range(min(len(backlog.messages), _TURN_MESSAGES)):
                 received, name, body = backlog.pop()
                 self._work += len(body)
                 try:
                     if name is None:
                         await self._graphite(body, received, latest)
                     else:
-                        moment, value = read_json(body, received, latest)
-                        if isinstance(moment, float) and isinstance(value, float):
-                            row = rows.get(name.decode(errors="surrogateescape"))
-                            singles += (self._open(name) if row is None else row), moment, value
-                            view.samples += 1
-                        else:
-                            await self._arrays(name, np.asarray(moment), np.asarray(value))
+                        times, values = read_json(body, received, latest)
+                        if isinstance(times, float) and isinstance(values, float):
+                            self._add_one(name, times, values)
+                        elif isinstance(times, list) and isinstance(values, list):
+                            await self._add_many(name, times, values)
                 except Refusal as refusal:
                     self._refusals.add(refusal.reason, str(refusal), name or b"")
                 if self._work > _TURN_BYTES:
@@ -66,65 +63,88 @@ class Intake:
             await self._pause()
 
     async def offer(
-        self, name: str, times: Floats, values: Floats, live_from: float = -math.inf
+        self, name: str, times: list[float], values: list[float], live_from: float = -math.inf
     ) -> None:
         """Take a series that a source fetched. Events before `live_from` are only history."""
         raw = name.encode(errors="replace")
-        values = np.where(np.isinf(values), np.nan, values)  # PromQL's answer to a division by 0.
+        # Infinity is PromQL's answer to a division by zero.
+        known = [value if math.isfinite(value) else None for value in values]
         try:
             check_times(times, time.time() + self.limits.future)
-            old = int(np.searchsorted(times, live_from))
-            for start in range(0, old, FULL):
-                part = slice(start, min(start + FULL, old))
+            if old := bisect_left(times, live_from):
                 self.batcher.flush()
-                self._add(raw, times[part], values[part])
+                self._add(raw, times[:old], known[:old])
                 self.batcher.flush(live_from)
-                await self._pause()
-            await self._arrays(raw, times[old:], values[old:])
+            await self._add_many(raw, times[old:], known[old:])
         except Refusal as refusal:
             self._refusals.add(refusal.reason, str(refusal), raw)
         self.batcher.settle()
-        self._work += _OPENING
+        self._work += _OPENING + len(times)
         if self._work > _TURN_BYTES:
             await self._pause()
 
-    async def _arrays(self, name: bytes, times: Floats, values: Floats) -> None:
+    async def _graphite(self, text: bytes, received: float, latest: float) -> None:
+        """Take the good lines. If any is bad, the message counts as refused, once."""
+        first: Refusal | None = None
+        taken = bad = 0
+        for number, passage in enumerate(passages(text)):
+            if number:
+                await self._pause()
+            before = self._view.samples
+            if not self._add_regular(passage, latest):
+                for line in filter(bytes.strip, passage.split(b"\n")):
+                    try:
+                        self._add_one(*read_line(line, received, latest))
+                    except Refusal as refusal:
+                        first, bad = first or refusal, bad + 1
+            taken += self._view.samples - before
+            if first and first.reason == "malformed" and self._view.samples == before:
+                break  # This is not Graphite text, and is not worth reading to its end.
+        if first:
+            raise Refusal(first.reason, f"{first} (kept {taken} of {taken + bad} lines)")
+        if not taken:
+            raise Refusal("malformed", "the message is empty")
+
+    def _add_regular(self, passage: bytes, latest: float) -> bool:
+        """Take a passage at once, if all its lines are regular and of open streams."""
+        if not (columns := read_regular(passage, latest)):
+            return False
+        names, times, values = columns
+        try:
+            self.batcher.rows += list(map(self._rows.__getitem__, names))
+        except KeyError:
+            return False
+        self.batcher.times += times
+        self.batcher.values += values
+        self._view.samples += len(times)
+        return True
+
+    def _add_one(self, name: bytes, moment: float, value: float) -> None:
+        batcher = self.batcher
+        batcher.rows.append(self._row(name))
+        batcher.times.append(moment)
+        batcher.values.append(value)
+        self._view.samples += 1
+
+    async def _add_many(
+        self, name: bytes, times: list[float], values: Sequence[float | None]
+    ) -> None:
         for start in range(0, len(times), FULL):
             if start:
                 await self._pause()
             self._add(name, times[start : start + FULL], values[start : start + FULL])
 
-    def _add(self, name: bytes, times: Floats, values: Floats) -> None:
-        row = self._watch.engine.rows.get(name.decode(errors="surrogateescape"))
-        self.batcher.add(self._open(name) if row is None else row, times, values)
+    def _add(self, name: bytes, times: list[float], values: Sequence[float | None]) -> None:
+        self.batcher.rows += [self._row(name)] * len(times)
+        self.batcher.times += times
+        self.batcher.values += values
         self._view.samples += len(times)
 
-    async def _graphite(self, text: bytes, received: float, latest: float) -> None:
-        """Take the good lines. If any is bad, the message counts as refused, once."""
-        singles, rows = self.batcher.singles, self._watch.engine.rows
-        first: Refusal | None = None
-        lines = taken = 0
-        for passage in passages(text):
-            if lines:
-                await self._pause()
-            lines += len(passage)
-            before = len(singles)
-            for line in passage:
-                try:
-                    name, moment, value = read_line(line, received, latest)
-                    row = rows.get(name.decode(errors="surrogateescape"))
-                    singles += (self._open(name) if row is None else row), moment, value
-                except Refusal as refusal:
-                    first = first or refusal
-            good = (len(singles) - before) // 3
-            self._view.samples += good
-            taken += good
-            if first and first.reason == "malformed" and not good:
-                break  # This is not Graphite text, and is not worth reading to its end.
-        if first:
-            raise Refusal(first.reason, f"{first} (kept {taken} of the {lines} lines read)")
-        if not lines:
-            raise Refusal("malformed", "the message is empty")
+    def _row(self, raw: bytes) -> int:
+        try:
+            return self._rows[raw.decode()]
+        except (KeyError, UnicodeDecodeError):
+            return self._open(raw)
 
     def _open(self, raw: bytes) -> int:
         name = read_name(raw, self.limits.name_size)

@@ -1,16 +1,13 @@
 """Reading samples out of messages: JSON bodies and Graphite lines."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 
 import msgspec
-import numpy as np
-
-from queuewatch.detectors.arrays import Floats
 
 # No feed is older, and arithmetic on a grid stays exact from here on.
 EARLIEST = datetime(1900, 1, 1, tzinfo=UTC).timestamp()
-_LARGEST = float(np.finfo(np.float64).max)
 # Graphite text is read this many bytes at a time: a few milliseconds of work.
 _PASSAGE = 32_768
 
@@ -33,8 +30,8 @@ _decode = msgspec.json.Decoder(_Body).decode
 
 def read_json(
     text: bytes, received: float, latest: float
-) -> tuple[float, float] | tuple[Floats, Floats]:
-    """The time and value in a JSON body, or arrays of them. No time may be after `latest`."""
+) -> tuple[float, float] | tuple[list[float], list[float | None]]:
+    """The time and value in a JSON body, or lists of them. No time may be after `latest`."""
     try:
         body = _decode(text)
     except (msgspec.DecodeError, ValueError, RecursionError) as error:
@@ -53,9 +50,8 @@ def read_json(
         return time, value
     if not isinstance(time, list) or len(time) != len(value):
         raise Refusal("malformed", "an array of values needs an array of as many times")
-    times, values = np.array(time, dtype=np.float64), np.array(value, dtype=np.float64)
-    check_times(times, latest)
-    return times, values
+    check_times(time, latest)
+    return time, value
 
 
 def read_line(line: bytes, received: float, latest: float) -> tuple[bytes, float, float]:
@@ -69,17 +65,37 @@ def read_line(line: bytes, received: float, latest: float) -> tuple[bytes, float
         time = received
     if not EARLIEST <= time <= latest:
         raise _bad_time(time, latest)
-    if not -_LARGEST <= value <= _LARGEST:
+    if not math.isfinite(value):
         raise Refusal("bad_value", f"{line[:80]!r} has no finite value")
     return name, time, value
 
 
-def passages(text: bytes) -> Iterator[list[bytes]]:
-    """The lines of `text` that are not blank, a few thousand at a time."""
+def read_regular(text: bytes, latest: float) -> tuple[list[str], list[float], list[float]] | None:
+    """Names, times and values, if every line is a good `NAME VALUE TIME` with single spaces.
+
+    This is `read_line` for the text that programs write, several times faster.
+    """
+    if not text.isascii() or any(space in text for space in b"\t\r\v\f"):
+        return None
+    fields = text.decode().strip("\n").replace("\n", " \n ").split(" ")
+    names, breaks = fields[0::4], fields[3::4]
+    if len(fields) % 4 != 3 or set(breaks) - {"\n"} or "" in names or "\n" in names:
+        return None
+    try:
+        values, times = list(map(float, fields[1::4])), list(map(float, fields[2::4]))
+    except ValueError:
+        return None
+    if math.isfinite(sum(values) + sum(times)) and min(times) >= 0 and max(times) <= latest:
+        return names, times, values
+    return None
+
+
+def passages(text: bytes) -> Iterator[bytes]:
+    """`text` in pieces that end with whole lines."""
     start = 0
     while start < len(text):
         end = text.find(b"\n", start + _PASSAGE) + 1 or len(text)
-        yield list(filter(bytes.strip, text[start:end].split(b"\n")))
+        yield text[start:end]
         start = end
 
 
@@ -93,11 +109,11 @@ def read_name(raw: bytes, longest: int) -> str:
         raise Refusal("bad_name", f"the name {raw[:80]!r} is not UTF-8") from None
 
 
-def check_times(times: Floats, latest: float) -> None:
-    """Refuse `times` unless all lie between `EARLIEST` and `latest`."""
-    wrong = ~((times >= EARLIEST) & (times <= latest))
-    if wrong.any():
-        raise _bad_time(float(times[wrong.argmax()]), latest)
+def check_times(times: Sequence[float], latest: float) -> None:
+    """Refuse `times` unless all lie between `EARLIEST` and `latest`. None may be NaN."""
+    for time in (min(times), max(times)) if times else ():
+        if not EARLIEST <= time <= latest:
+            raise _bad_time(time, latest)
 
 
 def _bad_time(time: float, latest: float) -> Refusal:

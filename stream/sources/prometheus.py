@@ -13,9 +13,7 @@ from contextlib import suppress
 from typing import Any, Generic, TypeVar
 
 import msgspec
-import numpy as np
 
-from queuewatch.detectors.arrays import Floats
 from queuewatch.stream.daemon.intake import Intake
 from queuewatch.stream.daemon.marks import Marks
 from queuewatch.stream.daemon.plan import Query
@@ -40,6 +38,8 @@ _NEWS = 15 * MINUTE
 _TOO_MANY_SAMPLES = 422
 
 Data = TypeVar("Data")
+# The name, times and values of a stream.
+_Samples = tuple[str, list[float], list[float]]
 
 
 class _Answer(msgspec.Struct, Generic[Data]):
@@ -125,7 +125,7 @@ class PrometheusSource(Pull):
             )
         self._step = max(1, round(1000 * (spec.step or scraped or _USUAL_STEP)))
 
-    async def _page(self, start: int, stop: int) -> list[tuple[str, Floats, Floats]]:
+    async def _page(self, start: int, stop: int) -> list[_Samples]:
         """Each series' samples after `start`, up to and including `stop`."""
         query, step, shape = self._spec.query.strip(), self._step, _Result[list[_Series]]
         if self._raw:
@@ -142,15 +142,14 @@ class PrometheusSource(Pull):
                 step=f"{step}ms",
                 lookback_delta=f"{2 * step}ms",  # Servers before 2.43 ignore it.
             )
-        return await asyncio.to_thread(self._arrays, answer.result, start)
+        return await asyncio.to_thread(self._samples, answer.result, start)
 
-    def _arrays(self, result: list[_Series], start: int) -> list[tuple[str, Floats, Floats]]:
+    def _samples(self, result: list[_Series], start: int) -> list[_Samples]:
         page = []
         for series in result:
             # Before version 3, a range includes its start.
-            pairs = [(at, float(value)) for at, value in series.values if round(1000 * at) > start]
-            if pairs:
-                times, values = np.array(pairs).T
+            if pairs := [pair for pair in series.values if round(1000 * pair[0]) > start]:
+                times, values = [at for at, _ in pairs], [float(value) for _, value in pairs]
                 page.append((self._name(series.metric), times, values))
         return page
 

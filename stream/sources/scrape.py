@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from fnmatch import translate
 from typing import NamedTuple
 
-import numpy as np
 from prometheus_client.parser import text_string_to_metric_families
 
 from queuewatch.stream.daemon.intake import Intake
@@ -46,6 +45,8 @@ def read_metrics(
                 raise ValueError
             [[sample]] = (family.samples for family in text_string_to_metric_families(line))
             moment = None if sample.timestamp is None else float(sample.timestamp)
+            if moment is not None and math.isnan(moment):
+                raise ValueError
             value = float(sample.value)
         except (ValueError, IndexError, OverflowError):
             unreadable += 1
@@ -78,8 +79,8 @@ class ScrapeSource(Pull):
         shared = shared_names([reading.name for reading in readings])
         for name, moment, value in readings:
             if name not in shared:
-                times = np.array([self._slot * spec.every if moment is None else moment])
-                await self.intake.offer(name, times, np.array([value]))
+                at = self._slot * spec.every if moment is None else moment
+                await self.intake.offer(name, [at], [value])
         require_distinct(shared)
         if unreadable:
             raise RemoteError("some lines are not in the Prometheus text format, and are left out")

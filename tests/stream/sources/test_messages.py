@@ -14,6 +14,7 @@ from queuewatch.stream.sources.messages import (
     read_json,
     read_line,
     read_name,
+    read_regular,
 )
 
 NOW, LATEST = 1_800_000_000.0, 1_830_000_000.0
@@ -30,7 +31,7 @@ documents = st.recursive(
 
 def usable(moments, numbers):
     """What the engine may be given."""
-    moments, numbers = np.atleast_1d(moments), np.atleast_1d(numbers)
+    moments, numbers = np.array(moments, float, ndmin=1), np.array(numbers, float, ndmin=1)
     in_range = ((moments >= EARLIEST) & (moments <= LATEST)).all()
     return (
         moments.shape == numbers.shape == (len(moments),)
@@ -51,7 +52,9 @@ def test_arrays_read_back_with_their_missing_values(samples):
     sent = {"time": [time for time, _ in samples], "value": [value for _, value in samples]}
     moments, numbers = read_json(json.dumps(sent).encode(), NOW, LATEST)
     np.testing.assert_array_equal(moments, sent["time"])
-    np.testing.assert_array_equal(numbers, np.array(sent["value"], dtype=float))
+    np.testing.assert_array_equal(
+        np.array(numbers, dtype=float), np.array(sent["value"], dtype=float)
+    )
 
 
 def test_a_sample_without_a_time_gets_the_time_of_receipt():
@@ -103,9 +106,37 @@ def test_names_are_limited_in_bytes_and_must_be_text():
 
 
 @given(st.lists(st.sampled_from([b"", b" \r", b"a 1", b"b" * 20_000])))
-def test_passages_hold_every_line_once(lines):
-    found = [line for passage in passages(b"\n".join(lines)) for line in passage]
-    assert found == [line for line in lines if line.strip()]
+def test_passages_hold_every_line_whole(lines):
+    found = [line for passage in passages(b"\n".join(lines)) for line in passage.split()]
+    assert found == b"\n".join(lines).split()
+
+
+def test_the_fast_reader_agrees_with_the_plain_one_or_declines():
+    rng, agreed = random.Random(1), 0
+    pieces = [
+        b"",
+        b" ",
+        b"\n",
+        b"\t",
+        b"\x1c",
+        b"1",
+        b"-1",
+        b"nan",
+        b"e99",
+        b"_",
+        b" 1 ",
+        "é".encode(),
+    ]
+    for _ in range(20_000):
+        text = bytearray(b"a 1 2\nb 3.5 4\n7 8 9\n")
+        for _ in range(rng.randint(0, 3)):
+            at = rng.randrange(len(text) + 1)
+            text[at : at + rng.randint(0, 2)] = rng.choice(pieces)
+        if columns := read_regular(bytes(text), LATEST):
+            plain = [read_line(line, NOW, LATEST) for line in bytes(text).split(b"\n") if line]
+            assert list(zip(*columns, strict=True)) == [(n.decode(), t, v) for n, t, v in plain]
+            agreed += 1
+    assert 5_000 < agreed < 15_000
 
 
 @given(documents)
