@@ -1,11 +1,11 @@
 """Offline analyses: is a queue really different, in which way, and how well is its mean known?
 
 `compare` and `spectrum` take evenly spaced samples. `compare_feeds` and `feed_spectrum` take
-what `queuewatch.stream.files.read` returns, and lay the grid themselves.
+what `queuewatch.stream.files.read` returns, and lay the grid themselves. The figures are in
+`queuewatch.analysis.plots`, since matplotlib is slow to load.
 """
 
 from queuewatch.analysis.feeds import compare_feeds, feed_spectrum, period_of
-from queuewatch.analysis.plots import plot_comparison, plot_spectrum
 from queuewatch.analysis.verdicts import comparison_verdict, spectrum_verdict
 from queuewatch.detectors.analysis.batch_tests import TwoSampleTest
 from queuewatch.detectors.analysis.comparison import Comparison, compare
@@ -22,8 +22,6 @@ __all__ = [
     "comparison_verdict",
     "feed_spectrum",
     "period_of",
-    "plot_comparison",
-    "plot_spectrum",
     "spectrum",
     "spectrum_verdict",
 ]

@@ -6,8 +6,9 @@ import numpy as np
 
 from queuewatch.analysis.grids import on_grid, on_one_grid, within
 from queuewatch.detectors.analysis.batch_tests import Band
-from queuewatch.detectors.analysis.comparison import BATCH_COUNTS, Comparison, compare
+from queuewatch.detectors.analysis.comparison import Comparison, compare
 from queuewatch.detectors.analysis.description import Spectrum, spectrum
+from queuewatch.detectors.analysis.independence import BATCH_COUNTS
 from queuewatch.detectors.analysis.lag_windows import Window
 from queuewatch.detectors.analysis.series import require_count
 from queuewatch.stream.files import Feed

@@ -22,8 +22,10 @@ _STEPS_PER_EVENT = 4
 _FEWEST_ARRIVALS = 25
 # A spacing within this share of the usual one is a scraper's jitter.
 _JITTER = 0.25
+# Spacings within this share of each other differ only as their times were rounded.
+_ROUNDED_TIMES = 0.02
 # Up to this share of odd spacings does not show in a spectrum.
-_HARMLESS = 0.02
+_HARMLESS = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +44,9 @@ def on_grid(feed: Feed, interval: float | None = None) -> Grid:
     if interval is not None:
         _require_room(feed, require_between("interval", interval, 0))
     if feed.arrivals is None or feed.departures is None:
-        start, interval, values = resample(feed.times, feed.values, interval)
+        start, interval, values = resample(feed.times, feed.values, interval or _even_step(feed))
         _require_room(feed, interval)
-        return Grid(start, interval, values, _distortions(feed, interval, values))
+        return Grid(start, interval, values, _distortions(feed, start, interval, values))
     fine = max(1 / (_STEPS_PER_EVENT * _event_rate(feed)), span / _MOST_CHOSEN_POINTS)
     start, interval = float(feed.times[0]), interval or float(f"{fine:.1g}")
     steps = start + interval * np.arange(int(round(span / interval, 6)))
@@ -76,7 +78,7 @@ def on_one_grid(
 
 def within(times: Floats, feed: Feed) -> Floats:
     """Those of a log's arrivals or departures that fall in the feed's own period."""
-    return times[(times >= feed.times[0]) & (times <= feed.times[-1])]
+    return np.extract((times >= feed.times[0]) & (times <= feed.times[-1]), times)
 
 
 def _spacing_for_logs(a: Feed, b: Feed, batches: int) -> tuple[float, list[str]]:
@@ -95,6 +97,14 @@ def _spacing_for_logs(a: Feed, b: Feed, batches: int) -> tuple[float, list[str]]
 
 def _span(feed: Feed) -> float:
     return float(feed.times[-1] - feed.times[0]) if len(feed.times) else 0.0
+
+
+def _even_step(feed: Feed) -> float | None:
+    """The spacing of an even feed. The engine would round it, and now and then repeat a value."""
+    spacings = np.diff(feed.times)
+    if len(spacings) and np.ptp(spacings) < _ROUNDED_TIMES * spacings.min():
+        return float(f"{_span(feed) / len(spacings):.9g}")
+    return None
 
 
 def _require_room(feed: Feed, interval: float) -> None:
@@ -118,28 +128,32 @@ def _event_rate(log: Feed) -> float:
     return event_grid.event_rate(log.times, log.values, arrivals, departures)
 
 
-def _distortions(feed: Feed, interval: float, values: Floats) -> list[str]:
-    spacings = np.diff(np.unique(feed.times[~np.isnan(feed.values)]))
-    if not len(spacings):
-        return []
-    usual, step = float(np.median(spacings)), format_duration(interval)
-    odd = float(np.mean(np.abs(spacings - usual) > _JITTER * usual))
-    held = float(np.mean(spacings > (1 + _JITTER) * interval))
-    found = []
-    if odd > _HARMLESS and held > _HARMLESS:
-        wide = format_duration(float(np.quantile(spacings, 1 - _HARMLESS)))
-        found.append(
-            f"{feed.name} is unevenly sampled: {odd:.0%} of its spacings are far from the usual "
-            f"{format_duration(usual)}. Its last value is held on a grid of {step}, which distorts "
-            f"high frequencies. Evenly spaced samples are needed for those, or --interval {wide}."
-        )
-    elif held > _HARMLESS:
-        found.append(
-            f"{feed.name} is sampled every {format_duration(usual)}, so a grid of {step} repeats "
-            "its values and distorts high frequencies. An --interval at least that wide is needed."
-        )
+def _distortions(feed: Feed, start: float, interval: float, values: Floats) -> list[str]:
+    spacings = np.diff(feed.times)
+    middles = np.rint((feed.times[:-1] + spacings / 2 - start) / interval).astype(np.int64)
+    bridged = ~np.isnan(values.take(middles, mode="clip"))
+    found = _unevenness(feed.name, spacings[bridged & (spacings > 0)], interval)
     if missing := len(values) - count_present(values):
         found.append(
             f"{feed.name} has gaps: {missing:,} of {len(values):,} points are missing and left out."
         )
     return found
+
+
+def _unevenness(name: str, spacings: Floats, interval: float) -> list[str]:
+    """Values that are held over several points are what distorts a spectrum."""
+    if not len(spacings) or np.mean(spacings > (1 + _JITTER) * interval) <= _HARMLESS:
+        return []
+    usual, step = float(np.median(spacings)), format_duration(interval)
+    odd = float(np.mean(np.abs(spacings - usual) > _JITTER * usual))
+    if odd <= _HARMLESS:
+        return [
+            f"{name} is sampled every {format_duration(usual)}, so a grid of {step} repeats its "
+            "values and distorts high frequencies. An --interval at least that wide is needed."
+        ]
+    wide = format_duration(float(np.quantile(spacings, 1 - _HARMLESS / 5)))
+    return [
+        f"{name} is unevenly sampled: {odd:.0%} of its spacings are far from the usual "
+        f"{format_duration(usual)}. Its last value is held on a grid of {step}, which distorts "
+        f"high frequencies. Evenly spaced samples are needed, or --interval {wide}."
+    ]

@@ -29,7 +29,8 @@ _TEST_TITLES = {
 def comparison_json(found: Comparison, confidence: float) -> dict[str, Any]:
     return {
         "verdict": comparison_verdict(found, confidence),
-        "different": found.p_value < 1 - confidence,
+        "different": bool(found.significant(confidence)),
+        "significant": found.significant(confidence),
         "p_value": found.p_value,
         "tests": [asdict(test) for test in found.tests],
         "interval": found.interval,

@@ -1,5 +1,6 @@
 """What the offline analyses share: their flags, their choice of a feed, and how they print."""
 
+import textwrap
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
     from queuewatch.stream.files import Feed, ReadOptions
 
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
-_MOST_NAMES_LISTED = 8
+_LISTED = 300  # Characters of a list of names.
 
 
 def _plot_path(text: str) -> Path:
@@ -53,7 +54,7 @@ def read_feeds(path: str, reading: "ReadOptions", count: int = 1) -> list["Feed"
     print_notes(note for note in recording.notes if "is counted every" not in note)
     names = [repr(feed.name) for feed in recording.feeds]
     if len(names) > count:
-        listed = ", ".join(names[:_MOST_NAMES_LISTED]) + ", ..." * (len(names) > _MOST_NAMES_LISTED)
+        listed = textwrap.shorten(", ".join(names[:_LISTED]), max(_LISTED, len(names[0]) + 10))
         wanted = "one" if count == 1 else "two"
         raise InputError(f"{path} has {len(names)} feeds ({listed}): choose {wanted} with --column")
     return recording.feeds

@@ -20,6 +20,7 @@ from queuewatch.cli.file_options import file_options
 from queuewatch.cli.options import duration_option, json_option
 from queuewatch.cli.printing import format_time, printable
 from queuewatch.detectors.errors import InputError
+from queuewatch.stream.durations import parse_duration
 from queuewatch.stream.settings import find_zone, parse_period
 
 if TYPE_CHECKING:
@@ -84,7 +85,7 @@ def command(
     """Test whether two recordings of a queue really differ, and say how.
 
     Give two files, or one file with --at, two --period or two --column. A time is an ISO date
-    and time, or a number of seconds as in the file.
+    and time, or Unix seconds, or a duration such as 6h if the file counts from zero.
 
     \b
       queuewatch compare before.csv after.csv
@@ -97,7 +98,7 @@ def command(
         raise InputError("the two periods overlap, and the tests need separate samples")
     feeds = _feeds(a, b, reading, divided=bool(spans))
 
-    from queuewatch.analysis import compare_feeds, comparison_verdict, plot_comparison
+    from queuewatch.analysis import compare_feeds, comparison_verdict
     from queuewatch.analysis.reports import comparison_json, comparison_tables
 
     paths = a, b or a
@@ -108,13 +109,15 @@ def command(
         f"{side}: {feed.name} in {path}, {_extent(feed, reading.timezone)}"
         for side, feed, path in zip("AB", feeds, paths, strict=True)
     ]
+    if plot:
+        from queuewatch.analysis.plots import plot_comparison
+
+        plot_comparison(found, "\n".join(map(printable, heading)), confidence).savefig(plot)
     if as_json:
         print_json(comparison_json(found, confidence))
     else:
         print_result(heading, comparison_verdict(found, confidence), comparison_tables(found))
     print_warnings(found.warnings)
-    if plot:
-        plot_comparison(found, "\n".join(map(printable, heading)), confidence).savefig(plot)
 
 
 def _feeds(a: str, b: str | None, reading: "ReadOptions", divided: bool) -> list["Feed"]:
@@ -144,21 +147,21 @@ def _spans(at: str | None, periods: tuple[str, ...], timezone: str) -> list[Peri
 
 def _moment(text: str, timezone: str) -> float:
     try:
-        return float(text)
+        return parse_duration(text)
     except ValueError:
         pass
     try:
         moment = datetime.fromisoformat(text)
     except ValueError:
         raise InputError(
-            f"--at {text!r} is not a time: write 2026-03-14T09:30 or a number of seconds"
+            f"--at {text!r} is not a time: write 2026-03-14T09:30, Unix seconds, or 6h from zero"
         ) from None
     return moment.replace(tzinfo=moment.tzinfo or find_zone(timezone)).timestamp()
 
 
 def _period(text: str, timezone: str) -> Period:
     try:
-        start, end = map(float, text.split(".."))
+        start, end = map(parse_duration, text.split(".."))
     except ValueError:
         return parse_period(text, timezone)
     if not start < end:

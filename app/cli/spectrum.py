@@ -81,7 +81,7 @@ def command(
     """
     (feed,) = read_feeds(file, reading)
 
-    from queuewatch.analysis import feed_spectrum, plot_spectrum, spectrum_verdict
+    from queuewatch.analysis import feed_spectrum, spectrum_verdict
     from queuewatch.analysis.reports import spectrum_json, spectrum_tables
 
     found = feed_spectrum(
@@ -95,10 +95,12 @@ def command(
     amount, is_percentage = precision
     margin = (amount / 100 * abs(found.mean) or None) if is_percentage else amount
     heading = f"{feed.name} in {file}"
+    if plot:
+        from queuewatch.analysis.plots import plot_spectrum
+
+        plot_spectrum(found, printable(heading)).savefig(plot)
     if as_json:
         print_json(spectrum_json(found, margin))
     else:
         print_result([heading], spectrum_verdict(found, margin), spectrum_tables(found))
     print_warnings(found.warnings)
-    if plot:
-        plot_spectrum(found, printable(heading)).savefig(plot)

@@ -71,7 +71,7 @@ def tapered_power(batches: Floats) -> Floats:
 def welch(name: str, a: Floats, b: Floats) -> TwoSampleTest:
     """Whether two sets of independent values have the same mean."""
     means = float(a.mean()), float(b.mean())
-    errors = _error(a), _error(b)
+    errors = standard_error(a), standard_error(b)
     return TwoSampleTest(name, *_student(means[0] - means[1], errors, (len(a), len(b))), *means)
 
 
@@ -86,10 +86,10 @@ def welch_of_logs(name: str, a: Floats, b: Floats) -> TwoSampleTest:
 
 def _error_of_log(values: Floats) -> float:
     each_left_out = np.maximum(values.sum() - values, values.min())
-    return _error((len(values) - 1) * np.log(each_left_out))
+    return standard_error((len(values) - 1) * np.log(each_left_out))
 
 
-def _error(values: Floats) -> float:
+def standard_error(values: Floats) -> float:
     return max(float(values.std(ddof=1)) / math.sqrt(len(values)), _ROUNDING)
 
 

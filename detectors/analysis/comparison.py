@@ -12,6 +12,7 @@ from queuewatch.detectors.analysis.batch_tests import (
     Band,
     TwoSampleTest,
     magnitudes,
+    standard_error,
     tapered_power,
     unweighted,
     wafm,
@@ -19,6 +20,12 @@ from queuewatch.detectors.analysis.batch_tests import (
     welch_of_logs,
 )
 from queuewatch.detectors.analysis.correlation import memory
+from queuewatch.detectors.analysis.independence import (
+    BATCH_COUNTS,
+    batch_count,
+    batch_doubts,
+    bunched,
+)
 from queuewatch.detectors.analysis.series import (
     as_numbers,
     as_series,
@@ -29,14 +36,10 @@ from queuewatch.detectors.analysis.series import (
 from queuewatch.detectors.arrays import Floats
 from queuewatch.detectors.errors import InputError
 
-# The paper's number of batches, then halved down to the fewest that it would accept.
-BATCH_COUNTS = (40, 20, 10)
-# The variance of batch means is understated by about the correlation time over the batch length.
-# Batches of 10 correlation times are sought, and below 5 there is a warning.
-_AMPLE_MEMORIES = 10
-_FEWEST_MEMORIES = 5
-# Correlation of neighbouring batches, in standard errors, that earns a warning.
-_DEPENDENCE_LIMIT = 3.0
+_BUNCHED = (
+    "The times between arrivals are not independent, so their p-value is too small and is left "
+    "out of the verdict."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +49,8 @@ class Comparison:
     Attributes:
         tests: `wafm`, `unweighted`, `batch_means`, `log_spectra`, and `inter_arrival` if
             arrivals were given. The means of `log_spectra` are standard deviations in `octave`.
+        counted: The names of the tests that count toward `p_value`.
+        mean_error: The standard error of the difference between the two means.
         batches: How many A and B were cut into.
         batch_length: In samples.
         independent: Whether the batches are long enough for the p-values to hold.
@@ -56,6 +61,8 @@ class Comparison:
     """
 
     tests: list[TwoSampleTest]
+    counted: list[str]
+    mean_error: float
     interval: float
     batches: tuple[int, int]
     batch_length: int
@@ -72,7 +79,12 @@ class Comparison:
     @property
     def p_value(self) -> float:
         """For all the tests together, by Bonferroni's bound."""
-        return min(1.0, len(self.tests) * min(test.p_value for test in self.tests))
+        return min(1.0, len(self.counted) * min(self.test(name).p_value for name in self.counted))
+
+    def significant(self, confidence: float = 0.95) -> list[str]:
+        """The tests that find a difference, all of them together holding to `confidence`."""
+        chance = (1 - require_between("confidence", confidence, 0, 1)) / len(self.counted)
+        return [name for name in self.counted if self.test(name).p_value < chance]
 
 
 def compare(
@@ -106,7 +118,7 @@ def compare(
     shortest, memories = min(map(len, pair)), [memory(series) for series in pair]
     remembered = max(each.area for each in memories)
 
-    count = batches or _batch_count(shortest, remembered)
+    count = batches or batch_count(shortest, remembered)
     length = shortest // count
     band = _checked(band, length)
     cut_a, cut_b = (_cut(series, count * len(series) // shortest, length) for series in pair)
@@ -123,15 +135,23 @@ def compare(
         restored[name] = of_a * unit + shift, of_b * unit + shift
     spectral, (low, high) = _log_spectra(cut_a, cut_b)
     tests.append(_in_units(spectral, unit))
+    counted = [test.name for test in tests]
+    doubts = batch_doubts(shortest, length, remembered, by_batch)
+    warnings = list(doubts)
     if arrivals is not None:
         tests.append(inter_arrival(*arrivals))
+        if any(bunched(_gaps(times, name)) for times, name in zip(arrivals, "AB", strict=True)):
+            warnings.append(_BUNCHED)
+        else:
+            counted.append("inter_arrival")
 
     if lags is None:
         lags = lag_windows.choose_lags(shortest, max(each.reach for each in memories), "parzen")
     curves = (lag_windows.estimate(series, lags, "parzen", True, interval) for series in pair)
-    doubts = _doubts(shortest, length, remembered, by_batch)
     return Comparison(
         tests=tests,
+        counted=counted,
+        mean_error=unit * math.hypot(*map(standard_error, by_batch["batch_means"])),
         interval=interval,
         batches=(len(cut_a), len(cut_b)),
         batch_length=length,
@@ -140,27 +160,23 @@ def compare(
         octave=(low / (length * interval), high / (length * interval)),
         by_batch=restored,
         spectra=lag_windows.ratio(*curves),
-        warnings=doubts,
+        warnings=warnings,
     )
 
 
 def inter_arrival(a: ArrayLike, b: ArrayLike) -> TwoSampleTest:
     """Welch's test of the times between arrivals. It takes them to be independent."""
-    gaps = []
-    for name, times in (("A", a), ("B", b)):
-        arrived = np.sort(as_numbers(times, f"the arrivals of {name}"))
-        gaps.append(np.diff(arrived[~np.isnan(arrived)]))
-        if len(gaps[-1]) < 2 or not gaps[-1].any():
-            raise InputError(
-                f"{name} has too few arrivals: at least 3, not all at once, are needed"
-            )
-    unit = float(gaps[0].mean())
-    return _in_units(welch("inter_arrival", gaps[0] / unit, gaps[1] / unit), unit)
+    of_a, of_b = _gaps(a, "A"), _gaps(b, "B")
+    unit = float(of_a.mean())
+    return _in_units(welch("inter_arrival", of_a / unit, of_b / unit), unit)
 
 
-def _batch_count(samples: int, remembered: float) -> int:
-    needed = max(_AMPLE_MEMORIES * remembered, SHORTEST_BATCH)
-    return next((count for count in BATCH_COUNTS if samples // count >= needed), BATCH_COUNTS[-1])
+def _gaps(times: ArrayLike, name: str) -> Floats:
+    arrived = np.sort(as_numbers(times, f"the arrivals of {name}"))
+    gaps = np.diff(arrived[~np.isnan(arrived)])
+    if len(gaps) < 2 or not gaps.any():
+        raise InputError(f"{name} has too few arrivals: at least 3, not all at once, are needed")
+    return gaps
 
 
 def _cut(series: Floats, count: int, length: int) -> Floats:
@@ -208,31 +224,3 @@ def _log_spectra(a: Floats, b: Floats) -> tuple[TwoSampleTest, Band]:
         mean_a=math.sqrt(test.mean_a),
         mean_b=math.sqrt(test.mean_b),
     ), octave
-
-
-def _doubts(
-    samples: int, length: int, remembered: float, by_batch: dict[str, tuple[Floats, Floats]]
-) -> list[str]:
-    needed = math.ceil(_FEWEST_MEMORIES * remembered)
-    if length < needed:
-        cause = f"each has {length:,} samples and at least {needed:,} are needed"
-        if samples // needed >= BATCH_COUNTS[-1]:
-            cure = f"Use at most {samples // needed} batches."
-        else:
-            cure = f"Records of {needed * BATCH_COUNTS[-1]:,} samples or more are needed."
-    elif max(_dependence(*values) for values in by_batch.values()) > _DEPENDENCE_LIMIT:
-        cause, cure = "each resembles the one before", "Use fewer batches, or longer records."
-    else:
-        return []
-    return [
-        f"The batches are too short to be independent: {cause}. "
-        f"The p-values may be too small. {cure}"
-    ]
-
-
-def _dependence(a: Floats, b: Floats) -> float:
-    """The correlation of neighbouring batches, in standard errors."""
-    deviations = np.concatenate([a - a.mean(), [0], b - b.mean()])
-    energy = float(np.sum(deviations**2))
-    products = float(np.sum(deviations[1:] * deviations[:-1]))
-    return products / energy * math.sqrt(len(deviations)) if energy else 0.0

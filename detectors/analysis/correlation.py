@@ -29,6 +29,8 @@ def autocorrelation(series: Floats, lags: int) -> Floats:
     else:
         pairs = np.rint(lagged_products(present.astype(np.float64), lags))
     covariances = lagged_products(centred(series), lags) / np.maximum(pairs, 1)
+    if not covariances[0]:  # Beside a far larger series, this one is constant.
+        covariances[0] = 1
     correlations: Floats = covariances / covariances[0]
     return correlations
 

@@ -16,7 +16,7 @@ from scipy import fft, ndimage, special
 from queuewatch.detectors.analysis.correlation import centred, prewhitened, whitening_gain
 from queuewatch.detectors.arrays import Floats
 
-# The chance of reporting any peak in a smooth spectrum, by Bonferroni's bound.
+# The chance, for each of the two searches, of a peak in a smooth spectrum (Bonferroni's bound).
 _FALSE_PEAKS = 0.01
 # In a long record a ripple is significant. Below this height it is not worth a mention.
 _LEAST_HEIGHT = 3.0
@@ -30,6 +30,9 @@ _MEDIAN_EFFICIENCY = math.log(2) ** 2
 _CLOSEST = 0.04
 # Power below this share of the largest ordinate is rounding error.
 _ROUNDING = 1e-12
+# Fewer repeats make no cycle. A last one that lacks no more than this share counts.
+_FEWEST_CYCLES = 3
+_NEARLY_WHOLE = 0.05
 _MOST_PEAKS = 12
 
 
@@ -72,7 +75,8 @@ def find_peaks(series: Floats, interval: float = 1.0) -> list[Peak]:
     total = float(np.sum(power / gain))
 
     kept: list[_Candidate] = []
-    for new in sorted(_candidates(power, gain), reverse=True):
+    candidates = [*_candidates(power, gain), *_slow_line(whitened, coefficients, power / gain)]
+    for new in sorted(candidates, reverse=True):
         if all(_apart(new, old) for old in kept):
             kept.append(_sharpened(new, coefficients) if new.width == 1 else new)
     kept = sorted(kept, key=lambda peak: -peak.excess)[:_MOST_PEAKS]
@@ -111,6 +115,28 @@ def _candidates(power: Floats, gain: Floats) -> Iterator[_Candidate]:
         blocks, width = (blocks[:-1:2] + blocks[1::2]) / 2, 2 * width
 
 
+def _slow_line(
+    whitened: Floats, coefficients: NDArray[np.complex128], power: Floats
+) -> Iterator[_Candidate]:
+    """The strongest of the lowest ordinates, judged again over a whole number of its cycles.
+
+    Down there a line's own skirts fill its few neighbours. Whole cycles have no skirts.
+    """
+    index = int(power[:_FLANK].argmax()) + 1
+    excess = float(power[max(index - 2, 0) : index + 1].sum())
+    line = _sharpened(_Candidate(0, index, 1, excess), coefficients)
+    cycles = math.floor(line.place + _NEARLY_WHOLE)
+    whole = centred(whitened)[: round(cycles * len(whitened) / line.place)]
+    if cycles < _FEWEST_CYCLES or len(whole) < 4 * cycles:
+        return
+    near = np.abs(fft.rfft(whole)[1 : 2 * cycles]) ** 2
+    others = np.delete(near, cycles - 1)
+    level = max(float(np.median(others)) / math.log(2), _ROUNDING * float(near.max()))
+    height = float(near[cycles - 1]) / level if level else 0.0
+    if special.fdtrc(2, 2 * len(others) * _MEDIAN_EFFICIENCY, height) < _FALSE_PEAKS / _FLANK:
+        yield line._replace(height=height)
+
+
 def _surroundings(blocks: Floats) -> tuple[Floats, Floats]:
     """The median around each block, and the number of other blocks in it.
 
@@ -125,7 +151,8 @@ def _sharpened(line: _Candidate, coefficients: NDArray[np.complex128]) -> _Candi
     """Place a line between ordinates: its coefficients fall off as one over the distance to it."""
     index = round(line.place)
     below, at, above = coefficients[index - 1 : index + 2]
-    offset = ((below - above) / (2 * at - below - above)).real
+    curvature = 2 * at - below - above
+    offset = ((below - above) / curvature).real if curvature else 0.0
     return line._replace(place=index + float(offset)) if abs(offset) < 1 else line
 
 

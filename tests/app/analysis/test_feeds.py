@@ -31,6 +31,12 @@ def test_even_samples_pass_through_untouched(every):
     assert found.warnings == []
 
 
+def test_times_rounded_in_print_repeat_no_value():
+    feed = sampled(0.6, 1, every=1 / 3)
+    found = feed_spectrum(Feed("orders", feed.times.round(3), feed.values))
+    assert (found.samples, found.mean) == (24_000, pytest.approx(feed.values.mean()))
+
+
 def test_a_scrapers_jitter_changes_nothing():
     feed = sampled(0.8, 1, every=15, duration=150_000)
     late = np.random.default_rng(1).uniform(0, 0.3, len(feed.times))

@@ -14,7 +14,7 @@ def queue(seed, rate=0.6, service=1.0):
 @pytest.mark.parametrize(
     ("change", "said", "unsaid"),
     [
-        ({}, ["No difference"], "differs"),
+        ({}, ["No difference", "could be missed"], "differs"),
         ({"rate": 0.75}, ["mean is higher", "moves more"], "service"),
         ({"rate": 0.45}, ["mean is lower", "moves less"], "service"),
         ({"service": 1.2}, ["mean is higher", "points to the service"], "No difference"),
@@ -44,7 +44,7 @@ def test_the_verdict_names_a_cycle_and_the_run_length():
     ("values", "texts"),
     [
         ((1.5234, 3.98), ["1.52", "3.98"]),
-        ((1e9 + 1.52, 1e9 + 3.98), ["1,000,000,001.5", "1,000,000,004"]),
+        ((1e9 + 1.52, 1e9 + 3.98), ["1,000,000,001.5", "1,000,000,004.0"]),
         ((12_345.6, 98_765.4), ["12,346", "98,765"]),
         ((1.5234e-9, 3.98e-9), ["1.52e-09", "3.98e-09"]),
         ((0, 0), ["0", "0"]),

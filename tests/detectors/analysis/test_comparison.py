@@ -87,6 +87,12 @@ def test_offset_and_scale_change_nothing(offset, scale):
     assert figures(moved) == pytest.approx(figures(compare(a, b)), rel=1e-6)
 
 
+def test_one_series_may_dwarf_the_other():
+    found = compare(queue(0.6, 1) * 1e-200, queue(0.6, 2))
+    assert np.isfinite(figures(found)).all()
+    assert "wafm" in found.significant()
+
+
 def test_the_longer_series_is_used_in_full_in_batches_of_the_same_length():
     found = compare(queue(0.6, 1), queue(0.6, 2, duration=20_000), batches=10)
     assert (found.batches, found.batch_length) == ((10, 25), 1_600)
@@ -108,6 +114,19 @@ def test_short_batches_are_avoided_or_warned_of():
     advised = int(warning.split("at most ")[1].split()[0])
     assert compare(a, b, batches=advised).independent
     assert "samples or more are needed" in compare(a[:500], b[:500]).warnings[0]
+
+
+def test_bunched_arrivals_do_not_decide_the_verdict():
+    rng = np.random.default_rng(1)
+    a, b = queue(0.6, 1), queue(0.6, 2)
+    even = [np.cumsum(rng.exponential(mean, 4_000)) for mean in (1, 1.3)]
+    assert compare(a, b, arrivals=even).significant() == ["inter_arrival"]
+    swell = np.repeat([0.3, 2] * 10, 200)
+    bunched = [np.cumsum(rng.exponential(mean * swell)) for mean in (1, 1.3)]
+    found = compare(a, b, arrivals=bunched)
+    assert found.test("inter_arrival").p_value < 0.001
+    assert found.significant() == []
+    assert "not independent" in found.warnings[0]
 
 
 def test_a_wandering_variance_counts_as_dependence():

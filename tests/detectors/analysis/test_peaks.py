@@ -21,7 +21,7 @@ def test_a_queue_seldom_has_a_peak():
     assert sum(bool(find_peaks(run.sample(1))) for run in runs) <= 5
 
 
-@pytest.mark.parametrize("period", [2.3, 17.77, 288, 2_900])
+@pytest.mark.parametrize("period", [2.3, 17.77, 288, 2_900, 4_400])
 def test_a_line_is_found_once_with_its_period_and_share(period):
     (peak,) = find_peaks(noise() + wave(period), interval=60)
     assert peak.period == pytest.approx(60 * period, rel=0.01)
