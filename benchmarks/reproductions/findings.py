@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 
-def figure(value: float | str, digits: int = 5) -> str:
+def figure(value: float | str, digits: int = 6) -> str:
     """A number with the digits that are worth reading. Text is kept as it is."""
     if isinstance(value, str):
         return value
@@ -24,7 +24,7 @@ class Tolerance:
 
 
 def within(margin: float, of: float) -> Tolerance:
-    return Tolerance(of - margin, of + margin, f"{figure(of)} ± {figure(margin)}")
+    return Tolerance(of - margin, of + margin, f"{figure(of)} ± {figure(margin, 3)}")
 
 
 def within_percent(percent: float, of: float) -> Tolerance:
