@@ -70,12 +70,14 @@ def stream_columns(table: Table, clock: Sequence[str], times: Floats, source: So
         if kind in ("text", "number") and name not in clock
     ]
     texts = [name for name in free if table.kinds[name] == "text"]
+    parts = [name for name in free if name not in texts and _is_part(name)]
     rising = bool((times[1:] > times[:-1]).all())
-    if not texts and (rising or len(free) < 2):
+    if not texts and not parts and (rising or len(free) < 2):
         return []
     timed = ~np.isnan(times)
     cells, times = {name: table[name].filter(timed) for name in free}, times[timed]
     keys = [name for name in texts if _names_streams(name, cells[name], times)]
+    keys += [name for name in parts if cells[name].n_unique() <= len(times) / 2]
     if not keys and not table.named:  # With no header, the rows are all that can give a name.
         keys = [name for name in texts[:1] if cells[name].n_unique() == 1]
     if not rising:
@@ -163,7 +165,7 @@ def _is_index(table: Table, name: str) -> bool:
     steps = _steps(table, name)
     ones = max((steps == 1).sum(), (steps == -1).sum())
     ordered = (steps >= 1).all() or (steps <= -1).all() or ones > 0.9 * len(steps)
-    return bool(len(steps) and ordered and ones >= len(steps) / 2)
+    return bool(len(steps) and ordered and (ones >= len(steps) / 2 or name != "column_1"))
 
 
 def _is_label(name: str, column: pl.Series, timed: Mask) -> bool:
@@ -218,6 +220,12 @@ def _unnamed_time(table: Table, numbers: list[str], source: Source) -> tuple[str
     )
 
 
+def _is_part(name: str) -> bool:
+    """Whether a column of numbers is named like `partition` or `queue_id`."""
+    named = mentions(name, known.PART) and mentions(name, known.SOURCE)
+    return named and consists_of(name, known.PART | known.SOURCE)
+
+
 def _names_streams(name: str, column: pl.Series, times: Floats) -> bool:
     """Whether a column of text names streams, as opposed to remarking on the rows of one."""
     count = column.n_unique()
@@ -225,7 +233,7 @@ def _names_streams(name: str, column: pl.Series, times: Floats) -> bool:
         return False
     if consists_of(name, known.STREAM):
         return True
-    if count == 1 or count > len(column) / 2:
+    if count <= 1 or count > len(column) / 2:
         return False
     if mentions(name, known.SOURCE):
         return True
@@ -249,20 +257,16 @@ def _telling_apart(
     found: list[str] = []
     count, moments = distinct(keys), distinct([])
     numbers = [name for name in _of_kind(table, "number") if name in spare]
-    # Text comes first, then the numbers that are named like a partition.
-    for name in sorted(spare, key=lambda n: (n in numbers, not mentions(n, known.SOURCE))):
+    for name in sorted(spare, key=lambda name: name in numbers):
         if count > (1 - _REPEATS_OF_STREAMS) * len(times):
             break
         labels = cells[name].n_unique()
-        if labels > len(times) / 2 or mentions(name, known.REMARK | known.VALUE):
+        if labels > len(times) / 2 or mentions(name, known.VALUE) or [name] == numbers[-1:]:
             continue
         split = distinct([*keys, *found, name])
-        # A measurement also tells rows apart, but its every value is not there at every time.
-        is_name = (
-            name not in numbers
-            or mentions(name, known.SOURCE - known.STREAM)
-            or (split >= 0.9 * labels * moments and name != numbers[-1])
-        )
+        # A measurement or a status also tells rows apart, but is not every value at every time.
+        doubtful = name in numbers or mentions(name, known.REMARK)
+        is_name = not doubtful or split >= 0.9 * labels * moments
         if is_name and count < (1 - _REPEATS_OF_STREAMS) * split:
             found.append(name)
             count = split

@@ -142,7 +142,8 @@ def _parse_spelled(cells: pl.Series, place: Place, source: Source) -> Dates:
     halves = np.array([np.nan if not day or day.half is None else day.half for day in days])
     clock = _time_of_day(parts, halves[index])
     dated = np.array([bool(day and day.parts) for day in days])[index]
-    clock[~dated & parts["hour"].is_null().to_numpy()] = np.nan
+    # 24:00 ends a day, and only a stopwatch goes further.
+    clock[np.where(dated, clock > DAY, parts["hour"].is_null().to_numpy())] = np.nan
     local = np.array([bool(day and day.parts and day.zone is None) for day in days])
     fraction = parts["fraction"].fill_null(0).to_numpy()
     return Dates(starts[index] + clock + fraction, local[index])
@@ -152,8 +153,7 @@ def _time_of_day(parts: pl.DataFrame, half: Floats) -> Floats:
     hour, minute, second = (parts[n].fill_null(0).to_numpy() for n in ("hour", "minute", "second"))
     twelve = ~np.isnan(half)
     clock = np.where(twelve, hour % 12 + half, hour) * HOUR + minute * MINUTE + second
-    # 24:00 ends a day, and second 60 is a leap second.
-    valid = (clock <= DAY) & (minute < 60) & (second <= 60) & ~(twelve & (hour > 12))
+    valid = (minute < 60) & (second <= 60) & ~(twelve & (hour > 12))  # 60 is a leap second.
     return np.where(valid, clock, np.nan)
 
 

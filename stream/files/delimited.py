@@ -21,7 +21,13 @@ _FLOAT_DIGITS = 15  # A longer whole number, such as a time in nanoseconds, woul
 
 def read_delimited(data: bytes, source: Source) -> Table:
     """The table in UTF-8 `data`."""
-    return split_rows(data, find_layout(data, source), source)
+    layout = find_layout(data, source)
+    # A spreadsheet that opened the file with the wrong separator saves each line as one cell.
+    if layout.width == 1 and data.startswith(b'"') and re.match(rb".*[A-Za-z].*[,;\t]", data[:200]):
+        lines = re.sub(rb'(?m)^"(.*)"\r?$', lambda line: line[1].replace(b'""', b'"'), data)
+        if (inner := find_layout(lines, source)).width > 1:
+            data, layout = lines, inner
+    return split_rows(data, layout, source)
 
 
 def split_rows(data: bytes, layout: Layout, source: Source, lines_before: int = 0) -> Table:
@@ -108,7 +114,7 @@ def _split_leniently(
         raise source.error(cause, f"line {line}") from None
     if long_rows:
         cause = (
-            f"the row has more than the table's {width} cells: quote any cell that holds "
+            f"the row has more cells than the table's {width}: quote any cell that holds "
             f"{layout.separator!r}, or give --separator"
         )
         source.refuse(len(long_rows), f"line {long_rows[0]}", cause)

@@ -14,7 +14,7 @@ from queuewatch.stream.files.samples import Collector, chosen, groups
 from queuewatch.stream.files.source import Source
 from queuewatch.stream.files.table import Table
 from queuewatch.stream.files.times import Times, read_times, unfold
-from queuewatch.stream.files.vocabulary import is_time_name, mentions
+from queuewatch.stream.files.vocabulary import consists_of, is_time_name, mentions
 
 _NAME = "in_system"
 _MOST_POINTS = 50_000_000
@@ -41,7 +41,9 @@ def event_columns(table: Table, source: Source) -> tuple[str, str] | None:
             return find_column(table, name, flag, source)
         for vocabulary in vocabularies:
             names = [name for name in timelike if mentions(name, vocabulary)]
-            if len(names := [name for name in names if kinds[name] != "number"] or names) == 1:
+            # `arrival_rate` and `exit_queue` are measurements, unless they hold dates.
+            plain = [name for name in names if consists_of(name, vocabulary | known.CLOCK)]
+            if len(names := [name for name in names if kinds[name] != "number"] or plain) == 1:
                 return names[0]
         return None
 

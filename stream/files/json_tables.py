@@ -93,18 +93,31 @@ def _search_list(items: list[Any], path: str, source: Source) -> Iterator[tuple[
         yield path, _from_rows(items[1:] if named else items, first if named else [], source)
     elif not isinstance(first, dict):
         yield path, {path or "value": items}
-    elif any(_has_times(columns) for _, columns in _search(_lists_of(first), path, source)):
+    elif inner := _tables_in(first, source):
         # Each item holds a table of its own, and a name for it: [{"name": ..., "points": [...]}].
-        for item in items:
-            fields = item.values() if isinstance(item, dict) else ()
-            name = next((field for field in fields if isinstance(field, str)), path)
-            yield from ((name, columns) for _, columns in _search(item, path, source))
+        items = _require_all(items, dict, source)
+        for item, name in zip(items, _item_names(items), strict=True):
+            tables = inner if item is first else _tables_in(item, source)
+            yield from ((name or path, columns) for columns in tables)
     else:
         yield path, _from_records(items, source)
 
 
-def _lists_of(record: dict[str, Any]) -> dict[str, Any]:
-    return {key: item for key, item in record.items() if isinstance(item, list)}
+def _item_names(items: list[dict[str, Any]]) -> list[str]:
+    """Each item's first text, and as many more as it takes to tell the items apart."""
+    names = [""] * len(items)
+    for key in (key for key, field in items[0].items() if isinstance(field, str)):
+        longer = [
+            f"{name} {item.get(key, '')}".strip() for name, item in zip(names, items, strict=True)
+        ]
+        if not any(names) or len(set(longer)) > len(set(names)):
+            names = longer
+    return names
+
+
+def _tables_in(item: dict[str, Any], source: Source) -> list[Columns]:
+    lists = {key: field for key, field in item.items() if isinstance(field, list)}
+    return [columns for _, columns in _search(lists, "", source) if _has_times(columns)]
 
 
 def _is_plain_list(item: Any) -> bool:

@@ -68,7 +68,7 @@ def find_layout(data: bytes, source: Source) -> Layout:
     separator = separator or _find_separator(text)
     rows = _rows(text, separator)
     if not rows:
-        raise source.error("there are no rows, only empty cells")
+        raise source.error("there are no rows: every cell is empty, or longer than 128 KB")
     padded = separator == " " or f'{separator} "' in text
     width = _usual_width(rows)
     first = _first_sample(rows, width)

@@ -8,15 +8,13 @@ import polars as pl
 from queuewatch.detectors.arrays import Floats
 from queuewatch.stream.files.names import counted, quoted
 from queuewatch.stream.files.source import Mask, Source
-from queuewatch.stream.files.spellings import DIGITS, INFINITE, MISSING, NUMBER, tidy
-from queuewatch.stream.files.table import Table
+from queuewatch.stream.files.spellings import DIGITS, INFINITE, MISSING, NUMBER, proven_mark, tidy
+from queuewatch.stream.files.table import WITNESS_ROWS, Table
 from queuewatch.stream.files.units import common_scale
 
 # A writer that drops trailing zeros gives three decimals nine times in ten. If this many cells in
 # a row have three digits after the mark, the chance that they are decimals is under 1%.
 _ENOUGH_GROUPS = 50
-# Rows of the other columns searched for a number that shows the file's decimal mark.
-_WITNESS_ROWS = 1_000
 _OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -25,7 +23,8 @@ class Numbers:
     """A column as floats, NaN where a cell is empty or, as `bad` marks, cannot be read."""
 
     values: Floats
-    bad: Mask | None = None
+    bad: Mask
+    unit: str = ""
 
 
 def read_values(table: Table, name: str, source: Source, wanted: Mask | None = None) -> Floats:
@@ -34,7 +33,9 @@ def read_values(table: Table, name: str, source: Source, wanted: Mask | None = N
     if wanted is not None:
         cells = cells.clone().scatter(np.flatnonzero(~wanted), None)
     numbers = parse_numbers(cells, name, table, source)
-    if numbers.bad is not None and numbers.bad.any():
+    if numbers.unit:
+        source.note(f"column {quoted(name)} is read in {quoted(numbers.unit)}")
+    if numbers.bad.any():
         row = int(numbers.bad.argmax())
         cause = f"{quoted(cells[row])} in column {quoted(name)} is not a number like the others"
         source.refuse(int(numbers.bad.sum()), table.place(row), cause)
@@ -52,17 +53,19 @@ def parse_numbers(cells: pl.Series, name: str, table: Table, source: Source) -> 
     """The numbers in `cells`, which are those of the column `name`."""
     if cells.dtype in (pl.Date, pl.Datetime):
         raise source.error(f"column {quoted(name)} holds dates, not numbers")
+    none = np.zeros(len(cells), dtype=bool)
     if cells.dtype != pl.String:
-        return Numbers(_floats(cells))
+        return Numbers(_floats(cells), none)
     plain = cells.cast(pl.Float64, strict=False)
     if plain.null_count() == cells.null_count() and _point_is_decimal(cells, table, source):
-        return Numbers(_floats(plain))
+        return Numbers(_floats(plain), none)
     # A feed repeats its values, and a few odd cells should not cost a pattern match on all.
     distinct = cells.drop_nulls().unique(maintain_order=True)
-    values, bad = _parse_spelled(distinct, name, table, source)
+    spelled = _parse_spelled(distinct, name, table, source)
     which = cells.replace_strict(distinct, np.arange(len(distinct)), default=len(distinct))
     index = which.cast(pl.Int64).to_numpy()
-    return Numbers(np.append(values, np.nan)[index], np.append(bad, False)[index])
+    values, bad = np.append(spelled.values, np.nan), np.append(spelled.bad, False)
+    return Numbers(values[index], bad[index], spelled.unit)
 
 
 def _floats(column: pl.Series) -> Floats:
@@ -74,12 +77,10 @@ def _point_is_decimal(cells: pl.Series, table: Table, source: Source) -> bool:
         return True
     if not cells.str.contains(".", literal=True).any():
         return True
-    return not source.options.decimal and _proven_mark(cells.head(_WITNESS_ROWS)) == "."
+    return not source.options.decimal and proven_mark(cells.head(WITNESS_ROWS)) == "."
 
 
-def _parse_spelled(
-    distinct: pl.Series, name: str, table: Table, source: Source
-) -> tuple[Floats, Mask]:
+def _parse_spelled(distinct: pl.Series, name: str, table: Table, source: Source) -> Numbers:
     text = tidy(distinct)
     parts = text.str.extract_groups(NUMBER).struct.unnest()
     mark = _decimal_mark(parts["digits"], distinct, name, table, source)
@@ -93,34 +94,25 @@ def _parse_spelled(
         ),
         unit=pl.col("unit").fill_null("").str.strip_chars(),
     )
-    values = _floats(parts["value"])
+    values, unit = _floats(parts["value"]), ""
     if (parts["unit"] != "").any():
-        values = _scaled(values, parts["unit"], name, source)
+        values, unit = _scaled(values, parts["unit"])
     lower = text.str.to_lowercase()
     values[lower.is_in(INFINITE).to_numpy()] = np.inf
-    return values, np.isnan(values) & ~lower.is_in(MISSING).to_numpy()
+    return Numbers(values, np.isnan(values) & ~lower.is_in(MISSING).to_numpy(), unit)
 
 
-def _scaled(values: Floats, suffixes: pl.Series, name: str, source: Source) -> Floats:
+def _scaled(values: Floats, suffixes: pl.Series) -> tuple[Floats, str]:
     bare_zero = (values == 0) & (suffixes == "").to_numpy()  # It suits any unit.
     voters = suffixes.filter(~bare_zero & ~np.isnan(values)).alias("suffix")
     counts = voters.to_frame().group_by("suffix", maintain_order=True).len()
     unit, factors = common_scale(dict(counts.iter_rows()))
-    if unit:
-        source.note(f"column {quoted(name)} is read in {quoted(unit)}")
     scale = _floats(suffixes.replace_strict(factors, default=None, return_dtype=pl.Float64))
     with np.errstate(over="ignore"):
         scaled = values * scale
     # Rounding makes 1.1 K exactly 1100, as it would be if it were written out.
     rounded = _floats(pl.Series(scaled).round_sig_figs(15))
-    return np.where(bare_zero, 0.0, np.where(scale == 1, values, rounded))
-
-
-def _proven_mark(digits: pl.Series) -> str | None:
-    """The decimal mark, if some numbers can be read with only one of the two."""
-    point, comma = (digits.str.contains(pattern) for pattern in DIGITS.values())
-    points, commas = int((point & ~comma).sum()), int((comma & ~point).sum())
-    return None if not points and not commas else "." if points >= commas else ","
+    return np.where(bare_zero, 0.0, np.where(scale == 1, values, rounded)), unit
 
 
 def _decimal_mark(
@@ -128,7 +120,7 @@ def _decimal_mark(
 ) -> str:
     if source.options.decimal:
         return "." if source.options.decimal == "point" else ","
-    if mark := _proven_mark(digits):
+    if mark := proven_mark(digits):
         return mark
     doubtful = digits.str.contains(r"^[1-9][0-9]{0,2}[.,][0-9]{3}$").fill_null(False)
     if not doubtful.any():
@@ -137,10 +129,8 @@ def _decimal_mark(
     seen = marked[0][-4]
     if seen == "." and table.separator == ",":
         return "."
-    others = [table[other] for other, kind in table.kinds.items() if kind == "number"]
-    witnesses = [column.head(_WITNESS_ROWS) for column in others if column.dtype == pl.String]
-    if witnesses and (mark := _proven_mark(pl.concat(witnesses).str.strip_chars())):
-        return mark
+    if table.decimal_mark:
+        return table.decimal_mark
     # Beside a bare 987, a 1,230 or a long run of three digits is a thousand and more.
     bare = digits.str.contains(r"^[0-9]+$") & (digits != "0")
     small = bare.any() and not (bare & (digits.str.len_bytes() > 3)).any()

@@ -7,7 +7,7 @@ from queuewatch.detectors.errors import InputError
 from queuewatch.stream.settings import find_zone, require_number
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
-TimeUnit = Literal["s", "ms", "us", "ns", "excel"]
+TimeUnit = Literal["ns", "us", "ms", "s", "m", "h", "d", "excel"]
 Decimal = Literal["point", "comma"]
 
 

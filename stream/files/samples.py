@@ -92,7 +92,8 @@ class Collector:
             note(
                 f"skipped {counted(counts['repeat'], 'sample')} whose time comes again with "
                 f"another value (first: {self._examples['repeat']}). If the rows are of several "
-                "streams, give --stream-column; if the clocks went back, give --timezone"
+                "streams, give --stream-column; if the clocks went back, give --timezone; if a "
+                "spreadsheet rounded the times, use the original export"
             )
         if counts["stray"]:
             note(

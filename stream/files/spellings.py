@@ -102,6 +102,13 @@ def tidy(cells: pl.Series) -> pl.Series:
     return cells.str.normalize("NFKC").str.replace_many(_LOOKALIKES).str.strip_chars()
 
 
+def proven_mark(digits: pl.Series) -> str | None:
+    """The decimal mark, if some of these numbers can be read with only one of the two."""
+    point, comma = (digits.str.contains(pattern) for pattern in DIGITS.values())
+    points, commas = int((point & ~comma).sum()), int((comma & ~point).sum())
+    return None if not points and not commas else "." if points >= commas else ","
+
+
 def kind_of(cell: str | None) -> Kind:
     """What a cell looks like."""
     if cell is not None and len(cell := cell.strip()) > LONGEST:

@@ -9,10 +9,12 @@ from functools import cached_property
 import polars as pl
 
 from queuewatch.stream.files.source import Place
-from queuewatch.stream.files.spellings import MISSING, Kind, kind_of
+from queuewatch.stream.files.spellings import MISSING, Kind, kind_of, proven_mark
 
 # Cells looked at to tell what a column holds. Every cell is checked when the column is read.
 _SAMPLE = 25
+# Rows searched for a number that shows the decimal mark.
+WITNESS_ROWS = 1_000
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,13 @@ class Table:
     def kinds(self) -> dict[str, Kind]:
         """What most cells of each column look like."""
         return {name: _kind(column) for name, column in self.columns.items()}
+
+    @cached_property
+    def decimal_mark(self) -> str | None:
+        """The mark that the first rows prove, in any column."""
+        numbers = [self[name] for name, kind in self.kinds.items() if kind == "number"]
+        heads = [as_text(column.head(WITNESS_ROWS)) for column in numbers]
+        return proven_mark(pl.concat(heads)) if heads else None
 
 
 def column_names(header: Iterable[str]) -> list[str]:

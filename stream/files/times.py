@@ -11,12 +11,14 @@ from queuewatch.stream.files.dates import Dates, from_datetimes, parse_dates
 from queuewatch.stream.files.names import counted, quoted, words
 from queuewatch.stream.files.numbers import parse_numbers
 from queuewatch.stream.files.source import Mask, Source
-from queuewatch.stream.files.spellings import MISSING, kind_of
+from queuewatch.stream.files.spellings import MISSING
 from queuewatch.stream.files.table import Table, as_text
-from queuewatch.stream.files.vocabulary import TOTAL
+from queuewatch.stream.files.units import SECONDS
+from queuewatch.stream.files.untimed import account_for
+from queuewatch.stream.files.vocabulary import word_set
 
 FIRST_UNIX_TIME = 1e8
-_PER_SECOND = {"s": 1, "ms": 1_000, "us": 1_000_000, "ns": 1_000_000_000}
+_UNIX_UNITS = ("s", "ms", "us", "ns")
 # Where each unit gives way to the next: the year 5138 in one is 1973 in the next.
 _UNIT_BOUNDS = (1e11, 1e14, 1e17)
 _YEAR = 365 * DAY
@@ -24,6 +26,7 @@ _YEAR = 365 * DAY
 _EXCEL_EPOCH = 25_569
 _EXCEL_LIKELY = (36_526, 58_441)
 _COMPACT = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+_OTHER_UNITS = word_set("ns us ms millis milliseconds min minute minutes h hour hours day days")
 _SAMPLE = 1_001
 
 
@@ -59,10 +62,11 @@ def read_times(
         if among is not None:
             empty = as_text(cells).str.to_lowercase().is_in(MISSING)
             unread &= among & ~empty.fill_null(True).to_numpy()
-        _account_for(unread, cells, name, table, source)
+        account_for(unread, cells, name, table, source)
     if table.kinds[name] == "clock":
         return Times(_past_midnight(dates.seconds, source))
-    if source.options.timezone == "UTC" or not dates.local.any():
+    in_utc = source.options.timezone == "UTC" or words(name)[-1:] in (["utc"], ["gmt"])
+    if in_utc or not dates.local.any():
         return Times(dates.seconds)
     return _localize(dates, table, source)
 
@@ -96,11 +100,12 @@ def _parse(cells: pl.Series, name: str, table: Table, source: Source) -> Dates:
 
 
 def _parse_numbers(cells: pl.Series, name: str, table: Table, source: Source) -> Dates:
-    numbers = parse_numbers(cells, name, table, source).values
+    parsed = parse_numbers(cells, name, table, source)
+    numbers = parsed.values
     sample = numbers[:: max(1, len(numbers) // _SAMPLE)]
     sample = np.sort(sample[np.isfinite(sample)])
     typical = float(sample[len(sample) // 2]) if len(sample) else 0.0
-    unit = source.options.time_unit
+    unit = source.options.time_unit or (parsed.unit if parsed.unit in SECONDS else None)
     if unit == "excel":
         with np.errstate(over="ignore"):
             seconds = np.round((numbers - _EXCEL_EPOCH) * DAY, 3)
@@ -110,18 +115,18 @@ def _parse_numbers(cells: pl.Series, name: str, table: Table, source: Source) ->
         return compact
     if unit is None and typical < FIRST_UNIX_TIME:
         _doubt_seconds(name, sample, source)
-    per_second = _PER_SECOND[unit] if unit else _units_per_second(typical)
-    seconds = numbers / per_second if per_second > 1 else numbers
-    if per_second == _PER_SECOND["ns"]:  # A float cannot hold them, so divide whole numbers.
+    size = SECONDS[unit or _UNIX_UNITS[np.searchsorted(_UNIT_BOUNDS, typical, side="right")]]
+    with np.errstate(over="ignore"):
+        # A thousandth has no exact float, and dividing keeps whole milliseconds exact.
+        seconds = (
+            numbers if size == 1 else numbers * size if size > 1 else numbers / round(1 / size)
+        )
+    if size == SECONDS["ns"] and not cells.dtype.is_float():  # No float holds all their digits.
         micros = (cells.cast(pl.Int64, strict=False) // 1_000).cast(pl.Float64).to_numpy()
         seconds = np.where(np.isnan(micros), seconds, micros / 1e6)
     if unit is None and typical >= FIRST_UNIX_TIME:
-        _mend_units(seconds, numbers, typical / per_second, source)
+        _mend_units(seconds, numbers, typical * size, source)
     return Dates(seconds, np.zeros(len(seconds), dtype=bool))
-
-
-def _units_per_second(number: float) -> int:
-    return list(_PER_SECOND.values())[int(np.searchsorted(_UNIT_BOUNDS, number, side="right"))]
 
 
 def _mend_units(seconds: Floats, numbers: Floats, typical: float, source: Source) -> None:
@@ -155,49 +160,8 @@ def _doubt_seconds(name: str, sample: Floats, source: Source) -> None:
     counts = f"the times in column {quoted(name)} count as seconds"
     if len(sample) and _EXCEL_LIKELY[0] < sample[0] and sample[-1] < _EXCEL_LIKELY[1]:
         source.note(f"{counts}; if they are a spreadsheet's dates, give --time-unit excel")
-    elif not {"ms", "millis", "milliseconds", "us", "ns"}.isdisjoint(words(name)):
+    elif not _OTHER_UNITS.isdisjoint(words(name)):
         source.note(f"{counts}; if they are not, give --time-unit")
-
-
-def _account_for(unread: Mask, cells: pl.Series, name: str, table: Table, source: Source) -> None:
-    """Tell the rows that are no samples from the samples whose time is bad."""
-    rows = np.flatnonzero(unread)
-    text = [as_text(column.gather(rows)).fill_null("") for column in table.columns.values()]
-    own = text[table.names.index(name)]
-    timeless = own.str.to_lowercase().is_in(MISSING).to_numpy()
-    empty = np.logical_and.reduce([(column == "").to_numpy() for column in text])
-    comment = text[0].str.starts_with("#").to_numpy()
-    header = (own.str.to_lowercase() == name.lower()).to_numpy()
-    # Above the first sample and below the last, people put units, rules, totals and remarks.
-    margin = (rows < unread.argmin()) | (rows >= len(unread) - unread[::-1].argmin())
-    remark = np.zeros(len(rows), dtype=bool)
-    for at in np.flatnonzero(margin & ~empty)[:_SAMPLE] if not unread.all() else ():
-        remark[at] = _is_remark([column[int(at)] for column in text])
-
-    def place(at: int) -> str:
-        return table.place(int(rows[at]))
-
-    left = ~empty & ~comment
-    source.skipped(left & header, place, "repeating the header")
-    source.skipped(left & ~header & remark, place, "of units, totals or remarks")
-    left &= ~header & ~remark
-    source.skipped(left & timeless, place, "with no time")
-    if (bad := left & ~timeless).any():
-        at = int(bad.argmax())
-        cause = f"{quoted(cells[int(rows[at])] or own[at])} in column {quoted(name)}"
-        if bad.sum() > (~unread).sum():
-            cure = "spell it out with --time-format, or choose another --time-column"
-            if source.options.time_format or source.options.date_order:
-                cure = f"check {'--time-format' if source.options.time_format else '--date-order'}"
-            raise source.error(f"{cause} is not a time: {cure}", place(at))
-        source.refuse(int(bad.sum()), place(at), f"{cause} is not a time like the others")
-
-
-def _is_remark(cells: list[str]) -> bool:
-    filled = [cell for cell in cells if cell]
-    return any(not TOTAL.isdisjoint(words(cell)) for cell in filled[:2]) or all(
-        kind_of(cell) in ("text", "blank") for cell in filled
-    )
 
 
 def _past_midnight(seconds: Floats, source: Source) -> Floats:

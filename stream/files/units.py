@@ -12,7 +12,7 @@ _MULTIPLES = {
     **dict.fromkeys(("P", "Quadr"), 1e15),
     **{f"{letter}i": 1024.0**power for power, letter in enumerate("KMGTP", start=1)},
 }
-_SECONDS = {
+SECONDS = {
     "ns": 1e-9,
     **dict.fromkeys(("us", "μs"), 1e-6),
     "ms": 1e-3,
@@ -51,8 +51,8 @@ def _readings(suffix: str) -> dict[str, float]:
     if spaced in _MULTIPLES:
         return {_singular(rest): _MULTIPLES[spaced]}
     readings = {word: 1.0}
-    if word in _SECONDS:
-        readings["s"] = _SECONDS[word]
+    if word in SECONDS:
+        readings["s"] = SECONDS[word]
     for length in (2, 1):
         if suffix[:length] in _MULTIPLES and suffix[:length] != "B":
             # Bytes are always converted, so that KiB in one file and MiB in the next agree.

@@ -15,14 +15,14 @@ TIME = word_set(
     """
 )
 # Words that may stand beside one of TIME without making it a measurement, as `busy_time` is.
-_QUALIFIERS = word_set(
+CLOCK = TIME | word_set(
     """
     stamp utc gmt local iso s sec secs second seconds ms millis milliseconds us ns in of and
     event sample log record recorded created observed measured scrape sim simulation clock
     """
 )
-ELAPSED = word_set("second seconds sec secs minute minutes hour hours day days elapsed")
-INDEX = word_set("index idx id row rownum no nr unnamed step tick sample")
+ELAPSED = word_set("second seconds sec secs min minute minutes hour hours day days elapsed")
+INDEX = word_set("index idx id row rownum no nr unnamed step tick")
 LABEL = word_set("label labels anomaly anomalous outlier incident changepoint")
 VALUE = word_set("value values val v y wert valeur valor")
 METRIC = word_set("series metric name target")
@@ -32,6 +32,8 @@ STREAM = METRIC | word_set("stream queue topic station")
 SOURCE = STREAM | word_set(
     "host hostname instance node pod server service group partition shard cluster region"
 )
+# Columns that tell streams apart even though they hold numbers.
+PART = word_set("partition shard id")
 REMARK = word_set(
     "status state note notes comment comments remark remarks severity level unit weekday"
 )
@@ -54,4 +56,4 @@ def consists_of(name: str, vocabulary: frozenset[str]) -> bool:
 
 def is_time_name(name: str) -> bool:
     """Whether `name` says that the column is the clock: `Time (UTC)`, but not `wait_time`."""
-    return mentions(name, TIME) and consists_of(name, TIME | _QUALIFIERS)
+    return mentions(name, TIME) and consists_of(name, CLOCK)

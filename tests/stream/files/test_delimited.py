@@ -19,6 +19,8 @@ SAMPLES = [(T, 3), (T + 60, 5), (T + 120, 4)]
         CLEAN.replace("\n", ",\n"),
         "time,lag\n" + ROWS.replace("\n", ",,\n"),
         '"' + CLEAN.replace(",", '", "').replace("\n", '"\n"')[:-1],
+        '"' + CLEAN.replace("\n", '"\n"')[:-1],
+        CLEAN + "\nSource: the dashboard\n",
         "sep=;\r\n" + CLEAN.replace(",", ";"),
         '"sep=,"\n' + CLEAN,
         "Lag of orders, last month\n\n" + CLEAN,
@@ -78,7 +80,7 @@ def test_what_is_passed_over_is_noted(notes):
         ("2024-01-15 10:00:30,12abc", "'12abc' in column 'lag' is not a number"),
         ("2024-01-35 10:00:30,1", "'2024-01-35 10:00:30' in column 'time' is not a time"),
         ("garbage", "'garbage' in column 'time' is not a time"),
-        ("2024-01-15 10:00:30,1,5", "the row has more than the table's 2 cells"),
+        ("2024-01-15 10:00:30,1,5", "the row has more cells than the table's 2"),
     ],
 )
 def test_a_bad_row_is_named_by_its_line_or_skipped_on_request(refusal, recording, bad, cause):
@@ -87,6 +89,15 @@ def test_a_bad_row_is_named_by_its_line_or_skipped_on_request(refusal, recording
     found = recording(content, skip_bad_rows=True)
     assert found.feeds[0].values.tolist() == [3, 5, 4]
     assert "skipped 1 bad row (first: line 6" in "".join(found.notes)
+
+
+def test_a_bad_row_at_either_end_is_no_remark(refusal):
+    assert "line 5: 'not'" in refusal(CLEAN + "not,a row\n")
+    assert "line 2: 'not'" in refusal("time,lag\nnot,a\n" + ROWS)
+
+
+def test_a_second_table_is_not_mixed_into_the_first(refusal):
+    assert "line 3: a table with other columns" in refusal("time,a,b\n1,2,3\ntime,b,a\n2,3,2\n")
 
 
 def test_lines_inside_quotes_count(refusal):

@@ -33,6 +33,7 @@ def test_other_names_need_the_flags(samples, refusal):
 
 def test_counts_of_arrivals_and_departures_are_no_log(samples):
     assert list(samples("time,arrivals,departures\n0,4,5\n1,2,6\n")) == ["arrivals", "departures"]
+    assert len(samples("entry_queue,exit_queue\n4,5\n2,6\n4,7\n", interval=1)) == 2
 
 
 def test_a_job_that_never_left(recording):

@@ -50,6 +50,15 @@ def test_json_with_a_table_for_each_stream(samples):
     listed = [{"name": name, "points": SAMPLES} for name in "ab"]
     for document in (keyed, listed, {"a": SAMPLES, "b": SAMPLES}):
         assert samples(json.dumps(document)) == {"a": SAMPLES, "b": SAMPLES}
+    scoped = [{"metric": "lag", "scope": name, "pointlist": SAMPLES} for name in "ab"]
+    assert list(samples(json.dumps({"series": scoped}))) == ["lag a", "lag b"]
+
+
+def test_a_table_at_the_bottom_of_the_deepest_nesting(samples):
+    document = RECORDS
+    for _ in range(31):
+        document = [{"name": "outer", "inner": document}]
+    assert samples(json.dumps(document)) == {"lag": SAMPLES}
 
 
 def test_json_lines(samples, refusal):

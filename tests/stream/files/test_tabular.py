@@ -50,6 +50,15 @@ def test_streams_that_never_share_a_time(samples):
     assert list(samples(content)) == ["a", "b"]
 
 
+def test_partitions_that_never_share_a_time(samples):
+    content = "time,partition,n\n" + "".join(f"{t},{t % 2},{t % 5}\n" for t in range(20))
+    assert list(samples(content)) == ['n{partition="0"}', 'n{partition="1"}']
+
+
+def test_a_state_that_is_counted_at_every_time_names_streams(samples):
+    assert samples(long("time,state,count", "{t},{s},{v}")) == {"a": A, "b": B}
+
+
 def test_a_remark_does_not_split_a_stream(samples, notes):
     content = "time,lag,mood\n" + "".join(f"{t},{t % 5},{'ab'[t // 10]}\n" for t in range(20))
     assert list(samples(content)) == ["lag"]

@@ -123,6 +123,9 @@ def test_an_abbreviation_of_several_zones(times, refusal):
 def test_small_numbers_are_seconds_unless_told(times, notes):
     assert times([0, 0.25]) == [0, 0.25]
     assert times([0, 250], time_unit="ms") == [0, 0.25]
+    assert times([0, 1.5], time_unit="h") == [0, 5_400]
+    assert times(["0ms", "250ms"]) == [0, 0.25]
+    assert times(["23:00:00", "25:00:00"]) == [82_800, 90_000]
     assert "--time-unit excel" in notes(column([45376.5, 45376.75]))
     assert times([45376.586875], time_unit="excel") == [T]
     assert times([20240325]) == [20240325]
@@ -164,6 +167,11 @@ def test_clock_changes_that_do_not_fit_the_zone_are_noted(notes):
     assert "--timezone" in notes(column(["2024-10-27 02:00", "2024-10-27 02:00"]))
     spring = column(["2024-03-31 01:30", "2024-03-31 02:30", "2024-03-31 03:30"])
     assert "clocks skip" in notes(spring, timezone="Europe/Berlin")
+
+
+def test_a_header_that_says_utc_beats_the_option(samples):
+    content = column(["2024-03-25 14:05:06"], "Time (UTC)")
+    assert samples(content, timezone="Asia/Tokyo") == {"lag": [(T, 0)]}
 
 
 def test_a_stated_zone_beats_the_option(times):
