@@ -72,4 +72,4 @@ def _magnitudes(points: Floats, window: int) -> Floats | None:
 
 def _in_bands(by_frequency: Floats) -> Floats:
     starts = _BANDS[: np.searchsorted(_BANDS, len(by_frequency), side="right")] - 1
-    return np.add.reduceat(by_frequency, starts) / np.diff(starts, append=len(by_frequency))
+    return np.array([band.mean() for band in np.split(by_frequency, starts[1:])])

@@ -18,7 +18,7 @@ function firstAtOrAfter(times, time) {
 function outline({ time, value }, [start, end]) {
   const first = Math.max(0, firstAtOrAfter(time, start) - 1);
   const stop = Math.min(time.length, firstAtOrAfter(time, end) + 1);
-  const width = (end - start) / COLUMNS;
+  const width = stop - first > 2 * COLUMNS ? (end - start) / COLUMNS : 0;
   const points = [];
   for (let i = first; i < stop; ) {
     const edge = time[i] + width;

@@ -28,7 +28,7 @@ class StreamList {
   show(rows, total, current) {
     const items = rows.map(({ name, verdict, detail }) => {
       const properties = { href: linkTo(name), title: name, ariaCurrent: String(name === current) };
-      return element("li", {}, element("a", properties, span("name", name), verdict, span("hint", detail)));
+      return element("li", {}, element("a", properties, span("name", name), span("hint", detail), verdict));
     });
     fill(byId("rows"), items.length ? items : [element("li", { className: "empty" }, "No streams match.")]);
     const last = this.offset + rows.length;

@@ -29,6 +29,7 @@ class Panel {
       "Drag to zoom, double-click to show all.",
       this.clock.caption,
       stream.thinned ? "Away from events, only the lowest and highest samples are kept." : "",
+      stream.mean.time[0] < stream.feed.time[0] ? "Older values are kept only as batch means." : "",
     ].join(" ");
     await this.draw();
   }
