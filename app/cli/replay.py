@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import contextlib
+import gc
+import sys
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from importlib import import_module
@@ -74,7 +76,8 @@ def command(
     rules = _rules(config, detection)
     defaults = rules("")
     reading = replace(reading, timezone=defaults.timezone, interval=defaults.interval)
-    inputs = _prepare(list(dict.fromkeys(files)), reading, rules, per_file)
+    with _no_collection():
+        inputs = _prepare(list(dict.fromkeys(files)), reading, rules, per_file)
 
     from queuewatch.replay import in_order
     from queuewatch.replay_summary import dropped, summary
@@ -114,6 +117,17 @@ def _rules(config: Path | None, detection: dict[str, Any]) -> Rules:
     from queuewatch.config import load_rules
 
     return load_rules(config, detection)
+
+
+@contextlib.contextmanager
+def _no_collection() -> Iterator[None]:
+    """Imports make no garbage, yet searching them for it is a quarter of a small replay's time."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _prepare(files: list[str], reading: ReadOptions, rules: Rules, per_file: bool) -> Inputs:
@@ -173,7 +187,7 @@ def _replay(inputs: Inputs, rules: Rules, state: Path | None, traced: bool) -> l
 @contextlib.contextmanager
 def _progress(title: str, total: int | None, long: bool) -> Iterator[Callable[[int], None]]:
     """A function that advances a bar, which shows only for long work on a terminal."""
-    if not long or not click.get_text_stream("stderr").isatty():
+    if not long or not sys.stderr.isatty():
         yield lambda done: None
         return
     from rich.console import Console

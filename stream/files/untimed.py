@@ -30,7 +30,7 @@ def account_for(unread: Mask, cells: pl.Series, name: str, table: Table, source:
     empty = np.logical_and.reduce([(column == "").to_numpy() for column in text])
     left = ~empty & ~text[0].str.starts_with("#").to_numpy()
     headers = left & (own.str.to_lowercase() == name.lower()).to_numpy()
-    for at in np.flatnonzero(headers):
+    for at in np.flatnonzero(headers).tolist():
         if list(map(words, column_names(row(at)))) != list(map(words, table.names)):
             raise source.error("a table with other columns starts here: split the file", place(at))
     source.skipped(headers, place, "repeating the header")
