@@ -112,6 +112,7 @@ def contributions(evaluation: Evaluation) -> str:
             and (reduced := result.score_of(standing.detector)).delay
         ]
         worst, where = max(slowdowns)
+        where = where if worst > 1 else ""
         overall = ratio(1 / standing.ours_over_this.value)
         part = standing.detector.removeprefix("without ")
         rows.append([f"`{part}`", ratio(standing.false_alarms), overall, ratio(worst), where])

@@ -34,6 +34,8 @@ if TYPE_CHECKING:
     Curve = Mapping[float, Evaluation | FileEvaluation]
 
 _RUNS, _QUICK_RUNS = 200, 100
+# Fewer samples are scored sooner than another process could start.
+_WORTH_PROCESSES = 20_000
 _SCENARIO_FLAGS = {"false_alarm_every", "learn", "interval"}
 
 
@@ -124,7 +126,8 @@ def command(
     if known:
         times = [_moment(text, settings.timezone) for text in changes]
         truths = _read_files(sources, reading, label_column, change_column, times, within)
-        with _workers(1 if len(truths) == 1 else jobs) as workers:
+        small = sum(len(truth.feed.times) for truth in truths) < _WORTH_PROCESSES
+        with _workers(1 if small else jobs) as workers:
             found = _score_files(truths, settings, peers, factors, workers)
     else:
         scenarios = [each for source in sources or ["quick"] for each in _load(source, detection)]

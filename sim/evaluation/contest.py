@@ -36,6 +36,9 @@ MOST_RUNS = 100_000
 _RUNS_PER_TASK = 10
 # A setting that alarms before the change in more runs than this has too few left to win on.
 _MOST_LEFT_OUT = 0.75
+# Some detectors, such as DDM, grow quiet with age. Tuned on a long run, a fresh one is still noisy,
+# and beyond this many false alarms its delay is no longer comparable.
+_MOST_FALSE_ALARMS = 1.5
 
 
 @dataclass(frozen=True)
@@ -69,11 +72,12 @@ class _Entry:
 
     def score(self, unchanged: Sequence[list[Alarm]]) -> Score:
         counts = [sum(not alarm.recovery for alarm in run) for run in unchanged]
-        best = self.settings[0]
+        best, false_alarms = self.settings[0], estimates.rate(counts, len(counts))
+        noisy = self.role == "peer" and false_alarms.low > _MOST_FALSE_ALARMS
         return Score(
             detector=self.name,
-            role=self.role,
-            false_alarms=estimates.rate(counts, len(counts)),
+            role="untuned" if noisy else self.role,
+            false_alarms=false_alarms,
             recoveries=(sum(map(len, unchanged)) - sum(counts)) / len(counts),
             detection=self.detection,
             setting=best.rule.describe() if isinstance(best, Tuned) else None,

@@ -60,9 +60,8 @@ def rate(counts: Sequence[int], exposure: float) -> Estimate:
 
 def geometric_mean(tops: Sequence[Estimate], bottoms: Sequence[Estimate] = ()) -> Estimate | None:
     """Of `tops`, or of their ratios to `bottoms`. All are means, and are taken as independent."""
-    every = [*tops, *bottoms]
-    if not tops or min(each.value for each in every) <= 0:
+    if not tops:
         return None
     logs = sum(math.log(top.value) for top in tops) - sum(math.log(b.value) for b in bottoms)
-    margin = math.hypot(*(each.high / each.value - 1 for each in every))
+    margin = math.hypot(*(each.high / each.value - 1 for each in (*tops, *bottoms)))
     return Estimate(*(math.exp((logs + side) / len(tops)) for side in (0, -margin, margin)))

@@ -31,12 +31,13 @@ class LabelledFeed:
 
 
 def with_labels(feed: Feed, labels: Feed, within: float | None = None) -> LabelledFeed:
-    """Each unbroken run of labels other than zero is one incident."""
-    marked = np.nan_to_num(labels.values) != 0
+    """Each unbroken run of labels other than zero is one incident. No label counts as zero."""
+    times = np.union1d(feed.times, labels.times)
+    marked = np.isin(times, labels.times[np.nan_to_num(labels.values) != 0])
     edges = np.flatnonzero(np.diff(marked, prepend=False, append=False))
-    starts, ends = labels.times[edges[::2]], labels.times[edges[1::2] - 1]
+    starts, ends = times[edges[::2]], times[edges[1::2] - 1]
     if within is None:
-        steps = np.diff(np.unique(feed.times))
+        steps = np.diff(times)
         within = GRACE_SAMPLES * float(np.median(steps)) if len(steps) else 0
     return LabelledFeed(feed, starts, ends, ends + within)
 

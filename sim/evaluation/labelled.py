@@ -1,5 +1,6 @@
 """Score queuewatch and its peers on recorded feeds whose changes are known."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -23,6 +24,8 @@ OURS = "queuewatch"
 # No one history fits a recording, so peers choose from the settings for several.
 # Together they give batches of 1 to 64 samples.
 _HISTORIES = (100, 375, 3000)
+# A longer feed gets longer batches, or tuning river's detectors on it would take hours.
+_MOST_INPUTS = 100_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,22 +114,26 @@ def evaluate_files(
     Of a peer's settings, the one with the best F1 over all feeds is kept.
     """
     workers = workers or Workers(1)
-    for truth in truths:
-        if np.isnan(truth.feed.values).all():
-            raise InputError(f"{truth.feed.name} has no values")
+    if not truths or any(np.isnan(truth.feed.values).all() for truth in truths):
+        raise InputError("there must be a feed to score, and every feed needs values")
     ours = workers.map("Replaying", partial(_match_ours, settings), truths)
     chosen = {OURS: ours}
-    tasks = [(truth, each.alarms) for truth, each in zip(truths, ours, strict=True)]
     notes = [
         f"{truth.feed.name}: queuewatch raised no alarm, so no tuned peer may raise one"
-        for truth, wanted in tasks
-        if peers and not wanted
+        for truth, each in zip(truths, ours, strict=True)
+        if peers and not each.alarms
     ]
+    longest = max(len(truth.feed.values) for truth in truths)
+    histories = [size * math.ceil(longest / _MOST_INPUTS) for size in _HISTORIES]
+    tasks = [
+        (peer, truth, each.alarms)
+        for peer in peers
+        for truth, each in zip(truths, ours, strict=True)
+    ]
+    tried = iter(workers.map("Tuning peers", partial(_match_peer, histories), tasks))
     for peer in peers:
-        tried = workers.map(f"Tuning {peer.name}", partial(_match_peer, peer), tasks)
-        chosen[peer.name] = max(
-            map(list, zip(*tried, strict=True)), key=lambda each: _score("", "", truths, each).f1
-        )
+        by_setting = map(list, zip(*(next(tried) for _ in truths), strict=True))
+        chosen[peer.name] = max(by_setting, key=lambda each: _score("", "", truths, each).f1)
     return FileEvaluation(
         [
             _score(truth.feed.name, name, [truth], [matchings[number]])
@@ -144,12 +151,12 @@ def _match_ours(settings: Settings, truth: LabelledFeed) -> Matching:
     return match(truth, [alarm.time for alarm in alarms], onsets)
 
 
-def _match_peer(peer: Peer, task: tuple[LabelledFeed, int]) -> list[Matching]:
-    truth, wanted = task
+def _match_peer(histories: Sequence[int], task: tuple[Peer, LabelledFeed, int]) -> list[Matching]:
+    peer, truth, wanted = task
     present = ~np.isnan(truth.feed.values)
     times, values = truth.feed.times[present], truth.feed.values[present]
     matchings = []
-    for rule, limit in (each for size in _HISTORIES for each in peer.candidates(values, size)):
+    for rule, limit in (each for size in histories for each in peer.candidates(values, size)):
         tuned = tune(rule, limit, values, wanted)
         alarms = times[tuned.alarms(values)].tolist() if tuned else []
         matchings.append(match(truth, alarms, setting=tuned.describe() if tuned else None))

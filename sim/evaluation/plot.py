@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -27,30 +27,38 @@ class Point:
     delay: Estimate
 
 
-def points_of(evaluation: Evaluation | FileEvaluation) -> Iterator[Point]:
-    """Each detector's measured rate of false alarms and its mean delay."""
-    if isinstance(evaluation, FileEvaluation):
-        for each in evaluation.overall:
-            if each.delay and each.false_alarms_per_day:
-                yield Point("All feeds", each.detector, each.false_alarms_per_day, each.delay)
-        return
+def _file_points(evaluation: FileEvaluation) -> Iterator[Point]:
+    for each in evaluation.overall:
+        if each.delay and each.false_alarms_per_day:
+            yield Point("All feeds", each.detector, each.false_alarms_per_day, each.delay)
+
+
+def _scenario_points(evaluation: Evaluation, span: float) -> Iterator[Point]:
     for result in evaluation.scenarios:
         panel = f"{result.scenario}\nsampled every {result.interval:g}"
         for score in result.scores:
             if score.delay:
-                rate = _divided(score.false_alarms, result.false_alarm_every)
-                yield Point(panel, score.detector, rate, score.delay)
-
-
-def _divided(estimate: Estimate, by: float) -> Estimate:
-    return Estimate(estimate.value / by, estimate.low / by, estimate.high / by)
+                ends = (
+                    end * span / result.false_alarm_every for end in astuple(score.false_alarms)
+                )
+                yield Point(panel, score.detector, Estimate(*ends), score.delay)
 
 
 def draw_curves(evaluations: Sequence[Evaluation | FileEvaluation]) -> Figure:
     """One panel for each scenario, with each detector's line through the evaluations."""
-    points = [point for evaluation in evaluations for point in points_of(evaluation)]
-    of_files = isinstance(evaluations[0], FileEvaluation)
-    rate_unit, delay_unit = ("day", "seconds") if of_files else ("unit of time", "units of time")
+    # Counting false alarms over a round span keeps the axis in small whole numbers.
+    asked = [
+        r.false_alarm_every for e in evaluations if isinstance(e, Evaluation) for r in e.scenarios
+    ]
+    span = 10 ** math.ceil(math.log10(max(asked, default=1)))
+    points: list[Point] = []
+    rate_unit, delay_unit = "day", "seconds"
+    for evaluation in evaluations:
+        if isinstance(evaluation, FileEvaluation):
+            points += _file_points(evaluation)
+        else:
+            points += _scenario_points(evaluation, span)
+            rate_unit, delay_unit = f"{span:,.12g} units of time", "units of time"
     panels = list(dict.fromkeys(point.panel for point in points)) or ["No change was found"]
     detectors = list(dict.fromkeys(point.detector for point in points))
     columns = min(len(panels), _COLUMNS)
@@ -94,14 +102,14 @@ def _draw(axes: Axes, points: list[Point], colour: str) -> Artist:
 
 
 def _scale(axes: Axes, points: list[Point]) -> None:
-    """Logarithmic, unless that would hide a point at zero."""
-    for axis, set_scale, values in (
-        (axes.xaxis, axes.set_xscale, [point.false_alarm_rate.value for point in points]),
-        (axes.yaxis, axes.set_yscale, [point.delay.value for point in points]),
+    """Logarithmic and fitted to the points, unless that would hide one at zero."""
+    for name, axis, values in (
+        ("x", axes.xaxis, [point.false_alarm_rate.value for point in points]),
+        ("y", axes.yaxis, [point.delay.value for point in points]),
     ):
         if min(values, default=0) > 0:
-            set_scale("log")
-            wide = max(values) > 30 * min(values)
+            axes.set(**{f"{name}scale": "log", f"{name}lim": (min(values) / 2, max(values) * 2)})
+            wide = max(values) > 100 * min(values)
             axis.set_major_locator(LogLocator(subs=(1,) if wide else (1, 2, 5)))
             axis.set_minor_formatter(NullFormatter())
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))

@@ -2,11 +2,12 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Any, Literal
 
 from queuewatch.sim.evaluation import estimates
 from queuewatch.sim.evaluation.estimates import Estimate
+from queuewatch.sim.evaluation.labelled import OURS
 from queuewatch.sim.evaluation.scenarios import Scenario
 from queuewatch.sim.evaluation.trials import Alarm
 
@@ -43,7 +44,7 @@ class Score:
 
     Attributes:
         role: "reduced" is queuewatch with parts left out. A "yardstick" knows more than the
-            queue's length, and an "untuned" peer had no limit to tune.
+            queue's length, and an "untuned" peer has no limit to tune or did not keep the rate.
         false_alarms: Alarms on unchanged runs, over the number asked for.
         recoveries: `recovered` events on those runs, in the same unit.
         detection: None if the scenario has no change.
@@ -80,6 +81,10 @@ class Result:
             return next((score for score in self.scores if score.detector == detector), None)
         peers = [(s.delay.value, s) for s in self.scores if s.role == "peer" and s.delay]
         return min(peers, key=lambda pair: pair[0])[1] if peers else None
+
+    def floored(self, score: Score) -> Estimate | None:
+        """Its delay, but at least one interval: a single zero would ruin a geometric mean."""
+        return score.delay and Estimate(*(max(end, self.interval) for end in astuple(score.delay)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -125,18 +130,19 @@ def standings(results: Sequence[Result]) -> list[Standing]:
     names = dict.fromkeys(score.detector for result in results for score in result.scores)
     found = []
     for name in (*names, BEST_PEER):
-        pairs = [(r.scores[0], score) for r in results if (score := r.score_of(name))]
+        pairs = [(result, score) for result in results if (score := result.score_of(name))]
         if not pairs:
             continue
         rates = [score.false_alarms.value for _, score in pairs]
-        both = [(a.delay, b.delay) for a, b in pairs if a is not b and a.delay and b.delay]
+        delays = [(r.floored(r.scores[0]), r.floored(score)) for r, score in pairs]
+        both = [(ours, its) for ours, its in delays if ours and its and name != OURS]
         found.append(
             Standing(
                 detector=name,
                 scenarios=len(pairs),
                 false_alarms=sum(rates) / len(rates),
                 most_false_alarms=max(rates),
-                delay=estimates.geometric_mean([s.delay for _, s in pairs if s.delay]),
+                delay=estimates.geometric_mean([its for _, its in delays if its]),
                 ours_over_this=estimates.geometric_mean(*zip(*both, strict=True)) if both else None,
             )
         )

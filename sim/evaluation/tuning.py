@@ -117,11 +117,15 @@ def tune(rule: Rule, limit: Limit | None, values: Floats, wanted: int) -> Rule |
     noisy, quiet = 0.0, 0.0 if excess(0) <= _NEAR else 1.0
     if excess(quiet) > _NEAR:
         return None
+    # A handful of alarms is met by a wide range of limits, and the peer deserves the most eager.
+    handful = 0 < wanted * _NEAR < 1
     for _ in range(_MOST_STEPS):
-        if quiet == noisy or excess(quiet) >= -_NEAR:
+        near = excess(quiet) >= -_NEAR
+        if quiet == noisy or (near and not handful):
             break
         # The log of the count is nearly linear in the position, until there are no alarms at all.
-        share = excess(noisy) / (excess(noisy) - excess(quiet)) if count(limit.at(quiet)) else 0.5
+        sloping = not near and count(limit.at(quiet)) > 0
+        share = excess(noisy) / (excess(noisy) - excess(quiet)) if sloping else 0.5
         position = noisy + (quiet - noisy) * min(max(share, 0.25), 0.75)
         noisy, quiet = (position, quiet) if excess(position) > _NEAR else (noisy, position)
     return replace(rule, setting={**rule.setting, limit.name: limit.at(quiet)})

@@ -3,7 +3,16 @@ from dataclasses import replace
 import pytest
 
 from queuewatch import InputError
-from queuewatch.sim.evaluation import STANDARD_PEERS, SUITES, Workers, evaluate, find_peer
+from queuewatch.sim import Regime
+from queuewatch.sim.evaluation import (
+    STANDARD_PEERS,
+    SUITES,
+    Network,
+    Scenario,
+    Workers,
+    evaluate,
+    find_peer,
+)
 from queuewatch.sim.evaluation.scores import BEST_PEER, detection_of
 from queuewatch.sim.evaluation.trials import Alarm
 from queuewatch.stream.detector import PARTS
@@ -60,6 +69,12 @@ def test_a_peer_without_a_limit_is_shown_but_is_never_the_best():
     assert result.score_of(BEST_PEER) is None
 
 
+def test_a_peer_that_is_noisy_when_fresh_is_never_the_best():
+    result = evaluate([MORE_TRAFFIC], [find_peer("DDM")], runs=30).scenarios[0]
+    assert result.score_of("DDM").false_alarms.low > 1.5
+    assert result.score_of(BEST_PEER) is None
+
+
 def test_the_arrivals_monitor_sees_a_new_mean_but_not_a_new_phase():
     turned, control = evaluate(SUITES["hajek-he"][2:], [find_peer("threshold")], runs=40).scenarios
     assert control.score_of("arrivals monitor").detection.misses.value == 0
@@ -69,3 +84,11 @@ def test_the_arrivals_monitor_sees_a_new_mean_but_not_a_new_phase():
 def test_an_unknown_part_is_refused():
     with pytest.raises(InputError, match="unknown part 'kettle'"):
         evaluate([MORE_TRAFFIC], without=[["kettle"]])
+
+
+def test_a_change_that_is_found_at_once_still_has_a_standing():
+    calm = Regime(arrival_rate=0.5)
+    flood = Scenario(name="flood", queue=Network.of(calm, replace(calm, start=6000, backlog=500)))
+    evaluation = evaluate([flood], [find_peer("threshold")], runs=5)
+    assert evaluation.scenarios[0].score_of("threshold").delay.value == 0
+    assert evaluation.overall[1].delay.value == 1

@@ -28,6 +28,11 @@ def test_each_run_of_labels_is_one_incident_even_at_the_ends():
     assert (truth.starts.tolist(), truth.ends.tolist()) == ([0, 50, 190], [2, 50, 199])
 
 
+def test_a_row_without_a_label_ends_an_incident():
+    truth = with_labels(FEED, Feed("label", np.array([5.0, 6, 90]), np.ones(3)))
+    assert (truth.starts.tolist(), truth.ends.tolist()) == ([5, 90], [6, 90])
+
+
 @pytest.mark.parametrize(
     ("alarms", "delays", "false_alarms"),
     [

@@ -19,6 +19,11 @@ def test_a_limit_in_whole_steps_stops_on_the_quiet_side():
     assert len(tune(ABOVE, Limit("limit", 0, 5.0), values, wanted=300).alarms(values)) == 100
 
 
+def test_of_the_limits_that_give_one_alarm_the_most_eager_is_taken():
+    ramp = np.concatenate([[0, 2, 0], np.arange(100.0)])
+    assert tune(ABOVE, Limit("limit", 0, 100.0), ramp, wanted=1).alarms(ramp).tolist() == [6]
+
+
 def test_a_rule_that_cannot_be_quiet_enough_is_dropped():
     assert tune(ABOVE, Limit("limit", 0, 1.0), NOISE, wanted=10) is None
 
