@@ -18,6 +18,7 @@ from queuewatch.stream.sinks.publisher import Publisher
 from queuewatch.stream.sinks.webhook import WebhookSink
 from queuewatch.stream.sources.prometheus import PrometheusSource
 from queuewatch.stream.sources.scrape import ScrapeSource
+from queuewatch.stream.store.database import SINK_MARK
 
 ZEROMQ = "zeromq"
 
@@ -101,7 +102,7 @@ class Connections:
         if outbox := self._dispatcher.outboxes.get(name):
             outbox.sink = sink
             return outbox
-        key = f"sink/{name}"
+        key = SINK_MARK + name
         delivered = self._marks.start(key, self._dispatcher.released)
         outbox = Outbox(name, sink, plan.limits.outbox, partial(self._marks.set, key))
         for notice in history:

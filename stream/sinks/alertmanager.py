@@ -62,7 +62,7 @@ class AlertmanagerSink(Sink):
         return {
             "labels": {"severity": "warning", **self._spec.labels, **labels},
             "annotations": fields,
-            "startsAt": _stamp(min(record.raised, until)),
+            "startsAt": _stamp(max(0, min(record.raised, until))),
             "endsAt": _stamp(until),
         }
 

@@ -25,7 +25,7 @@ class Backlog:
         self.capacity = capacity
         self.messages: deque[Message] = deque()
         self.size = 0
-        self.on_room: set[Callable[[], None]] = set()
+        self.on_room: deque[Callable[[], None]] = deque()
         self.arrived = asyncio.Event()
         self._view = view
         self._closed = False
@@ -47,7 +47,7 @@ class Backlog:
     async def wait(self) -> bool:
         """Whether there is a message, waiting for one unless the backlog is closed."""
         while self.on_room and self.size < self.capacity:
-            self.on_room.pop()()
+            self.on_room.popleft()()
         self.show()
         while not self.messages and not self._closed:
             self.arrived.clear()

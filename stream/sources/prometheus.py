@@ -20,6 +20,7 @@ from queuewatch.stream.daemon.plan import Query
 from queuewatch.stream.daemon.remote import RemoteError, TooLarge
 from queuewatch.stream.durations import HOUR, MINUTE, parse_duration
 from queuewatch.stream.sources.pull import Pull, require_distinct, shared_names, stream_name
+from queuewatch.stream.store.database import SOURCE_MARK
 
 log = logging.getLogger(__name__)
 
@@ -63,7 +64,7 @@ class PrometheusSource(Pull):
         self._spec, self._marks = spec, marks
         self._raw = bool(_SELECTOR.fullmatch(spec.query.strip()))
         digest = hashlib.sha256(f"{spec.query}\n{spec.stream}".encode()).hexdigest()[:16]
-        self._key = f"source/{spec.name}/{digest}"
+        self._key = f"{SOURCE_MARK}{spec.name}/{digest}"
         self._step = 0
         self._steps = _MOST_STEPS
         self._present: set[str] = set()

@@ -2,8 +2,8 @@
 
 import asyncio
 import logging
-import sys
 import time
+from contextlib import suppress
 
 import zmq
 
@@ -61,11 +61,12 @@ class Subscriber:
         log.info("Taking samples.", extra={"listen" if bind else "subscribe": name})
 
     def close(self) -> None:
-        """Take in what has already arrived, room or not, and stop."""
-        self._backlog.capacity = sys.maxsize
+        """Take in what has already arrived, even if the backlog is full, and stop."""
+        self._backlog.capacity += self.limits.backlog_size
         self._drain(_QUEUE["ipc"])
         self._suspend()
-        self._backlog.on_room.discard(self._resume)
+        with suppress(ValueError):
+            self._backlog.on_room.remove(self._resume)
         self._loop.remove_reader(self._monitor.fileno())
         self._socket.disable_monitor()
         self._monitor.close(linger=0)
@@ -76,10 +77,8 @@ class Subscriber:
         self._follow()
         if self._abandoned and not self._socket.poll(0):
             self._abandoned = False
-            try:
+            with suppress(zmq.ZMQError):  # It may have forgotten the endpoint already.
                 self._socket.disconnect(self.health.name)
-            except zmq.ZMQError as error:
-                log.debug("ZeroMQ had already forgotten %s: %s", self.health.name, error)
             self._socket.connect(self.health.name)
         if self._reading:
             self._drain()  # Any call on a socket may swallow the signal that messages wait.
@@ -105,7 +104,7 @@ class Subscriber:
             for _ in range(most):
                 if backlog.size >= backlog.capacity:
                     self._suspend()
-                    backlog.on_room.add(self._resume)
+                    backlog.on_room.append(self._resume)
                     return
                 frame, name = receive(_NOBLOCK, False), None
                 size = len(frame)

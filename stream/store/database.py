@@ -19,6 +19,8 @@ from queuewatch.stream.events import Event
 
 FORMAT = 1
 FILE_NAME = "state.sqlite"
+# How the names of sources' and sinks' marks begin.
+SOURCE_MARK, SINK_MARK = "source/", "sink/"
 _APPLICATION = int.from_bytes(b"qwch")
 
 _SCHEMA = f"""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from queuewatch.detectors.errors import InputError
 from queuewatch.stream.daemon.rules import Rules
-from queuewatch.stream.store.database import Database, Record, StoreError
+from queuewatch.stream.store.database import SOURCE_MARK, Database, Record, StoreError
 from queuewatch.stream.store.journal import Recovery, Replayer, load_snapshot
 
 log = logging.getLogger(__name__)
@@ -62,6 +62,8 @@ def restore(database: Database, rules: Rules, *, relearn: bool) -> Restored:
         recovery.engine.reconfigure(rules)
         recovery.rules = rules
 
+    if forgotten:  # Sources read their history again, for the streams that need it.
+        marks = {name: value for name, value in marks.items() if not name.startswith(SOURCE_MARK)}
     records = database.records()
     # The same version raises the same events again. After an upgrade some may be new.
     known = {record.event.id for record in records}
