@@ -47,8 +47,8 @@ function duration(seconds) {
 const FIRST_UNIX_TIME = 1e8;
 const LAST_UNIX_TIME = 2.5e11;
 
-// Converts between a stream's times and the numbers on a time axis. plotly knows no time zones,
-// so the axis carries the zone's wall clock as if it were UTC.
+// Converts between a stream's times and places on a time axis. plotly knows no time zones, and
+// would read a number in the browser's, so the axis is given the zone's wall clock as text.
 function clockFor(time, timeZone) {
   if (!(time >= FIRST_UNIX_TIME && time < LAST_UNIX_TIME)) {
     return {
@@ -62,8 +62,7 @@ function clockFor(time, timeZone) {
   const format = offsetFormat(timeZone);
   const offsets = new Map();
   const offset = (seconds) => {
-    // Clocks change on a quarter of an hour.
-    const quarter = Math.floor(Math.max(0, Math.min(seconds, LAST_UNIX_TIME)) / 900);
+    const quarter = Math.floor(seconds / 900); // Clocks change on a quarter of an hour.
     if (!offsets.has(quarter)) {
       const [, sign, hours = 0, minutes = 0] =
         format.format(quarter * 900e3).match(/GMT(?:([+-])(\d+):(\d+))?/);
@@ -71,7 +70,11 @@ function clockFor(time, timeZone) {
     }
     return offsets.get(quarter);
   };
-  const toAxis = (seconds) => (seconds + offset(seconds)) * 1000;
+  const toAxis = (time) => {
+    const seconds = Math.max(0, Math.min(time, LAST_UNIX_TIME));
+    const wall = new Date(Math.round((seconds + offset(seconds)) * 1000));
+    return wall.toISOString().slice(0, -1).replace("T", " ");
+  };
   return {
     axis: "date",
     caption: `Times are in ${format.resolvedOptions().timeZone}.`,
@@ -82,7 +85,7 @@ function clockFor(time, timeZone) {
       const wall = Date.UTC(year, month - 1, day, hours, minutes) / 1000 + seconds;
       return wall - offset(wall - offset(wall));
     },
-    label: (seconds) => new Date(toAxis(seconds)).toISOString().slice(0, 19).replace("T", " "),
+    label: (seconds) => toAxis(seconds).slice(0, 19),
   };
 }
 

@@ -1,0 +1,258 @@
+"""The live page of a real daemon, and the replay report, clicked through in Chromium."""
+
+import re
+import subprocess
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import polars as pl
+import pytest
+from playwright.sync_api import expect
+
+from benchmarks.browsers import chromium
+from examples.redis_queue import servers
+from queuewatch import Engine
+from queuewatch.child import Child
+from queuewatch.web.report import Section, write_report
+from tests.daemons import (
+    FLAGS,
+    PATIENCE,
+    SETTINGS,
+    Server,
+    expected,
+    feed,
+    get,
+    raw_socket,
+    send,
+    until,
+)
+
+MARKUP = '<img src=x onerror="window.ran=1"></script><b>#&ü/?</b>'
+TOKEN = "sesame"
+
+expect.set_options(timeout=1000 * PATIENCE)
+
+
+@pytest.fixture(scope="module")
+def browser(installed):
+    installed("chromium")
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def visit(browser):
+    """Open a page. At the end, it must have raised no error and made no element from a name."""
+    pages, faults = [], []
+
+    def visit(url, **details):
+        page = browser.new_page(viewport={"width": 1500, "height": 950}, **details)
+        page.set_default_timeout(1000 * PATIENCE)
+        page.on("pageerror", lambda error: faults.append(error.stack))
+        page.on("console", lambda line: "Failed to load" in line.text or faults.append(line.text))
+        home = (url.partition("#")[0], "data:")
+        page.on("request", lambda asked: asked.url.startswith(home) or faults.append(asked.url))
+        pages.append(page)
+        page.goto(url)
+        return page
+
+    yield visit
+    for page in pages:
+        faults += page.locator("img, b").all()
+        page.close()
+    assert faults == []
+
+
+def drawn(page, label):
+    """The points of the feed chart's line of that label, as the chart library holds them."""
+    line = page.evaluate(
+        "label => feed.data.find(line => line.hovertemplate?.startsWith(label))", label
+    )
+    return np.array(line["x"]), np.array(line["y"], dtype=float)
+
+
+def drag(page, chart, start, end):
+    """Drag across a chart, between two shares of its width."""
+    box = page.locator(f"{chart} .nsewdrag").first.bounding_box()
+    page.mouse.move(box["x"] + start * box["width"], box["y"] + box["height"] / 2)
+    page.mouse.down()
+    page.mouse.move(box["x"] + end * box["width"], box["y"] + box["height"] / 2, steps=4)
+    page.mouse.up()
+
+
+def seconds(wall_clock, zone):
+    return [datetime.fromisoformat(text).replace(tzinfo=zone).timestamp() for text in wall_clock]
+
+
+def ranges(page):
+    return page.evaluate("[feed, charts].map(chart => chart.layout.xaxis.range)")
+
+
+def report_of(folder, feeds, **details):
+    engine, sections = Engine(SETTINGS), []
+    for name, (times, values) in feeds.items():
+        events, trace = engine.trace(name, times, values)
+        sections.append(Section(name, times, values, events, trace, engine.status(name)))
+    write_report(folder / "report.html", sections, **details)
+    return (folder / "report.html").as_uri()
+
+
+def test_someone_on_call_clicks_through_the_live_page(visit, tmp_path):
+    times, values = feed()
+    alarm = next(event for event in expected(MARKUP, times, values) if event.time > times[5_000])
+    upto = int(alarm.time - times[0]) + 40
+    with Server(lambda request: (500, b"")) as broken:
+        (tmp_path / "token").write_text(TOKEN)
+        (tmp_path / "q.toml").write_text(
+            '[http]\ntoken = { file = "token" }\n'
+            f'[[webhook]]\nname = "chat"\nurl = "{broken.url}"\n'
+            f'[[scrape]]\nname = "exporter"\nurl = "{broken.url}"\nmetrics = ["length"]\n'
+        )
+        with Child("--config", tmp_path / "q.toml", *FLAGS) as daemon:
+            page = visit(daemon.http, http_credentials={"username": "me", "password": TOKEN})
+            expect(page.locator("#nothing")).to_contain_text("No samples have arrived yet")
+
+            with raw_socket(daemon.listen) as socket:
+                socket.send("\n".join(f"mail.{i} {i} {times[0]}" for i in range(120)).encode())
+                socket.send_multipart([b"mail.0", b"{"])
+            send(daemon.listen, MARKUP, times[:upto], values[:upto])
+
+            # With no click, the worst stream leads the list and is the one shown.
+            expect(page.locator("#verdict")).to_have_text("alarm")
+            expect(page.locator("#name")).to_have_text(MARKUP)
+            expect(page.locator("#rows .name").first).to_have_text(MARKUP)
+            expect(page).to_have_title(re.compile("^1 in alarm"))
+            expect(page.locator("#totals")).to_contain_text("121 streams")
+            expect(page.locator("#totals")).to_contain_text("1 malformed")
+            expect(page.locator("#events .summary").first).to_have_text(alarm.summary)
+            expect(page.locator("#troubles")).to_contain_text("The sink chat is down")
+            expect(page.locator("#troubles")).to_contain_text("The source exporter is down")
+            expect(page.locator("#facts")).to_contain_text(f"{upto:,}")
+            until(lambda: list(drawn(page, "value")[1][-50:]) == list(values[upto - 50 : upto]))
+
+            # A zoom outlives the next refresh.
+            drag(page, "#feed", 0.5, 0.9)
+            expect(page.locator("#show-all")).to_be_visible()
+            zoomed = ranges(page)[0]
+            send(daemon.listen, MARKUP, times[upto : upto + 5], values[upto : upto + 5])
+            expect(page.locator("#facts")).to_contain_text(f"{upto + 5:,}")
+            assert ranges(page) == [zoomed, zoomed]
+
+            page.click("#next")
+            expect(page.locator("#shown")).to_contain_text("100 of 121")
+            page.fill("#search", "MAIL .11")
+            expect(page.locator("#rows a")).to_have_count(11)
+            page.get_by_title("mail.117").click()
+            expect(page.locator("#name")).to_have_text("mail.117")
+            expect(page.locator("#verdict")).to_contain_text("learning")
+
+            page.fill("#search", "")
+            page.get_by_role("button", name="1 alarm", exact=True).click()
+            expect(page.locator("#rows a")).to_have_count(1)
+            page.click("#rows a")
+            page.reload()
+            expect(page.locator("#name")).to_have_text(MARKUP)
+            page.goto(f"{daemon.http}/#stream=gone")
+            expect(page.locator("#nothing")).to_contain_text("No stream has this name")
+        expect(page.locator("#troubles")).to_contain_text("The daemon does not answer")
+
+
+def test_prometheus_scrapes_the_daemon_with_the_token(installed, tmp_path):
+    installed("prometheus", "promtool")
+    name = 'orders\\eu\n"ü"'
+    (tmp_path / "token").write_text(TOKEN)
+    with Child("--token-file", tmp_path / "token", *FLAGS) as daemon:
+        send(daemon.listen, name, *feed())
+        target = {"static_configs": [{"targets": [daemon.http.removeprefix("http://")]}]}
+        jobs = [
+            {"job_name": job, "authorization": {"credentials": token}, **target}
+            for job, token in (("right", TOKEN), ("wrong", "guess"))
+        ]
+        config = {"global": {"scrape_interval": "1s"}, "scrape_configs": jobs}
+        with servers.prometheus(tmp_path, config) as url:
+
+            def series(query):
+                return get(f"{url}/api/v1/query?query={query}")["data"]["result"]
+
+            until(lambda: len(series("up")) == 2 and series("queuewatch_stream_state"))
+            up = {each["metric"]["job"]: each["value"][1] for each in series("up")}
+            assert up == {"right": "1", "wrong": "0"}
+            assert series("queuewatch_stream_state")[0]["metric"]["stream"] == name
+        text = get(f"{daemon.http}/metrics", TOKEN)
+        subprocess.run(["promtool", "check", "metrics"], input=text, text=True, check=True)
+
+
+def test_the_report_of_a_replay_is_read_offline(visit, cli, tmp_path):
+    times, values = feed()
+    table = pl.DataFrame({"time": times, "idle": 0 * values, MARKUP: values})
+    table.write_csv(tmp_path / "in.csv")
+    flags = "--report", tmp_path / "out.html", "--timezone", "Asia/Kolkata", *FLAGS
+    cli("replay", tmp_path / "in.csv", *flags, check=True)
+    events = expected(MARKUP, times, values)
+    page = visit((tmp_path / "out.html").as_uri(), offline=True, timezone_id="America/Lima")
+
+    expect(page.locator("#name")).to_have_text(MARKUP)
+    expect(page.locator("#events .summary")).to_have_text([event.summary for event in events])
+    local = datetime.fromtimestamp(events[0].time, ZoneInfo("Asia/Kolkata"))
+    expect(page.locator("#events time").first).to_have_text(f"{local:%Y-%m-%d %H:%M:%S}")
+    for statistic in Engine(SETTINGS).trace("q", times, values)[1].scores:
+        expect(page.locator("#charts")).to_contain_text(statistic)
+
+    whole = ranges(page)
+    page.locator("#events button").nth(1).click()
+    expect(page.locator("#spectrum-title")).to_have_text("Spectrum around event 2")
+    expect(page.locator("#spectrum .js-line")).to_have_count(2)
+    shown = seconds(drawn(page, "value")[0], local.tzinfo)
+    assert times[0] < shown[0] < events[1].change_time < events[1].time < shown[-1]
+
+    page.locator("#feed .nsewdrag").first.dblclick()
+    until(lambda: ranges(page) == whole)
+    drag(page, "#charts", 0.2, 0.4)
+    until(lambda: whole != (now := ranges(page)) and now[0] == now[1])
+    shown = seconds(drawn(page, "value")[0], local.tzinfo)
+    assert [shown[0], shown[-1]] == pytest.approx(np.quantile(times, [0.2, 0.4]), abs=100)
+
+    page.fill("#search", "IDLE")
+    page.click("#rows a")
+    expect(page.locator("#name")).to_have_text("idle")
+    expect(page.locator("#verdict")).to_have_text("no alarms")
+
+
+def test_a_million_samples_are_drawn_as_few_points_and_zoom_down_to_each_one(visit, tmp_path):
+    values = np.random.default_rng(1).normal(100, 1, 1_000_000)
+    values[[123_456, 876_543]] = 150, 50
+    page = visit(report_of(tmp_path, {"long": (np.arange(1e6), values)}))
+    expect(page.locator("#events li").first).to_be_visible()
+    times, shown = drawn(page, "value")
+    assert len(shown) < 5_000
+    assert (times[shown.argmax()], times[shown.argmin()]) == (123_456, 876_543)
+
+    for _ in range(3):
+        before = ranges(page)
+        drag(page, "#feed", 0.5, 0.58)
+        until(lambda: before != (now := ranges(page)) and now[0] == now[1])  # noqa: B023
+    times, shown = drawn(page, "value")
+    assert 400 < len(times) < 600
+    np.testing.assert_array_equal(shown, values[int(times[0]) : int(times[-1]) + 1])
+
+
+def test_odd_feeds_are_drawn_without_fault(visit, tmp_path):
+    times, values = (column[:4_000] for column in feed())
+    feeds = {
+        "one sample": (times[:1], values[:1]),
+        "all missing": (times, values * np.nan),
+        "huge": (times, values * 1e18),
+        "gap": (np.delete(times, range(1_000, 2_000)), np.delete(values, range(1_000, 2_000))),
+        "wrong times": (np.r_[0, times, 1e14], np.r_[1, values, 1]),
+    }
+    page = visit(report_of(tmp_path, feeds), color_scheme="dark")
+    for name in feeds:
+        page.get_by_title(name).click()
+        expect(page.locator("#name")).to_have_text(name)
+        if name == "gap":
+            until(lambda: np.isnan(drawn(page, "value")[1]).sum() == 1)
+    until(lambda: ranges(page)[0] == ["2023-11-14 22:13:20.000", "2023-11-14 23:19:59.000"])
+
+    empty = visit(report_of(tmp_path, {}))
+    expect(empty.locator("#nothing")).to_have_text("No streams were read.")
