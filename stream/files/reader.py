@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from queuewatch.stream.files.columns import find_column, time_columns
+from queuewatch.stream.files.columns import find_column
 from queuewatch.stream.files.formats import open_table
 from queuewatch.stream.files.numbers import read_values
 from queuewatch.stream.files.options import ReadOptions
@@ -12,6 +12,7 @@ from queuewatch.stream.files.recording import Feed, Recording
 from queuewatch.stream.files.series import series_feeds
 from queuewatch.stream.files.source import Source
 from queuewatch.stream.files.tabular import require_rows, table_feeds
+from queuewatch.stream.files.time_column import time_columns
 from queuewatch.stream.files.times import read_times, unfold
 
 

@@ -55,11 +55,13 @@ class Table:
         """What most cells of each column look like."""
         return {name: _kind(column) for name, column in self.columns.items()}
 
+    def of_kind(self, wanted: Kind) -> list[str]:
+        return [name for name, kind in self.kinds.items() if kind == wanted]
+
     @cached_property
     def decimal_mark(self) -> str | None:
         """The mark that the first rows prove, in any column."""
-        numbers = [self[name] for name, kind in self.kinds.items() if kind == "number"]
-        heads = [as_text(column.head(WITNESS_ROWS)) for column in numbers]
+        heads = [as_text(self[name].head(WITNESS_ROWS)) for name in self.of_kind("number")]
         return proven_mark(pl.concat(heads)) if heads else None
 
 

@@ -1,18 +1,21 @@
 """The feeds of a table, wide or long."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
 from queuewatch.stream.files import vocabulary as known
-from queuewatch.stream.files.columns import stream_columns, time_columns, value_columns
+from queuewatch.stream.files.columns import value_columns
 from queuewatch.stream.files.event_log import event_columns, number_in_system
 from queuewatch.stream.files.names import listing, matching, quoted, series_name
 from queuewatch.stream.files.numbers import read_values
 from queuewatch.stream.files.recording import Feed
 from queuewatch.stream.files.samples import Collector, chosen, groups
 from queuewatch.stream.files.source import Source
+from queuewatch.stream.files.stream_columns import stream_columns
 from queuewatch.stream.files.table import Table
+from queuewatch.stream.files.time_column import time_columns
 from queuewatch.stream.files.times import Times, read_times
 from queuewatch.stream.files.vocabulary import consists_of
 
@@ -47,6 +50,9 @@ def table_feeds(table: Table, source: Source) -> list[Feed]:
         if timed[rows].any()
         for column in columns
     ]
+    [(name, count)] = Counter(name for name, _, _ in names).most_common(1) or [("", 0)]
+    if count > 1:
+        raise source.error(f"two streams would be named {quoted(name)}: fill in {listing(keys)}")
     kept = chosen(streams, [name for name, _, _ in names], source)
     wanted = None if timed.all() else timed
     values = {column: read_values(table, column, source, wanted) for column in columns}

@@ -93,9 +93,8 @@ def _parse(cells: pl.Series, name: str, table: Table, source: Source) -> Dates:
     if cells.dtype in (pl.Date, pl.Datetime):
         return from_datetimes(cells)
     if table.kinds[name] != "number" or source.options.time_format:
-        return parse_dates(
-            as_text(cells) if cells.dtype != pl.String else cells, table.place, source
-        )
+        text = cells if cells.dtype == pl.String else as_text(cells)
+        return parse_dates(text, table.place, source)
     return _parse_numbers(cells, name, table, source)
 
 
@@ -116,17 +115,20 @@ def _parse_numbers(cells: pl.Series, name: str, table: Table, source: Source) ->
     if unit is None and typical < FIRST_UNIX_TIME:
         _doubt_seconds(name, sample, source)
     size = SECONDS[unit or _UNIX_UNITS[np.searchsorted(_UNIT_BOUNDS, typical, side="right")]]
-    with np.errstate(over="ignore"):
-        # A thousandth has no exact float, and dividing keeps whole milliseconds exact.
-        seconds = (
-            numbers if size == 1 else numbers * size if size > 1 else numbers / round(1 / size)
-        )
+    seconds = _scaled(numbers, size)
     if size == SECONDS["ns"] and not cells.dtype.is_float():  # No float holds all their digits.
         micros = (cells.cast(pl.Int64, strict=False) // 1_000).cast(pl.Float64).to_numpy()
         seconds = np.where(np.isnan(micros), seconds, micros / 1e6)
     if unit is None and typical >= FIRST_UNIX_TIME:
         _mend_units(seconds, numbers, typical * size, source)
     return Dates(seconds, np.zeros(len(seconds), dtype=bool))
+
+
+def _scaled(numbers: Floats, size: float) -> Floats:
+    if size < 1:  # A thousandth has no exact float, and dividing keeps whole milliseconds exact.
+        return numbers / round(1 / size)
+    with np.errstate(over="ignore"):
+        return numbers * size if size > 1 else numbers
 
 
 def _mend_units(seconds: Floats, numbers: Floats, typical: float, source: Source) -> None:

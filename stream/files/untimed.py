@@ -64,7 +64,7 @@ def _all_text(cells: list[str]) -> bool:
 def _is_units(time: str, cells: list[str]) -> bool:
     """Whether a row under the header gives units, or is a ruled line."""
     unit = re.match(r"[\[(]|[dmy]{2}", time, re.IGNORECASE) or known.consists_of(time, known.CLOCK)
-    return bool(unit) and _all_text(cells)
+    return bool(unit or not words(time)) and _all_text(cells)
 
 
 def _is_footer(cells: list[str], set_off: bool) -> bool:

@@ -50,8 +50,9 @@ def mentions(name: str, vocabulary: frozenset[str]) -> bool:
 
 
 def consists_of(name: str, vocabulary: frozenset[str]) -> bool:
-    """Whether every word of `name`, numbers aside, is in `vocabulary`."""
-    return all(word in vocabulary or word.isdigit() for word in words(name))
+    """Whether `name` has words other than numbers, and they are all in `vocabulary`."""
+    own = {word for word in words(name) if not word.isdigit()}
+    return bool(own) and own <= vocabulary
 
 
 def is_time_name(name: str) -> bool:

@@ -90,3 +90,17 @@ def test_any_amount_in_any_locale(values, cents, marks, separator):
     local = str.maketrans(",.", marks)
     cells = [f"{amount / 100:,.2f}".translate(local) for amount in cents]
     assert values(cells, separator) == [amount / 100 for amount in cents]
+
+
+@pytest.mark.parametrize("separator", ",;")
+@pytest.mark.parametrize("odd", ["1.5", "1,5", "1.230", "1,230", " 7 ", "NA", "1e3", "2 K", "-inf"])
+def test_an_odd_cell_reads_the_same_wherever_it_stands(values, odd, separator):
+    plain = ["12"] * 300
+    assert values([*plain, odd], separator)[::-1] == values([odd, *plain], separator)
+
+
+@pytest.mark.parametrize("odd", ["12abc", "1.2.3", "1 2", "0x10", "1_000", "--1"])
+def test_a_bad_cell_far_down_is_refused(refusal, odd):
+    content = "time;lag\n" + "".join(f"{n};12\n" for n in range(300)) + f"300;{odd}\n"
+    assert f"line 302: '{odd}'" in refusal(content)
+    assert f"line 302: '{odd}'" in refusal(content.replace(";", ","))

@@ -100,6 +100,15 @@ def test_two_different_times_name_the_flag(samples, refusal):
     assert samples(content, time_column="sent")["lag"][0] == (1_704_067_200, 5)
 
 
+def test_other_dates_and_clocks_do_not_take_the_place_of_the_time(samples):
+    assert samples("ts,oldest,lag\n1700000000,2020-01-01 10:00,5\n") == {"lag": [(1700000000, 5)]}
+    assert samples("date,wait,lag\n1970-01-02,00:05:00,5\n") == {"lag": [(86_400, 5)]}
+
+
+def test_a_growing_queue_named_by_a_number_is_no_index(samples):
+    assert list(samples("time,0,1\n1,1,5\n2,2,6\n3,3,7\n")) == ["0", "1"]
+
+
 def test_no_times(samples, notes, refusal):
     assert samples("lag\n4\n\n2\n") == {"lag": [(0, 4), (2, 2)]}
     assert "--interval" in notes("4\n2\n")
