@@ -3,8 +3,10 @@
 import multiprocessing
 import os
 import signal
+import threading
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from functools import cache, partial
 from typing import Self, TypeVar
 
 Task = TypeVar("Task")
@@ -52,9 +54,29 @@ class Workers:
         if not tasks:
             return []
         self._progress(stage, 0, len(tasks))
-        coming: Iterable[Outcome] = self._pool.map(work, tasks) if self._pool else map(work, tasks)
+        coming: Iterable[Outcome] = map(work, tasks)
+        if self._pool:
+            coming = self._pool.map(partial(_in_worker, work), tasks)
         outcomes = []
         for outcome in coming:
             outcomes.append(outcome)
             self._progress(stage, len(outcomes), len(tasks))
         return outcomes
+
+
+def _in_worker(work: Callable[[Task], Outcome], task: Task) -> Outcome:
+    _follow_parent()
+    return work(task)
+
+
+@cache
+def _follow_parent() -> None:
+    """End on Ctrl-C, which polars has taken over since the start, and when the parent is killed."""
+
+    def wait() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    threading.Thread(target=wait, daemon=True).start()
