@@ -19,6 +19,7 @@ MOST_POINTS = 50_000_000
 _MOST_CHOSEN_POINTS = 2**24
 # Steps between two events, where no batches are needed: enough for three harmonics of service.
 _STEPS_PER_EVENT = 4
+# A fine grid would make any log look long. These give as many events as `spectrum` needs samples.
 _FEWEST_ARRIVALS = 25
 # A spacing within this share of the usual one is a scraper's jitter.
 _JITTER = 0.25
