@@ -28,7 +28,7 @@ def sizing(figures: list[Figure]) -> str:
         [
             f"{streams:,}",
             f"{streams * cores:.3g}",
-            math.ceil(streams * cores / PLANNED_LOAD),
+            math.ceil(round(streams * cores / PLANNED_LOAD, 6)),
             f"{streams * memory / 2**30:.3g} GB",
         ]
         for streams in (10**power for power in range(4, 8))
