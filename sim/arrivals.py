@@ -17,12 +17,15 @@ def draw_arrivals(
     for regime, end in _spans(regimes, duration):
         pieces.append((np.full(regime.backlog, float(regime.start)), None))
         pieces.append((_poisson(regime, end, random), None))
-        if trace := regime.trace:
-            count = np.searchsorted(trace.times, end - regime.start)
-            recorded = None if trace.sizes is None else trace.sizes[:count]
-            pieces.append((regime.start + trace.times[:count], recorded))
+    # A trace plays on across switches, so that real arrivals can meet a change of service.
+    traced = [regime for regime in regimes if regime.trace]
+    for regime, end in _spans(traced, duration):
+        assert regime.trace
+        count = np.searchsorted(regime.trace.times, end - regime.start)
+        recorded = None if regime.trace.sizes is None else regime.trace.sizes[:count]
+        pieces.append((regime.start + regime.trace.times[:count], recorded))
     times = np.concatenate([times for times, _ in pieces])
-    if not any(regime.trace for regime in regimes):
+    if not traced:
         return times, None
     sizes = np.concatenate([np.ones(len(at)) if size is None else size for at, size in pieces])
     order = np.argsort(times, kind="stable")
@@ -41,7 +44,7 @@ def most_arrivals(regimes: Sequence[Regime], duration: float) -> float:
 
 def _spans(regimes: Sequence[Regime], duration: float) -> Iterator[tuple[Regime, float]]:
     begun = [regime for regime in regimes if regime.start < duration]
-    return zip(begun, [regime.start for regime in begun[1:]] + [duration], strict=True)
+    return zip(begun, [regime.start for regime in begun[1:]] + [duration], strict=False)
 
 
 def _poisson(regime: Regime, end: float, random: np.random.Generator) -> Floats:

@@ -83,6 +83,6 @@ def _changes(before: Regime, after: Regime) -> list[str]:
     ]
     if after.backlog:
         changes.append(f"{after.backlog} jobs at once")
-    if after.trace or before.trace:
-        changes.append("a trace begins" if after.trace else "the trace ends")
+    if after.trace:
+        changes.append("a trace begins")
     return changes

@@ -63,7 +63,8 @@ class Regime:
         discipline: First in, first out, or shortest job first (without preemption).
         speed: Divides the service time of a job, by its value when that service begins.
         backlog: Jobs that arrive at once at `start`.
-        trace: Recorded arrivals, which come on top of `arrival_rate`.
+        trace: Recorded arrivals, on top of `arrival_rate`. They go on through later regimes,
+            until one brings a trace of its own.
         routes: In a network, the probability of going on to each station. The rest leave.
         parts: In a network, how many jobs from each station are assembled into one job here.
     """

@@ -48,7 +48,7 @@ _FOR_MODELS = ("model", "response", "station", "swing", "period", "replications"
 @click.option("--swing", type=float, metavar="SHARE", help="How far factors move. [default: 0.1]")
 @duration_option("--period", help="Of the slowest factor. Found by a trial run if absent.")
 @click.option("--replications", type=int, metavar="N", help="Runs to average. [default: 50]")
-@click.option("--seed", type=click.IntRange(min=0), default=0, metavar="N", help="[default: 0]")
+@click.option("--seed", type=int, default=0, metavar="N", help="[default: 0]")
 @click.option("--plan", is_flag=True, help="Only choose periods, for an experiment of your own.")
 @click.option(
     "--signal", multiple=True, metavar="FILE", help="A run with the factors swinging. Repeats."

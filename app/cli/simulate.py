@@ -1,5 +1,6 @@
 """`queuewatch simulate`: a feed whose switches are known, to a file or to a daemon."""
 
+import math
 import sys
 import time
 from collections.abc import Callable, Sequence
@@ -58,7 +59,9 @@ def _start(text: str) -> float:
 
 @click.command("simulate")
 @click.argument("model", required=False, type=click.Path(path_type=Path))
-@click.option("--arrival-rate", type=float, metavar="R", help="Jobs a second, in place of 0.6.")
+@click.option(
+    "--arrival-rate", type=float, metavar="R", help="Jobs a second. [default: 0.6, 0.8, 0.6]"
+)
 @click.option(
     "--service",
     type=_settings,
@@ -77,7 +80,7 @@ def _start(text: str) -> float:
 )
 @duration_option("--duration", help="[default: the model's, a trace's, or 5h]")
 @duration_option("--interval", help="Time between samples. [default: the model's, or 250ms]")
-@click.option("--seed", type=click.IntRange(min=0), default=0, metavar="N", help="[default: 0]")
+@click.option("--seed", type=int, default=0, metavar="N", help="[default: 0]")
 @click.option("--stream", metavar="NAME", help="The name of a lone queue. [default: queue]")
 @click.option(
     "--start",
@@ -95,7 +98,7 @@ def _start(text: str) -> float:
 @click.option("--to", "endpoint", metavar="EP", help="Publish to a daemon at this endpoint.")
 @click.option(
     "--speed",
-    type=click.FloatRange(1e-6, 1e12),
+    type=float,
     metavar="X",
     help="With --to: 1 is real time. [default: as fast as possible]",
 )
@@ -133,7 +136,7 @@ def command(
         raise click.UsageError("--to publishes samples, so it does not go with --log")
     if log and interval is not None:
         raise click.UsageError("--log writes jobs, not samples, so it has no --interval")
-    if speed is not None and not (endpoint and speed > 0):
+    if speed is not None and not (endpoint and 0 < speed < math.inf):
         raise click.UsageError("--speed must be a number above 0, and needs --to")
     if as_json and not (output or endpoint):
         raise click.UsageError("--json needs --output or --to, since the feed would be in its way")

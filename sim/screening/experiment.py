@@ -13,7 +13,7 @@ from queuewatch.sim.regime import Regime
 from queuewatch.sim.run import Run
 from queuewatch.sim.screening.effects import NEIGHBOURS, check_test, screen_runs
 from queuewatch.sim.screening.factors import find_knobs, oscillate
-from queuewatch.sim.screening.frequencies import MAX_FACTORS, Factor, design
+from queuewatch.sim.screening.frequencies import MAX_FACTORS, Design, Factor, design
 from queuewatch.sim.screening.pilot import Pilot, run_pilot, trace_span
 from queuewatch.sim.screening.responses import Measure, Response, observe
 from queuewatch.sim.screening.results import Screening
@@ -24,6 +24,8 @@ from queuewatch.sim.tables import as_table, build, check_choice, inside, load_to
 MAX_VISITS = 1e9
 # From here a pilot run cannot tell a station from one that is overloaded.
 _HIGHEST_LOAD = 0.98
+# Time after the last sample, in which the last jobs to enter can make their way out.
+_TAIL_PERIODS = 1
 
 
 @dataclass(frozen=True)
@@ -111,11 +113,9 @@ def screen(
     check_test(neighbours, confidence)
     stations, amplitudes = experiment._regimes(), experiment._amplitudes()
     pilot = run_pilot(stations, seed)
-    plan = design(list(amplitudes), experiment.period or _steady_period(pilot))
+    plan = _plan(experiment, list(amplitudes), pilot, trace_span(stations))
     factors = [Factor(name, plan.periods[name], amplitudes[name]) for name in amplitudes]
-    # One period more, in which the last jobs to enter can make their way out.
-    duration = experiment.warmup + plan.duration + factors[0].period
-    _check_size(stations, pilot, duration, experiment.replications)
+    duration = experiment.warmup + plan.duration + _TAIL_PERIODS * factors[0].period
     # Each wave is set back so that it has phase 0 where the warm-up ends.
     early = [replace(f, phase=-2 * math.pi * experiment.warmup / f.period) for f in factors]
     response = Response(experiment.response, experiment.station)
@@ -156,19 +156,23 @@ def _steady_period(pilot: Pilot) -> float:
     return pilot.period
 
 
-def _check_size(
-    stations: Mapping[str, Regime], pilot: Pilot, duration: float, replications: int
-) -> None:
-    if duration > (span := trace_span(stations)):
+def _plan(experiment: Experiment, names: list[str], pilot: Pilot, trace_ends: float) -> Design:
+    periods = design(names, 1).duration + _TAIL_PERIODS
+    if (longest := (trace_ends - experiment.warmup) / periods) <= 0:
+        raise InputError(f"the trace lasts {trace_ends:g}s, no longer than the warm-up")
+    period = experiment.period or min(_steady_period(pilot), longest)
+    if period > longest:
         raise InputError(
-            f"the experiment takes {duration:g}s, but the trace lasts {span:g}s: "
-            f"give a period at least {duration / span:.3g} times shorter, or fewer factors"
+            f"the experiment takes {periods:g} periods and the trace lasts {trace_ends:g}s: "
+            f"give a period under {longest:.6g}s, or none"
         )
-    if (visits := 2 * replications * duration * pilot.visit_rate) > MAX_VISITS:
+    runs = 2 * experiment.replications
+    if (visits := runs * (experiment.warmup + periods * period) * pilot.visit_rate) > MAX_VISITS:
         raise InputError(
             f"the experiment would simulate {visits:.2g} visits, and the limit is "
             f"{MAX_VISITS:.0g}: give a shorter period, or fewer replications or factors"
         )
+    return design(names, period)
 
 
 def _cautions(pilot: Pilot, period: float) -> list[str]:

@@ -101,12 +101,17 @@ def test_a_change_of_discipline_reorders_the_line():
     assert simulate(regimes, 10).departures.tolist() == [2, 6, 8, 3]
 
 
-def test_a_trace_runs_from_its_regimes_start_to_the_next_switch():
-    trace = ArrivalTrace([7, 0, 1], sizes=[1, 4, 2])
-    service = Constant(0.5)
-    regimes = [Regime(), Regime(start=10, trace=trace, service=service), Regime(start=15)]
+def test_a_trace_plays_from_its_regimes_start_across_switches_until_the_next_trace():
+    trace = ArrivalTrace([7, 0, 1, 12], sizes=[1, 4, 2, 1])
+    regimes = [
+        Regime(),
+        Regime(start=10, trace=trace, service=Constant(0.5)),
+        Regime(start=15, service=Constant(2)),
+        Regime(start=20, trace=ArrivalTrace([3, 11]), service=Constant(1)),
+    ]
     run = simulate(regimes, 30)
-    assert (run.arrivals.tolist(), run.departures.tolist()) == ([10, 11], [12, 13])
+    assert run.arrivals.tolist() == [10, 11, 17, 23]
+    assert run.departures.tolist() == [12, 13, 19, 24]
 
 
 def test_assembly_waits_for_the_last_part():

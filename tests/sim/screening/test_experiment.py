@@ -71,6 +71,12 @@ def test_cautions():
     assert "keeps growing" in swamped.notes[0]
 
 
+def test_the_period_shrinks_to_fit_a_trace():
+    trace = ArrivalTrace(np.linspace(0, 660, 300))
+    [effect] = screen(Experiment({"queue": Regime(trace=trace)})).factors
+    assert (effect.name, effect.period, effect.significant) == ("speed", 20, True)
+
+
 def test_a_file_gives_amplitudes_under_dotted_names(tmp_path):
     path = tmp_path / "model.toml"
     path.write_text(
@@ -97,7 +103,8 @@ def test_a_file_gives_amplitudes_under_dotted_names(tmp_path):
         ({"q": Regime(arrival_rate=1, servers=0)}, {}, "no servers"),
         ({"q": Regime()}, {}, "no jobs arrive"),
         ({"q": [Regime(), Regime(start=5)]}, {}, "screening needs one"),
-        ({"q": Regime(trace=ArrivalTrace(np.arange(0, 99, 3)))}, {}, "the trace lasts 96s"),
+        ({"q": Regime(trace=ArrivalTrace(np.arange(0, 99, 3)))}, {"period": 9}, "under 2.90909s"),
+        ({"q": Regime(trace=ArrivalTrace([0, 9]))}, {"warmup": 9}, "no longer than the warm-up"),
     ],
 )
 def test_bad_experiments_are_explained(stations, options, message):
