@@ -67,12 +67,13 @@ def unix_columns(table: Table, names: list[str]) -> list[str]:
 
 def is_index(table: Table, name: str) -> bool:
     """Whether a column is named like an index and counts like one, even with rows filtered out."""
-    if not consists_of(name, known.INDEX) and name not in ("column_1", "#"):
+    unnamed = name.startswith("column_") if table.named else name == "column_1"
+    if not (unnamed or name == "#" or consists_of(name, known.INDEX)):
         return False
     steps = first_steps(table, name)
     ones = max((steps == 1).sum(), (steps == -1).sum())
     ordered = (steps >= 1).all() or (steps <= -1).all() or ones > 0.9 * len(steps)
-    return bool(len(steps) and ordered and (ones >= len(steps) / 2 or name != "column_1"))
+    return bool(len(steps) and ordered and (ones >= len(steps) / 2 or not unnamed))
 
 
 def _head(table: Table, name: str) -> Floats:

@@ -13,7 +13,8 @@ from queuewatch.stream.files.names import counted, quoted, series_name
 from queuewatch.stream.files.samples import groups
 from queuewatch.stream.files.series import lined_table, matched_lines, renamed
 from queuewatch.stream.files.source import Source
-from queuewatch.stream.files.table import Table
+from queuewatch.stream.files.table import Table, as_text
+from queuewatch.stream.files.vocabulary import word_set
 
 _KEY = r"(?:[^\\ ,=]|\\.)+"
 _FIELD = rf'{_KEY}=(?:"(?:[^"\\]|\\.)*"|[^ ,"]+)'
@@ -22,13 +23,13 @@ _POINT = (
     rf"(?P<fields>{_FIELD}(?:,{_FIELD})*)(?: +(?P<time>-?[0-9]+))?$"
 )
 _NOT_A_NUMBER = r'^(?:"|(?i:t|f|true|false)$)'
-# Annotations, if the query asked for them, and then a header, whose first column is theirs.
-_HEADER = re.compile(
-    rb"^(?P<notes>(?:#(?:group|datatype|default)[,;\t].*\n){0,3})"
-    rb'(?P<names>"{0,2}(?P<separator>[,;\t])"?(?:result"?[,;\t]"?table|error"?[,;\t]"?reference).*)\n?',
-    re.MULTILINE,
+# The first column is for annotations, so a header leaves it empty.
+_HEADER = (
+    rb'"{0,2} *(?P<separator>[,;\t])[ "]*'
+    rb'(?:result[ "]*[,;\t][ "]*table|error[ "]*[,;\t][ "]*reference)'
 )
-_BOOKKEEPING = ("result", "table", "_start", "_stop", "_time", "_measurement", "_field", "_value")
+_HEADING = re.compile(rb'(?im)^(?:"?#(?:group|datatype|default)\b|' + _HEADER + rb").*\n?")
+_BOOKKEEPING = word_set("result table error _start _stop _time _measurement _field _value")
 _NUMERIC = ("double", "long", "unsignedLong")
 
 
@@ -39,7 +40,7 @@ def is_line_protocol(line: str) -> bool:
 
 def is_annotated_csv(head: bytes) -> bool:
     """Whether a file that starts with `head` is the answer to a Flux query."""
-    return bool(_HEADER.match(head.lstrip(b"\r\n")))
+    return bool(re.search(rb"(?im)^" + _HEADER, head))
 
 
 def read_line_protocol(data: bytes, source: Source) -> Table:
@@ -67,15 +68,22 @@ def read_line_protocol(data: bytes, source: Source) -> Table:
 
 def read_annotated_csv(data: bytes, source: Source) -> Table:
     """The samples in UTF-8 `data`, whose tables may each have columns of their own."""
-    headers = list(_HEADER.finditer(data))
-    ends = [header.start() for header in headers[1:]] + [len(data)]
-    frames = [pl.DataFrame(schema={**dict.fromkeys(("time", "series", "value"), pl.String)})]
-    frames[0] = frames[0].with_columns(line=pl.lit(0, pl.Int64))
+    headings = list(_HEADING.finditer(data))
+    ends = [heading.start() for heading in headings[1:]] + [len(data)]
+    if title := data[: headings[0].start()].strip():
+        source.note(f"skipped what is above the table: {quoted(title.decode(), 40)}")
+    schema = {"time": pl.String, "series": pl.String, "value": pl.String, "line": pl.Int64}
+    frames = [pl.DataFrame(schema=schema)]
+    above: list[str] = []
     lines, done = 0, 0
-    for header, end in zip(headers, ends, strict=True):
-        lines += data.count(b"\n", done, header.end())
-        done = header.end()
-        frames.extend(_table_samples(header, data[done:end], lines, source))
+    for heading, end in zip(headings, ends, strict=True):
+        lines += data.count(b"\n", done, heading.end())
+        done = heading.end()
+        above.append(heading[0].decode())
+        if heading["separator"]:
+            separator = heading["separator"].decode()
+            frames.extend(_table_samples(above, separator, data[done:end], lines, source))
+            above = []
     return lined_table(pl.concat(frames))
 
 
@@ -96,27 +104,35 @@ def _note_text(count: int, source: Source) -> None:
 
 
 def _table_samples(
-    header: re.Match[bytes], body: bytes, lines_before: int, source: Source
+    headings: list[str], separator: str, body: bytes, lines_before: int, source: Source
 ) -> Iterator[pl.DataFrame]:
-    separator = header["separator"].decode()
+    """The samples of one table. `headings` are the lines of its annotations and its header."""
     place = f"line {lines_before}"
     try:
-        *notes, names = csv.reader(header[0].decode().split("\n")[:4], delimiter=separator)
-        if not names:
-            *notes, names = notes
+        *notes, header = (
+            [
+                cell.strip()
+                for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+            ]
+            for line in headings
+        )
     except csv.Error as error:
         raise source.error(f"the header cannot be read: {error}", place) from None
-    table = split_rows(body, Layout(separator, names, len(names), 0), source, lines_before)
+    header = [name.lower() if name.lower() in _BOOKKEEPING else name for name in header]
+    table = split_rows(body, Layout(separator, header, len(header), 0), source, lines_before)
     names = table.names
-    annotations = {row[0]: dict(zip(names[1:], row[1:], strict=False)) for row in notes}
+    annotations = {row[0].lower(): dict(zip(names[1:], row[1:], strict=False)) for row in notes}
     types, defaults = annotations.get("#datatype", {}), annotations.get("#default", {})
+    if len(names) < 3:
+        raise source.error("the header has a stray quote", place)
     if names[1] == "error":
-        said = quoted(table["error"].first() or "")
+        said = quoted(table["error"].drop_nulls().first() or "")
         raise source.error(f"this is InfluxDB's answer to a query that failed: {said}", place)
     if "_time" not in names:
         raise source.error("the table has no _time column: keep it in the query", place)
-    filled = np.logical_or.reduce([(table[name] != "").fill_null(False) for name in names])
-    cells = {name: table[name].filter(filled).replace("", None) for name in names}
+    cells = {name: as_text(table[name]).replace("", None) for name in names[1:]}
+    filled = np.logical_or.reduce([column.is_not_null() for column in cells.values()])
+    cells = {name: column.filter(filled) for name, column in cells.items()}
     cells |= {name: cells[name].fill_null(text) for name, text in defaults.items() if text}
     lines = np.flatnonzero(filled) + lines_before + 1
     others = [name for name in names[1:] if name not in _BOOKKEEPING]

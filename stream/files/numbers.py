@@ -82,6 +82,10 @@ def _point_is_decimal(cells: pl.Series, table: Table, source: Source) -> bool:
 
 def _parse_spelled(distinct: pl.Series, name: str, table: Table, source: Source) -> Numbers:
     text = tidy(distinct)
+    lower = text.str.to_lowercase()
+    if lower.is_in({"true", "false", *MISSING}).all():
+        truth = lower.replace_strict({"true": 1.0, "false": 0.0}, default=None)
+        return Numbers(_floats(truth), np.zeros(len(text), dtype=bool))
     parts = text.str.extract_groups(NUMBER).struct.unnest()
     mark = _decimal_mark(parts["digits"], distinct, name, table, source)
     digits = pl.col("digits")
@@ -97,7 +101,6 @@ def _parse_spelled(distinct: pl.Series, name: str, table: Table, source: Source)
     values, unit = _floats(parts["value"]), ""
     if (parts["unit"] != "").any():
         values, unit = _scaled(values, parts["unit"])
-    lower = text.str.to_lowercase()
     values[lower.is_in(INFINITE).to_numpy()] = np.inf
     return Numbers(values, np.isnan(values) & ~lower.is_in(MISSING).to_numpy(), unit)
 

@@ -205,6 +205,8 @@ ANNOTATED = f"""\
 def test_annotated_csv(samples, refusal):
     expected = {'mq.n{q="a"}': SAMPLES, "mq.m": [(T, 7)]}
     assert samples(ANNOTATED) == samples(ANNOTATED.replace("\n", "\r\n")) == expected
+    resaved = "Export\n" + ANNOTATED.replace(",", "; ").replace("_time", "_TIME")
+    assert samples(resaved.replace("\n", "\n\n")) == expected
     assert "line 14: 'x'" in refusal(ANNOTATED.replace(",7\n", ",x\n"))
     assert "failed: 'no bucket'" in refusal(
         "#datatype,string,long\n,error,reference\n,no bucket,9\n"

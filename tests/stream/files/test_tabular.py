@@ -90,6 +90,10 @@ def test_bookkeeping_columns_are_left_out_unless_asked_for(samples, notes):
     assert list(samples(content, columns=["label"])) == ["Label"]
 
 
+def test_true_and_false_are_read_when_asked_for(samples):
+    assert samples("time,up\n1,True\n2,\n3,false\n", columns=["up"]) == {"up": [(1, 1), (3, 0)]}
+
+
 def test_a_queue_of_zeros_and_ones_is_a_queue(samples):
     assert list(samples("time,queue,wait_time\n1,0,5\n2,1,6\n3,0,7\n")) == ["queue", "wait_time"]
 
