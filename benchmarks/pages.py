@@ -1,0 +1,108 @@
+"""What the HTTP side and the report cost at size: `python -m benchmarks.pages`.
+
+Needs Chromium and 3 GB of memory. The server's times are CPU time on its event loop.
+"""
+
+import asyncio
+import time
+import urllib.request
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+from prometheus_client import CollectorRegistry, Gauge, generate_latest
+
+from benchmarks.browsers import chromium
+from benchmarks.tables import markdown
+from queuewatch import Engine, Settings
+from queuewatch.sim import Regime, simulate
+from queuewatch.stream.daemon.view import DaemonView
+from queuewatch.web.report import Section, write_report
+from queuewatch.web.server import serve
+
+STREAMS = 100_000
+START = 1_700_000_000.0
+PATHS = ("metrics", "api/streams", "page/overview?limit=50", "page/overview?limit=50&search=eu+77")
+
+
+def fleet() -> DaemonView:
+    engine, random = Engine(Settings(interval=1, learn=100)), np.random.default_rng(1)
+    for number in range(STREAMS):
+        name = f"kafka/eu-west/group-{number}/orders"
+        engine.feed(name, START + np.arange(300), random.poisson(9, 300))
+    return DaemonView(engine=engine, not_ready=None)
+
+
+async def fetch(url: str) -> tuple[int, float, float]:
+    """Bytes, the loop's time in all, and its longest step. The client has a thread of its own."""
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    body = asyncio.ensure_future(asyncio.to_thread(lambda: opener.open(url).read()))
+    turns = [time.thread_time()]
+    while not body.done():
+        await asyncio.sleep(0)
+        turns.append(time.thread_time())
+    steps = np.diff(turns)
+    return len(body.result()), steps[steps > 2e-4].sum(), steps.max()  # Idle turns do not count.
+
+
+async def server_rows(view: DaemonView) -> list[list[str]]:
+    rows = []
+    async with serve(view, "127.0.0.1", 0) as (host, port):
+        for path in PATHS:
+            runs = [await fetch(f"http://{host}:{port}/{path}") for _ in range(5)]
+            size, total, longest = np.median(runs, axis=0)
+            rows.append([f"`/{path}`", _size(size), _ms(total), _ms(longest)])
+    registry = CollectorRegistry()
+    for name in ("state", "score"):
+        gauge = Gauge(f"queuewatch_stream_{name}", "", ["stream"], registry=registry)
+        for stream in view.engine.rows:
+            gauge.labels(stream).set(0.25)
+    started = time.thread_time()
+    size, taken = len(generate_latest(registry)), _ms(time.thread_time() - started)
+    return [*rows, ["As many series through `prometheus_client`", _size(size), taken, taken]]
+
+
+def report_row(browser, folder: Path, streams: int, samples: int) -> list[str]:
+    engine, sections = Engine(), []
+    regimes = [Regime(arrival_rate=0.6), Regime(start=samples / 2, arrival_rate=0.8)]
+    for seed in range(streams):
+        name, values = f"q{seed}", simulate(regimes, duration=samples, seed=seed).sample(1.0)
+        times = START + np.arange(len(values))
+        events, trace = engine.trace(name, times, values)
+        sections.append(Section(name, times, values, events, trace, engine.status(name)))
+    path, started = folder / f"{streams}-{samples}.html", time.process_time()
+    write_report(path, sections)
+    written = time.process_time() - started
+    opening, redrawing = [], []
+    for _ in range(3):
+        with browser.new_page(viewport={"width": 1500, "height": 950}) as page:
+            started = time.perf_counter()
+            page.goto(path.as_uri())
+            page.wait_for_selector("#events li")
+            opening.append(time.perf_counter() - started)
+            started = time.perf_counter()
+            page.evaluate("panel.zoomTo([panel.wholeRange()[0] + 100, panel.wholeRange()[1]])")
+            redrawing.append(time.perf_counter() - started)
+    times_taken = map(_ms, (written, min(opening), min(redrawing)))
+    return [f"{streams:,} of {samples:,}", _size(path.stat().st_size), *times_taken]
+
+
+def _size(size: float) -> str:
+    return f"{size / 1e6:.1f} MB" if size > 1e5 else f"{size / 1e3:.0f} KB"
+
+
+def _ms(seconds: float) -> str:
+    return f"{1000 * seconds:,.0f} ms"
+
+
+def main() -> None:
+    rows = asyncio.run(server_rows(fleet()))
+    print(markdown([f"With {STREAMS:,} streams", "Size", "In all", "Longest step"], rows), "\n")
+    with TemporaryDirectory() as folder, chromium() as browser:
+        sizes = (1, 10_000), (1, 1_000_000), (1, 10_000_000), (1_000, 10_000)
+        rows = [report_row(browser, Path(folder), *size) for size in sizes]
+    print(markdown(["Streams, of samples", "File", "Writing", "Opening", "A zoom"], rows))
+
+
+if __name__ == "__main__":
+    main()
