@@ -66,8 +66,11 @@ def combine(recordings: dict[str, Recording], *, per_file: bool = False) -> Inpu
             joined.append(name)
             shared += sum(len(part.times) for part in parts.values()) - len(whole.times)
         else:
-            feeds.extend(replace(feed, name=f"{path}:{name}") for path, feed in parts.items())
-            origins |= {f"{path}:{name}": name for path in parts}
+            for path, feed in parts.items():
+                # A file's name may hold bytes that are not text.
+                own = f"{path}:{name}".encode(errors="backslashreplace").decode()
+                feeds.append(replace(feed, name=own))
+                origins[own] = name
             apart.append(name)
     if joined:
         twice = f", with {counted(shared, 'shared sample')} taken once" if shared else ""

@@ -34,7 +34,11 @@ _FLAGS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "time_unit": (
         "--time-unit",
         "The unit of times that are plain numbers.",
-        {"type": click.Choice(["s", "ms", "us", "ns", "excel"], case_sensitive=False)},
+        {
+            "type": click.Choice(
+                ["ns", "us", "ms", "s", "m", "h", "d", "excel"], case_sensitive=False
+            )
+        },
     ),
     "decimal": (
         "--decimal",

@@ -26,14 +26,15 @@ _WIDEST_COLUMN = 60
 
 
 def printable(text: str) -> str:
-    r"""`text` with the characters that would command a terminal spelled out.
+    r"""`text` with the characters that would command a terminal, or that it lacks, spelled out.
 
     >>> printable("red\x1b[31m")
     'red\\x1b[31m'
     """
-    if text.isprintable():
-        return text
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+    if not text.isprintable():
+        text = "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return text.encode(encoding, errors="backslashreplace").decode(encoding)
 
 
 def format_time(seconds: float, timezone: str = "UTC") -> str:

@@ -7,7 +7,6 @@ import gc
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -164,9 +163,14 @@ def _prepare(files: list[str], reading: ReadOptions, rules: Rules, per_file: boo
 def _load_engine() -> None:
     from queuewatch.detectors.compiled import on_compile
 
-    # Importing the engine already compiles some of it.
-    on_compile(lambda: note("Compiling the detector, which only the first run has to do..."))
-    import_module("queuewatch.replay")
+    def compiling() -> None:
+        note("Compiling the detector, which only the first run has to do...")
+        gc.enable()  # Unlike imports, this does make garbage.
+
+    on_compile(compiling)  # Before the import, which already compiles some of it.
+    from queuewatch.stream.engine import Engine
+
+    Engine().feed("", [0], [0])
 
 
 def _replay(inputs: Inputs, rules: Rules, state: Path | None, traced: bool) -> list[Outcome]:

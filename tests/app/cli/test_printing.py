@@ -1,10 +1,11 @@
+import io
 import json
 import sys
 
 import pytest
 
 from queuewatch import Event
-from queuewatch.cli.printing import format_time, print_event, print_events
+from queuewatch.cli.printing import format_time, print_event, print_events, printable
 
 NAME = "[red]q\x1b[2J\n:smile:"
 EVENT = Event(
@@ -22,6 +23,11 @@ def test_a_name_stays_text(capsys, monkeypatch, terminal):
     assert printed.count(r"[red]q\x1b[2J\n:smile:") == 2
     assert "\x1b[2J" not in printed
     assert "2020-09-13 12:26:40" in printed
+
+
+def test_a_name_that_the_output_cannot_encode(monkeypatch):
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), encoding="cp1252"))
+    assert printable("ä队") == r"ä\u961f"
 
 
 def test_json_is_one_event_a_line(capsys):
