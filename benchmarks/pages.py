@@ -1,6 +1,6 @@
 """What the HTTP side and the report cost at size: `python -m benchmarks.pages`.
 
-Needs Chromium and 3 GB of memory. The server's times are CPU time on its event loop.
+Needs Chromium and 3 GB of memory. All times are CPU time, so other work disturbs them little.
 """
 
 import asyncio
@@ -73,17 +73,20 @@ def report_row(browser, folder: Path, streams: int, samples: int) -> list[str]:
     path, started = folder / f"{streams}-{samples}.html", time.process_time()
     write_report(path, sections)
     written = time.process_time() - started
-    opening, redrawing = [], []
-    for _ in range(3):
-        with browser.new_page(viewport={"width": 1500, "height": 950}) as page:
-            started = time.perf_counter()
-            page.goto(path.as_uri())
-            page.wait_for_selector("#events li")
-            opening.append(time.perf_counter() - started)
-            started = time.perf_counter()
-            page.evaluate("panel.zoomTo([panel.wholeRange()[0] + 100, panel.wholeRange()[1]])")
-            redrawing.append(time.perf_counter() - started)
-    times_taken = map(_ms, (written, min(opening), min(redrawing)))
+    with browser.new_page(viewport={"width": 1500, "height": 950}) as page:
+        tools = page.context.new_cdp_session(page)
+        tools.send("Performance.enable", {"timeDomain": "threadTicks"})
+
+        def busy() -> float:
+            metrics = tools.send("Performance.getMetrics")["metrics"]
+            return next(each["value"] for each in metrics if each["name"] == "TaskDuration")
+
+        page.goto(path.as_uri())
+        page.wait_for_selector("#events li")
+        opening = busy()
+        page.evaluate("panel.zoomTo([panel.wholeRange()[0] + 100, panel.wholeRange()[1]])")
+        zooming = busy() - opening
+    times_taken = map(_ms, (written, opening, zooming))
     return [f"{streams:,} of {samples:,}", _size(path.stat().st_size), *times_taken]
 
 

@@ -208,10 +208,26 @@ def test_the_report_of_a_replay_is_read_offline(visit, cli, tmp_path):
 
     page.locator("#feed .nsewdrag").first.dblclick()
     until(lambda: ranges(page) == whole)
+    flag = page.locator("#feed .textpoint", has_text=re.compile("^1$")).bounding_box()
+    x, y = flag["x"] + flag["width"] / 2, flag["y"] + flag["height"] - 2
+    page.mouse.move(x, y)
+    expect(page.locator("#feed .hovertext").first).to_be_visible()
+    page.mouse.click(x, y)
+    expect(page.locator("#spectrum-title")).to_have_text("Spectrum around event 1")
+    page.click("#show-all")
+    until(lambda: ranges(page) == whole)
     drag(page, "#charts", 0.2, 0.4)
     until(lambda: whole != (now := ranges(page)) and now[0] == now[1])
     shown = seconds(drawn(page, "value")[0], local.tzinfo)
     assert [shown[0], shown[-1]] == pytest.approx(np.quantile(times, [0.2, 0.4]), abs=100)
+
+    zoomed = seconds(ranges(page)[0], local.tzinfo)
+    page.keyboard.down("Shift")
+    drag(page, "#feed", 0.7, 0.2)
+    page.keyboard.up("Shift")
+    until(lambda: (now := ranges(page))[0] == now[1] and seconds(now[0], local.tzinfo) != zoomed)
+    panned = seconds(ranges(page)[0], local.tzinfo)
+    assert panned == pytest.approx(np.add(zoomed, np.diff(zoomed) / 2), abs=30)
 
     page.fill("#search", "IDLE")
     page.click("#rows a")

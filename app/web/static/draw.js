@@ -55,7 +55,10 @@ function trace(points, clock, details) {
 }
 
 const pen = (name, width, details) => ({ color: colour(name), width, ...details });
-const hover = (label) => ({ hoverinfo: "all", hovertemplate: `${label} %{y:,.6~r}<extra></extra>` });
+const hover = (label, digits = 4) => ({
+  hoverinfo: "all",
+  hovertemplate: `${label} %{y:,.${digits}~r}<extra></extra>`,
+});
 const area = (name) => ({ mode: "none", fill: "toself", fillcolor: colour(name) });
 
 // Events are traces on an axis from 0 to 1, because thousands of plotly's shapes would be slow.
@@ -102,9 +105,9 @@ function drawFeed(target, view) {
   const lone = stretches(feed).filter((stretch) => stretch.length === 1).flat();
   const traces = [
     trace(between(stream.low, stream.high, range), clock, area("band")),
-    trace(feed, clock, { line: pen("feed", 1, { shape: "hv" }), ...hover("value") }),
+    trace(feed, clock, { line: pen("feed", 1, { shape: "hv" }), ...hover("value", 12) }),
     trace(lone, clock, { mode: "markers", marker: { size: 3, color: colour("feed") } }),
-    trace(outline(stream.mean, range), clock, { line: pen("mean", 1.2), ...hover("batch mean") }),
+    trace(outline(stream.mean, range), clock, { line: pen("mean", 1.2), ...hover("batch mean", 6) }),
     ...eventMarks(view, "y2"),
     eventFlags(view, "y2", target.clientWidth),
   ];

@@ -13,7 +13,7 @@ const MEANINGS = {
   ok: "As usual",
 };
 
-const panel = new Panel({ newestFirst: true });
+const panel = new Panel({ live: true });
 const list = new StreamList(refresh);
 let onlyState = null;
 let order = []; // The names as they were last listed.
@@ -111,9 +111,9 @@ function showList({ states, streams, found }, current) {
     },
   }, `${number(streams)} ${state}`)));
 
-  if (byId("rows").matches(":hover")) {
-    // Rows do not trade places under a pointer that is about to click one.
-    const place = ({ name }) => order.indexOf(name);
+  // Rows do not trade places under a pointer that is about to click one.
+  const place = ({ name }) => order.indexOf(name);
+  if (byId("rows").matches(":hover") && streams.every((entry) => place(entry) >= 0)) {
     streams = streams.toSorted((one, other) => place(one) - place(other));
   }
   order = streams.map(({ name }) => name);

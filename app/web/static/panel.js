@@ -5,8 +5,8 @@ const EVENTS_AT_ONCE = 100;
 
 class Panel {
   // A live page lists the newest event first, and a report the oldest.
-  constructor({ timeZone, newestFirst = false }) {
-    Object.assign(this, { timeZone, newestFirst, stream: null });
+  constructor({ timeZone, live = false }) {
+    Object.assign(this, { timeZone, live, stream: null });
     byId("show-all").onclick = () => this.zoomTo(null);
     matchMedia("(prefers-color-scheme: dark)").onchange = () => this.stream && this.draw();
   }
@@ -60,15 +60,15 @@ class Panel {
 
   // One sample with a wrong time, far before or after the rest, does not set the scale.
   wholeRange() {
-    const { feed: { time, value }, mean, status } = this.stream;
-    const end = status.last_time ?? time.at(-1) ?? 0;
+    const { feed: { time, value }, mean, status, events } = this.stream;
+    const end = Math.max(status.last_time ?? time.at(-1) ?? 0, events.at(-1)?.time ?? -Infinity);
     const lone = time.length > 3 && !Number.isFinite(value[1]) && time[2] - time[0] > end - time[2];
     const start = Math.min(time[lone ? 2 : 0] ?? end, mean.time[0] ?? end);
     return start < end ? [start, end] : [start - 1, end + 1];
   }
 
   listedEvents() {
-    return this.newestFirst ? this.stream.events.toReversed() : this.stream.events;
+    return this.live ? this.stream.events.toReversed() : this.stream.events;
   }
 
   chosen() {
@@ -143,7 +143,8 @@ class Panel {
   }
 
   whyNoEvents() {
-    return this.stream.status.progress < 1 ? "None. No alarm is raised until learning ends." : "None.";
+    if (this.stream.status.progress < 1) return "None. No alarm is raised until learning ends.";
+    return this.live ? "None among the daemon's recent events." : "None.";
   }
 
   eventRow({ id, number: place, type, time, change_time: start, cause, summary }, chosen) {
