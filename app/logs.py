@@ -93,6 +93,10 @@ class Log(logging.Handler):
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Write out what is waiting."""
         logging.getLogger().removeHandler(self)
         self._errors.close()
         if self._output:

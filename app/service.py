@@ -51,14 +51,9 @@ class _Service:
             opened.enter_context(daemon)
             if daemon.plan.http:
                 await self._open_http(opened, *daemon.plan.http)
-            loading = asyncio.create_task(daemon.load(relearn=relearn))
-            self._take_signals(loading.cancel)
-            await asyncio.wait([loading])
-            if loading.cancelled():
-                return
+            self._take_signals(self._abandon)
+            running = daemon.run(await daemon.load(relearn=relearn))
             gc.freeze()  # Spare every later collection a walk through numba and the streams.
-            running = daemon.run(loading.result())
-            del loading
             self._take_signals(daemon.stop)
             reloading = asyncio.create_task(self._reload_when_asked())
             opened.callback(reloading.cancel)
@@ -75,11 +70,15 @@ class _Service:
             signal.signal(signal.SIGINT, signal.SIG_DFL)
             loop.add_signal_handler(signal.SIGTERM, lambda: None)
             stop()
-            self._daemon.stop()
 
         loop.add_signal_handler(signal.SIGINT, begin_stop)
         loop.add_signal_handler(signal.SIGTERM, begin_stop)
         loop.add_signal_handler(signal.SIGHUP, self._hung_up.set)
+
+    def _abandon(self) -> None:
+        """Leave during the start. Nothing is written yet, and the compiler cannot be stopped."""
+        self._output.close()
+        os._exit(0)
 
     async def _open_http(self, opened: AsyncExitStack, host: str, port: int) -> None:
         def token() -> str | None:

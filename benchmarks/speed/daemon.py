@@ -1,4 +1,4 @@
-"""The daemon as a real process, with default settings, fed over TCP on loopback.
+"""The daemon as a real process, fed over TCP on loopback. Only `stale_after` is not the default.
 
 - One sample a message: 1,000 streams that are past learning, against a process that only calls
   `recv_multipart` and `json.loads`. Rates are messages a second of CPU, all threads together,
@@ -27,6 +27,7 @@ from benchmarks.speed.daemon_load import (
     Fleet,
     await_samples,
     cpu_seconds,
+    metric,
     publisher,
     resident_bytes,
     send_pairs,
@@ -37,8 +38,10 @@ from queuewatch.child import Child
 from queuewatch.stream.sinks.listener import Listener
 
 # Samples a stream is given at full speed, and how many of them in one message.
-WARM_UP = 1_200
-CHUNK = 100
+WARM_UP = 600
+CHUNK = 200
+# A busy machine takes longer to go round the fleet than the default allows a stream to be silent.
+FLAGS = "--stale-after", "10m"
 
 
 def run(quick: bool) -> list[Figure]:
@@ -51,6 +54,8 @@ def _warm_up(daemon: Child, socket: zmq.Socket, fleet: Fleet, streams: int) -> i
     for _ in range(WARM_UP // CHUNK):
         send_pairs(socket, fleet.arrays(CHUNK))
     await_samples(daemon, streams * WARM_UP)
+    if metric(daemon, 'queuewatch_streams{state="learning"}'):
+        raise RuntimeError("the warm-up is too short for the streams to learn")
     return streams * WARM_UP
 
 
@@ -70,7 +75,7 @@ def _bare_loop(port_file: Path, count: int) -> float:
 def _messages(steps: int, idle_seconds: int) -> list[Figure]:
     fleet = Fleet(1_000)
     with tempfile.TemporaryDirectory() as folder:
-        with Child("--state", folder) as daemon, publisher(daemon.listen) as socket:
+        with Child(*FLAGS, "--state", folder) as daemon, publisher(daemon.listen) as socket:
             sent = _warm_up(daemon, socket, fleet, 1_000)
             messages = [message for _ in range(steps) for message in fleet.singles()]
             before = cpu_seconds(daemon)
@@ -103,7 +108,7 @@ def _messages(steps: int, idle_seconds: int) -> list[Figure]:
 
 
 def _memory(streams: int) -> float:
-    with Child() as daemon, publisher(daemon.listen) as socket:
+    with Child(*FLAGS) as daemon, publisher(daemon.listen) as socket:
         empty = resident_bytes(daemon)
         _warm_up(daemon, socket, Fleet(streams), streams)
         return (resident_bytes(daemon) - empty) / streams
@@ -125,7 +130,9 @@ def _fleet(streams: int, seconds: int, small: float) -> list[Figure]:
     core = {max(os.sched_getaffinity(0))}
     with (
         tempfile.TemporaryDirectory() as folder,
-        Child("--state", folder, preexec_fn=lambda: os.sched_setaffinity(0, core)) as daemon,
+        Child(
+            *FLAGS, "--state", folder, preexec_fn=lambda: os.sched_setaffinity(0, core)
+        ) as daemon,
         publisher(daemon.listen) as socket,
         Listener(daemon.publish, ["alarm/probe"]) as listener,
     ):

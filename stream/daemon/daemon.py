@@ -11,7 +11,6 @@ import asyncio
 import logging
 import time
 from contextlib import ExitStack
-from functools import partial
 from itertools import count
 from typing import Self
 
@@ -23,7 +22,7 @@ from queuewatch.stream.daemon.marks import Marks
 from queuewatch.stream.daemon.plan import Plan
 from queuewatch.stream.daemon.refusals import Refusals
 from queuewatch.stream.daemon.saver import Saver
-from queuewatch.stream.daemon.starting import abandonable, load_kernels, load_state
+from queuewatch.stream.daemon.starting import load_kernels, load_state
 from queuewatch.stream.daemon.view import DaemonView
 from queuewatch.stream.daemon.watch import TICK, Watch
 from queuewatch.stream.sinks.publisher import Publisher
@@ -80,11 +79,11 @@ class Daemon:
         self._opened.close()
 
     async def load(self, *, relearn: bool = False) -> Restored:
-        """Load the kernels and the state. It changes nothing, so it may be cancelled."""
+        """Load the kernels and the state. It writes nothing."""
         self.view.not_ready = "loading the kernels"
-        await abandonable(load_kernels)
+        await asyncio.to_thread(load_kernels)
         self.view.not_ready = "loading the state"
-        return await abandonable(partial(load_state, self._database, self.plan.rules, relearn))
+        return await asyncio.to_thread(load_state, self._database, self.plan.rules, relearn)
 
     async def run(self, restored: Restored) -> None:
         """Watch until `stop`. Then finish with what has arrived, and save."""
@@ -148,7 +147,9 @@ class Daemon:
         clock = restored.marks.get("clock", 0.0)
         self._watch = Watch(view.engine, self._recorder, self._dispatcher.announce, clock)
         view.clock = self._watch.clock
-        self._intake = Intake(self._watch, view, self._refusals, plan.limits)
+        self._intake = Intake(
+            self._watch, view, self._refusals, plan.limits, self._dispatcher.has_room
+        )
         marks = Marks(restored.marks, self._recorder)
         self._connections = Connections(tasks, self._intake, self._dispatcher, marks)
 
@@ -165,7 +166,7 @@ class Daemon:
         for ticks in count(1):
             await asyncio.sleep(TICK)
             self._intake.batcher.flush()
-            self._watch.tick()
+            self._watch.tick(listening=not self._backlog.nearly_full)
             self._backlog.show()
             self._refusals.sum_up()
             for subscriber in self._subscribers:

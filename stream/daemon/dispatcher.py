@@ -25,6 +25,8 @@ log = logging.getLogger(EVENT_LOG)
 _PATIENCE = 0.4
 # Events released before the intake gets a turn.
 _TURN = 200
+# With this many events held, the intake waits: a feed can raise them faster than they leave.
+_MOST_HELD = 20_000
 _TROUBLED = [STATES.index(state) for state in BEGINS]
 
 
@@ -33,12 +35,15 @@ class Dispatcher:
 
     Attributes:
         released: The number of the last event that the outboxes have been given.
+        has_room: Set while more samples may be fed.
     """
 
     def __init__(self, view: DaemonView, recorder: Recorder | None, saver: Saver | None) -> None:
         self.incidents = Incidents()
         self.outboxes: dict[str, Outbox] = {}
         self.released = 0
+        self.has_room = asyncio.Event()
+        self.has_room.set()
         self._view, self._recorder, self._saver = view, recorder, saver
         self._held: deque[Record] = deque()
         self._arrived = asyncio.Event()
@@ -55,6 +60,8 @@ class Dispatcher:
         if self._recorder:
             self._recorder.raised(record)
         self._held.append(record)
+        if len(self._held) > _MOST_HELD:
+            self.has_room.clear()
         self._arrived.set()
 
     @property
@@ -76,6 +83,8 @@ class Dispatcher:
                 self._release(self._held.popleft())
                 if done % _TURN == 0:
                     await asyncio.sleep(0)
+            if len(self._held) <= _MOST_HELD:
+                self.has_room.set()
 
     def sweep(self) -> None:
         """Close the incidents that no event will end: their streams expired or were relearned."""

@@ -33,7 +33,15 @@ _OPENING = 256
 class Intake:
     """Feeds `watch`. However large a message is, the daemon goes on serving while it is read."""
 
-    def __init__(self, watch: Watch, view: DaemonView, refusals: Refusals, limits: Limits) -> None:
+    def __init__(
+        self,
+        watch: Watch,
+        view: DaemonView,
+        refusals: Refusals,
+        limits: Limits,
+        may_feed: asyncio.Event,
+    ) -> None:
+        self._may_feed = may_feed
         self.limits = limits
         self.batcher = Batcher(watch)
         self._watch, self._view, self._refusals = watch, view, refusals
@@ -159,3 +167,4 @@ class Intake:
         self._work = 0
         self.batcher.settle()
         await asyncio.sleep(0)
+        await self._may_feed.wait()

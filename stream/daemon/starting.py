@@ -1,19 +1,11 @@
 """The slow part of a start, run on a thread so that health checks and signals are answered."""
 
-import asyncio
-import threading
-from collections.abc import Callable
-from concurrent.futures import Future
-from typing import TypeVar
-
 import numpy as np
 
 from queuewatch.stream.daemon.rules import Rules
 from queuewatch.stream.store.database import Database
 from queuewatch.stream.store.journal import Recovery
 from queuewatch.stream.store.restoring import Restored, restore
-
-Result = TypeVar("Result")
 
 
 def load_kernels() -> None:
@@ -32,18 +24,3 @@ def load_state(database: Database | None, rules: Rules, relearn: bool) -> Restor
     if database is None:
         return Restored(Recovery.empty(rules), [], {}, [])
     return restore(database, rules, relearn=relearn)
-
-
-async def abandonable(work: Callable[[], Result]) -> Result:
-    """Like `asyncio.to_thread`, but the process can exit while `work` is still going."""
-    future: Future[Result] = Future()
-    future.set_running_or_notify_cancel()
-
-    def run() -> None:
-        try:
-            future.set_result(work())
-        except Exception as error:
-            future.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
-    return await asyncio.wrap_future(future)

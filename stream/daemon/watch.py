@@ -27,8 +27,8 @@ class Watch:
     """An engine and its clock.
 
     The clock counts the seconds for which the daemon has been listening. It stands still while
-    the daemon is down or suspended and ignores the system's clock, so none of those makes a
-    stream look silent.
+    the daemon is down, suspended or holding senders back, and it ignores the system's clock, so
+    none of those makes a stream look silent.
     """
 
     def __init__(
@@ -41,11 +41,11 @@ class Watch:
         self.engine = engine
         self._recorder = recorder
         self._announce = announce
-        self._ticked = clock, time.monotonic()
+        self._ticked = clock, time.monotonic(), _LONGEST_TICK
 
     def clock(self) -> float:
-        clock, moment = self._ticked
-        return clock + min(time.monotonic() - moment, _LONGEST_TICK)
+        clock, moment, most = self._ticked
+        return clock + min(time.monotonic() - moment, most)
 
     def open(self, name: str) -> int:
         """The row of a stream that is not open yet."""
@@ -70,9 +70,9 @@ class Watch:
         for event in events:
             self._announce(event, event.time >= live_from)
 
-    def tick(self) -> None:
+    def tick(self, *, listening: bool = True) -> None:
         now = self.clock()
-        self._ticked = now, time.monotonic()
+        self._ticked = now, time.monotonic(), _LONGEST_TICK if listening else 0.0
         if not len(self.engine):
             return
         events = self.engine.tick(now)

@@ -63,12 +63,8 @@ class Outbox:
         if notice.record.live and self.sink.wants(notice):
             self._queue.append(notice)
             self._arrived.set()
-        while len(self._queue) > self.limit:
-            self._queue.popleft()
-            self.health.dropped += 1
-            if not self._overflowing:
-                self._overflowing = True
-                log.error("The outbox is full: dropping its oldest events.", extra=self._about)
+        if len(self._queue) > self.limit:
+            self._shed()
         self._note()
 
     async def run(self) -> None:
@@ -113,10 +109,16 @@ class Outbox:
         self._overflowing &= bool(self._queue)
         self._note()
 
+    def _shed(self) -> None:
+        """Drop the oldest events, alarms last. A hundredth more go, so that this is done rarely."""
+        excess = len(self._queue) - self.limit + self.limit // 100
+        ranked = sorted(self._queue, key=lambda notice: notice.record.event.type == "alarm")
+        self._queue = deque(sorted(ranked[excess:], key=lambda notice: notice.record.number))
+        self.health.dropped += excess
+        if not self._overflowing:
+            self._overflowing = True
+            log.error("The outbox is full, and drops events.", extra={"sink": self.health.name})
+
     def _note(self) -> None:
         self.health.pending = len(self._queue)
         self._mark(self._queue[0].record.number - 1 if self._queue else self._newest)
-
-    @property
-    def _about(self) -> dict[str, str]:
-        return {"sink": self.health.name}

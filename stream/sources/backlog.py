@@ -30,6 +30,11 @@ class Backlog:
         self._view = view
         self._closed = False
 
+    @property
+    def nearly_full(self) -> bool:
+        """Whether senders are probably being held back."""
+        return self.size > 0.9 * self.capacity
+
     def pop(self) -> Message:
         message = self.messages.popleft()
         self.size -= OVERHEAD + len(message[1] or b"") + len(message[2])

@@ -124,6 +124,18 @@ def test_what_is_in_use_is_named_and_systemd_is_told(tmp_path_factory, cli):
         assert systemd.recv(100) == b"STOPPING=1"
 
 
+def test_a_first_start_is_alive_but_not_ready_while_it_compiles_and_can_be_stopped(tmp_path):
+    daemon = Child(env={**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)})
+    try:
+        http = daemon.logged("Serving")["http"]
+        daemon.logged("Compiling")
+        assert get(f"{http}/healthz")
+        with pytest.raises(urllib.error.HTTPError, match="503"):
+            get(f"{http}/readyz")
+    finally:
+        assert daemon.stop() == 0
+
+
 def test_a_kill_loses_no_alarm_that_a_receiver_has_yet_to_take(tmp_path):
     wanted = [event.id for event in expected("q", *feed())]
     with Server(lambda _: (503, b"")) as server:

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import zmq
 
+from queuewatch.stream.daemon import dispatcher
 from queuewatch.stream.daemon.plan import Limits
 from queuewatch.stream.daemon.rules import Rules
 from queuewatch.stream.settings import Settings
@@ -151,6 +152,17 @@ def test_a_huge_message_is_read_in_turns():
         socket.send(b"".join(b"q 1 %d\n" % number for number in range(200_000)))
         until(lambda: 200_000 in seen)
     assert np.diff(sorted(seen)).max() < 10_000
+
+
+def test_the_intake_waits_while_events_pile_up(monkeypatch):
+    monkeypatch.setattr(dispatcher, "_MOST_HELD", 0)
+    with Inside() as daemon:
+        daemon.call(daemon.daemon._dispatcher.has_room.clear)
+        send(daemon.listen, "q", *feed())
+        until(lambda: daemon.view.lag > 0.5)
+        assert daemon.view.samples < len(feed()[0])
+        daemon.call(daemon.daemon._dispatcher.has_room.set)
+    assert list(daemon.view.events) == expected("q", *feed())
 
 
 def test_a_flood_of_refusals_is_counted_in_full_but_logged_in_part(caplog):

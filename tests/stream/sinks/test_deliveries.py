@@ -74,14 +74,16 @@ def test_an_event_that_is_refused_outright_does_not_block_the_next():
     assert [alert["labels"]["stream"] for post in server.accepted for alert in post] == ["a", "c"]
 
 
-def test_the_outbox_is_bounded_and_survives_a_corrected_url():
+def test_the_outbox_is_bounded_keeps_alarms_longest_and_survives_a_corrected_url():
     dead = hook(f"http://127.0.0.1:{free_port()}")
     with Server() as server, Inside(receivers=dead, limits=Limits(outbox=3)) as daemon:
-        events = [announce(daemon, "alarm") for _ in range(5)]
+        events = [
+            announce(daemon, kind) for kind in ("alarm", "stale", "resumed", "stale", "alarm")
+        ]
         until(lambda: daemon.part("hook").dropped == 2)
         daemon.call(daemon.daemon.reload, replace(daemon.daemon.plan, receivers=hook(server.url)))
         until(lambda: len(server.accepted) == 3)
-    assert ids(server.accepted) == [event.id for event in events[2:]]
+    assert ids(server.accepted) == [event.id for event in (events[0], *events[3:])]
 
 
 def test_a_receiver_that_hangs_blocks_no_other():
