@@ -1,8 +1,4 @@
-"""The event loop, and a shortcut through it for a lone first-in, first-out server.
-
-Both read a `Plan`, the regimes as arrays. They share this file because numba's cache does not
-notice when a kernel in another file changes.
-"""
+"""The event loop, and a shortcut through it for a lone first-in, first-out server."""
 
 import heapq
 import math
@@ -13,7 +9,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from queuewatch.detectors.arrays import Floats, Integers, Record
-from queuewatch.detectors.compiled import kernel
+from queuewatch.detectors.compiled import kernel, routine
 from queuewatch.sim.laws import Shape
 
 WAVE = np.dtype([(name, "f8") for name in ("mean", "amplitude", "period", "phase")])
@@ -44,7 +40,7 @@ class Arrivals(NamedTuple):
     stations: Integers
 
 
-@kernel
+@routine
 def _draw(regime: Record, random: Generator) -> float:
     a: float = regime.a
     b: float = regime.b
@@ -59,7 +55,7 @@ def _draw(regime: Record, random: Generator) -> float:
     return math.exp(a + b * random.standard_normal())
 
 
-@kernel
+@routine
 def _level(wave: Record, time: float) -> float:
     level: float = wave["mean"]
     if wave.amplitude:
@@ -83,7 +79,7 @@ def serve_in_order(
     return starts, departures
 
 
-@kernel
+@routine
 def _next_station(routes: NDArray[np.void], time: float, random: Generator) -> int:
     chance = random.random()
     for station in range(len(routes)):
@@ -93,7 +89,7 @@ def _next_station(routes: NDArray[np.void], time: float, random: Generator) -> i
     return OUTSIDE
 
 
-@kernel
+@routine
 def _assemble(stock: Integers, parts: Integers, source: int) -> bool:
     """Take in a job from `source`. Is there now a whole job to serve?"""
     if parts[source] == 0:
@@ -106,7 +102,7 @@ def _assemble(stock: Integers, parts: Integers, source: int) -> bool:
     return True
 
 
-@kernel
+@routine
 def _rank(visit: Record, regime: Record, random: Generator) -> float:
     """The visit's place in the line. Ties go to whoever came first."""
     if not regime.shortest_first:
