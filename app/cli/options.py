@@ -54,7 +54,7 @@ _DETECTION: dict[str, tuple[str, dict[str, Any]]] = {
     "stale_after": ("Silence that raises a stale event.", _DURATION),
     "stuck_after": ("Time at one value that raises a stuck event.", _DURATION),
     "traffic_band": ("Frequencies of waFm, as shares of Nyquist. [default: 0:1]", _BAND),
-    "slow_band": ("Frequencies that show variability. [default: 0:0.25]", _BAND),
+    "slow_band": ("Frequencies that show variability. [default: 0:0.35]", _BAND),
 }
 
 
