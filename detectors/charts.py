@@ -19,8 +19,10 @@ CHARTS = record(
     ewma=("f8", (CHARTED, RUNGS)),
     per_limit=("f8", (2, CHARTED, RUNGS)),
     cusum=("f8", (2, CHARTED)),
-    slack=("f8", (2, CHARTED)),
+    slack=("f8", CHARTED),
     per_cusum_limit=("f8", (2, CHARTED)),
+    sigma=("f8", CHARTED),  # The long-run standard deviation of one window's residual.
+    memory=("f8", CHARTED),  # The residuals' correlation time in windows, beyond the first.
     score=("f8", CHARTED),  # The signed share of its limit that the furthest chart has reached.
 )
 
@@ -31,8 +33,8 @@ def advance_charts(charts: Record, residual: Floats) -> float:
     worst = 0.0
     for statistic in range(CHARTED):
         value = residual[statistic]
-        rise = max(0.0, charts.cusum[UP, statistic] + value - charts.slack[UP, statistic])
-        fall = max(0.0, charts.cusum[DOWN, statistic] - value - charts.slack[DOWN, statistic])
+        rise = max(0.0, charts.cusum[UP, statistic] + value - charts.slack[statistic])
+        fall = max(0.0, charts.cusum[DOWN, statistic] - value - charts.slack[statistic])
         charts.cusum[UP, statistic], charts.cusum[DOWN, statistic] = rise, fall
         up = rise * charts.per_cusum_limit[UP, statistic]
         down = fall * charts.per_cusum_limit[DOWN, statistic]

@@ -8,11 +8,12 @@ spike has nothing to return from, so it ends once enough windows have shown no d
 import math
 
 from queuewatch.detectors.arrays import Floats, Record, record
+from queuewatch.detectors.charts import advance_charts
 from queuewatch.detectors.compiled import routine
 from queuewatch.detectors.statistics import CHARTED
 
 _ALIKE = 2.8  # Sigmas within which a stretch of windows passes for the old regime.
-_UNCHANGED = 2.0  # The same for the whole departure, which a real change would put far outside.
+_CALM = 0.65  # The score on the old charts under which a window shows no difference.
 _NOISIEST = 3.0  # The new regime's variance counts up to this many times the old one's.
 
 # Sums of residuals in sigmas, each weighted by its window's exposure.
@@ -27,14 +28,17 @@ COMEBACK = record(
     back_weight="f8",
     back_windows="i8",
     evidence="f8",  # The CUSUM, in nats.
-    statistic="i8",  # The one that departed furthest.
-    patience="f8",  # Windows without a difference that end the departure.
+    calm_windows="i8",
+    patience="f8",  # Windows before a departure can end for want of a difference.
 )
 
 
 @routine
-def follow_comeback(comeback: Record, window: Record, sigma: Floats) -> None:
-    """Add a window whose residuals are those of the old baseline."""
+def follow_comeback(comeback: Record, window: Record, charts: Record) -> None:
+    """Add a window whose residuals are those of the old baseline, which owns `charts`."""
+    calm = advance_charts(charts, window.residual) < _CALM
+    comeback.calm_windows = comeback.calm_windows + 1 if calm else 0
+    sigma = charts.sigma
     exposure, shift, best = window.exposure, 0.0, 0
     for statistic in range(CHARTED):
         total = comeback.prior[statistic] + comeback.away[statistic]
@@ -52,7 +56,6 @@ def follow_comeback(comeback: Record, window: Record, sigma: Floats) -> None:
             expected = exposure * shift
             ratio = expected * (expected / 2 - value) / min(max(variance, 1.0), _NOISIEST)
             comeback.evidence += ratio
-    comeback.statistic = best
     comeback.away_weight += exposure**2
     comeback.away_windows += 1
     comeback.back_weight += exposure**2
@@ -73,9 +76,8 @@ def has_returned(comeback: Record, evidence_needed: float) -> bool:
 
 @routine
 def never_left(comeback: Record) -> bool:
-    enough = comeback.away_weight >= comeback.patience
-    limit = _UNCHANGED if comeback.prior_weight else _ALIKE
-    return bool(enough and _within(comeback.away, comeback.away_weight, limit))
+    waited = comeback.away_windows >= comeback.patience
+    return bool(waited and comeback.calm_windows >= comeback.patience / 3)
 
 
 @routine

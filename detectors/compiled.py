@@ -87,10 +87,12 @@ def _cached(compiler: Any, function: Function, **options: Any) -> Any:
 
 @functools.cache
 def _fingerprint(name: str) -> int:
-    """A checksum of a module's source, and of our modules that it imports from."""
-    file = Path(getattr(sys.modules.get(name), "__file__", None) or "")
-    source = file.read_bytes() if file.is_file() else b""
-    checksum = zlib.crc32(source)
-    for imported in _OUR_IMPORTS.findall(source):
-        checksum = zlib.crc32(_fingerprint(imported.decode()).to_bytes(4), checksum)
+    """A checksum of a module's source, and of all our modules that it imports from."""
+    names, checksum = [name], 0
+    for module in names:
+        file = Path(getattr(sys.modules.get(module), "__file__", None) or "")
+        source = file.read_bytes() if file.is_file() else b""
+        checksum = zlib.crc32(source, checksum)
+        imported = dict.fromkeys(found.decode() for found in _OUR_IMPORTS.findall(source))
+        names += [other for other in imported if other not in names]
     return checksum

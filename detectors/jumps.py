@@ -1,7 +1,8 @@
 """A Shewhart chart for single steps, which reports a spike or a sudden shift at once.
 
-Its limit assumes no distribution. The largest steps seen so far are kept, and their tail is
-extended as an exponential one (peaks over a threshold) to the rate of false alarms asked for.
+A step is measured against the steps around it, so that a calm hour gets a tighter limit than a
+busy one. The limit assumes no distribution. The largest steps of past windows are kept, and their
+tail is extended as an exponential one (peaks over a threshold) to the rate of alarms asked for.
 """
 
 import math
@@ -10,61 +11,83 @@ from queuewatch.detectors.arrays import Record, record
 from queuewatch.detectors.compiled import routine
 
 _KEPT = 16
-_DISTRUSTED = 2  # The very largest count as the next largest: they may be one spike's two edges.
-_SHARE = 0.05  # Of the false alarms.
-_MARGIN = 1.5  # A jump is at least this many times the largest trusted step.
-_FEW_MARGIN = 3.0  # The same, while there are too few steps to show a tail.
-_BUSY_MARGIN = 5.0  # It is also this many times the last window's typical step.
+_DISTRUSTED = 3  # So many of the largest may be incidents. A size that comes more often is usual.
+_SHARE = 0.1  # Of the false alarms.
+_MARGIN = 1.3  # A jump is at least this many times the largest trusted step.
+_FEW_MARGIN = 2.5  # The same, while there are too few steps to show a tail.
+_TAIL_MARGIN = 1.3  # For the error in the tail's slope.
+_SCALE_SAMPLES = 64  # The memory of the local scale.
+_SCALE_GROWTH = 4.0  # A window counts for at most this many times the local mean squared step.
+# After a large step the limit is at least twice as large, and that fades by this much a window.
+_ECHO, _ECHO_KEPT = 2.0, 0.6
 
 JUMPS = record(
-    size=("f8", _KEPT),  # Descending.
+    unit="f8",  # The feed's typical step, and the least local scale.
+    energy="f8",  # The local mean squared step.
+    windows="f8",
+    size=("f4", _KEPT),  # In local scales, descending.
     seen_at=("f8", _KEPT),
     count="i8",
-    smallest_kept="f8",
-    tail_limit="f8",
+    tail="f8",
+    echo="f8",
     limit="f8",
 )
 
 
 @routine
-def remember_step(jumps: Record, size: float, now: float) -> None:
-    """Keep a step that is larger than `jumps.smallest_kept`. `now` counts samples."""
+def learn_jumps(jumps: Record, window: Record, size: int, run_length: float, keep: bool) -> None:
+    """Add a window of `size` samples, to the tail too if `keep`, and set the next one's limit."""
+    jumps.windows += 1
+    if not jumps.unit:
+        jumps.unit = window.largest_step
+    if not jumps.unit:
+        return
+    square = max(jumps.energy, jumps.unit**2)
+    relative = min(window.largest_step / math.sqrt(square), 1e30)
+    news = keep and relative > (jumps.size[_KEPT - 1] if jumps.count == _KEPT else 0.0)
+    if news:
+        _keep(jumps, relative)
+    if news or not jumps.windows % _KEPT:
+        _extend_tail(jumps, max(2 * run_length, 4.0 * _KEPT), run_length)
+    weight = size / (size + _SCALE_SAMPLES)
+    jumps.energy += weight * (min(window.energy, _SCALE_GROWTH * square) - jumps.energy)
+    jumps.echo = max(_ECHO * window.largest_step, _ECHO_KEPT * jumps.echo)
+    jumps.limit = max(jumps.tail * max(math.sqrt(jumps.energy), jumps.unit), jumps.echo)
+
+
+@routine
+def _keep(jumps: Record, size: float) -> None:
     place = min(jumps.count, _KEPT - 1)
     jumps.count = place + 1
     while place > 0 and jumps.size[place - 1] < size:
         jumps.size[place], jumps.seen_at[place] = jumps.size[place - 1], jumps.seen_at[place - 1]
         place -= 1
-    jumps.size[place], jumps.seen_at[place] = size, now
-    jumps.smallest_kept = jumps.size[_KEPT - 1] if jumps.count == _KEPT else 0.0
+    jumps.size[place], jumps.seen_at[place] = size, jumps.windows
 
 
 @routine
-def fit_jumps(jumps: Record, now: float, seen: float, false_alarm_every: float) -> None:
-    """Extend the tail of the last `seen` samples. An older step shrinks to the smallest kept."""
+def _extend_tail(jumps: Record, memory: float, run_length: float) -> None:
     count = jumps.count
-    if count <= 2 * _DISTRUSTED:
-        jumps.tail_limit = _FEW_MARGIN * jumps.size[0]
+    if not count:
         return
     base = jumps.size[count - 1]
     for place in range(count):
-        if now - jumps.seen_at[place] > 2 * seen:
+        if jumps.windows - jumps.seen_at[place] > memory:
             for later in range(place, count - 1):
                 jumps.size[later] = jumps.size[later + 1]
                 jumps.seen_at[later] = jumps.seen_at[later + 1]
-            base *= 0.9  # So that the kept steps can follow a feed that has calmed down.
-            jumps.size[count - 1], jumps.seen_at[count - 1] = base, now
-            jumps.smallest_kept = base if count == _KEPT else 0.0
+            # A forgotten step makes way for one just under the smallest, which is soon beaten.
+            base = max(0.95 * base, 1.0)
+            jumps.size[count - 1], jumps.seen_at[count - 1] = base, jumps.windows
             break
-    trusted, excess = jumps.size[_DISTRUSTED], 0.0
+    trusted, excess = jumps.size[min(_DISTRUSTED, count // 2)], 0.0
     for place in range(count - 1):
         excess += (min(jumps.size[place], trusted) - base) / (count - 1)
     # Whole numbers tie, and ties would pass for a tail that ends.
-    excess = max(1.5 * excess, base / 8)
-    rarer = max(count * false_alarm_every / (_SHARE * seen), 1.0)
-    jumps.tail_limit = max(base + excess * math.log(rarer), _MARGIN * trusted)
-
-
-@routine
-def set_jump_limit(jumps: Record, energy: float) -> None:
-    """Set the limit for the next window, given the last one's mean squared step."""
-    jumps.limit = max(jumps.tail_limit, _BUSY_MARGIN * math.sqrt(energy))
+    excess = max(_TAIL_MARGIN * excess, 1 / 3)
+    rarer = max(count * run_length / (_SHARE * min(jumps.windows, memory)), 1.0)
+    margin = _MARGIN if count == _KEPT else _FEW_MARGIN
+    extended = base + excess * math.log(rarer)
+    # In a very heavy tail, spikes are what there is to report, so they get a larger share.
+    ceiling = (1.5 * trusted + 2) * max(run_length / jumps.windows, 1.0) ** 0.125
+    jumps.tail = max(min(extended, ceiling), margin * trusted)

@@ -7,10 +7,11 @@ import numpy as np
 from queuewatch.detectors.arrays import Floats, Record
 from queuewatch.detectors.compiled import routine
 from queuewatch.detectors.ranks import insert_sorted
-from queuewatch.detectors.week import DAYS, HOURS, LEVEL, STEP
+from queuewatch.detectors.week import DAYS, HOURS, LEVEL
 
 # Sigmas of correlation between days at which a daily pattern is taken up, and dropped again.
-_DAILY_FOUND, _DAILY_LOST = 4.5, 2.0
+_DAILY_FOUND, _DAILY_LOST = 4.5, 1.8
+_DAILY_SUSPECTED = 2.7  # Enough when the other explanation is a change.
 # The same for a weekly one, as its squared forecast error over that of a flat week.
 _WEEKLY_FOUND, _WEEKLY_LOST = 0.4, 0.8
 _FEWEST_FORECASTS = 21
@@ -21,11 +22,15 @@ _ALIKE = 3.0  # Times the typical squared distance from a day to the nearest oth
 @routine
 def has_pattern(week: Record, in_use: bool) -> bool:
     """Whether the feed follows the clock. It takes more to start believing so than to go on."""
-    daily = max(_daily_evidence(week, LEVEL), _daily_evidence(week, STEP))
-    if daily > (_DAILY_LOST if in_use else _DAILY_FOUND):
+    if _daily_evidence(week) > (_DAILY_LOST if in_use else _DAILY_FOUND):
         return True
     ratio = _WEEKLY_LOST if in_use else _WEEKLY_FOUND
     return bool(week.forecasts >= _FEWEST_FORECASTS and week.weekly_error < ratio * week.flat_error)
+
+
+@routine
+def hints_at_pattern(week: Record) -> bool:
+    return _daily_evidence(week) > _DAILY_SUSPECTED
 
 
 @routine
@@ -62,7 +67,15 @@ def _distance(week: Record, day: int, other: int) -> float:
 
 
 @routine
-def _daily_evidence(week: Record, what: int) -> float:
+def _daily_evidence(week: Record) -> float:
+    evidence = -math.inf
+    for what in range(2):  # The level, and the typical step.
+        evidence = max(evidence, _likeness(week, what))
+    return evidence
+
+
+@routine
+def _likeness(week: Record, what: int) -> float:
     """Fisher's z for the correlation between days, pooled over all pairs.
 
     It is taken of the hours themselves, which shows a faint pattern in white noise, and of their

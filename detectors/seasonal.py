@@ -105,23 +105,41 @@ def seasonal_residuals(baseline: Record, week: Record, outlook: Record, window: 
         return False
     departure = window.mean - level
     excused = min(max(departure, outlook.low), outlook.high)
-    baseline.offered[LEVEL], baseline.departure[LEVEL] = abs(level) / scale, departure - excused
-    baseline.offered[STEP], baseline.departure[STEP] = step / scale, window.wafm - step
+    baseline.offered[LEVEL], baseline.departure[LEVEL] = (
+        abs(level) / scale,
+        _in_proportion(departure - excused, level + excused, scale),
+    )
+    baseline.offered[STEP], baseline.departure[STEP] = (
+        step / scale,
+        _in_proportion(window.wafm - step, step, scale / 2),
+    )
     for what, statistic in ((LEVEL, BATCH_MEAN), (STEP, WAFM)):
         baseline.departure[what] /= scale
         leverage = baseline.leverage[what]
         gain = baseline.moment[what] / leverage if leverage > 0 else 0.0
         window.residual[statistic] = baseline.departure[what] - gain * baseline.offered[what]
     window.residual[BAND_RATIO] = 0.0
-    window.expected = window.mean - excused - scale * window.residual[BATCH_MEAN]
-    window.expected_wafm = window.wafm - scale * window.residual[WAFM]
+    usual = scale * (baseline.departure[LEVEL] - window.residual[BATCH_MEAN])
+    window.expected = level + (max(usual, -level) if level > 0 else usual)
+    window.expected_wafm = max(
+        step + scale * (baseline.departure[STEP] - window.residual[WAFM]), 0.0
+    )
     window.spread = math.sqrt(outlook.energy / 2 + scale**2 * baseline.spread)
     leverage = baseline.leverage[LEVEL]
     window.exposure = baseline.offered[LEVEL] / math.sqrt(leverage) if leverage > 0 else 1.0
-    closed = outlook.energy < _CLOSED * usual_energy and window.energy < _CLOSED * usual_energy
-    if closed and abs(departure) < scale / 2:
+    closed = outlook.energy < _CLOSED * usual_energy and window.energy < usual_energy / 2
+    if closed and abs(departure) < scale:
         return False
     return not (excused == departure and outlook.high > outlook.low and abs(excused) > scale)
+
+
+@routine
+def _in_proportion(departure: float, level: float, scale: float) -> float:
+    """A departure on a log scale, on which half is as far as double; unchanged if it is small."""
+    base = level + scale
+    if level < 0 or departure < -level:
+        return departure
+    return base * math.log1p(departure / base)
 
 
 @routine

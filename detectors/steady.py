@@ -33,6 +33,9 @@ _UNCAPPED = len(_CAPS) - 1
 _RESOLVED_STILLNESS = 0.3
 _RESOLVED_PULL = 0.75
 
+# waFm squared counts events. It is charted to this power, at which a Poisson count is near normal.
+_POWER = 1.5
+
 STEADY = record(
     floor="f8",  # The level of an empty queue.
     unit="f8",  # The typical step; zero until the feed has moved.
@@ -46,6 +49,7 @@ STEADY = record(
     energy="f8",
     stillness="f8",
     wafm="f8",
+    traffic="f8",
     band_ratio="f8",
     moving_windows="f8",
     # The fit.
@@ -68,7 +72,7 @@ def steady_residuals(
     drift = window.drift - baseline.drift
     crowding = height / size - baseline.height[baseline.cap]
     window.residual[BATCH_MEAN] = baseline.pull * crowding + drift
-    window.residual[WAFM] = window.wafm - baseline.wafm + baseline.wafm_per_drift * drift
+    window.residual[WAFM] = _traffic(window) - baseline.traffic + baseline.wafm_per_drift * drift
     known = baseline.moving_windows > 0 and not math.isnan(window.band_ratio)
     window.residual[BAND_RATIO] = window.band_ratio - baseline.band_ratio if known else 0.0
     window.expected = baseline.floor + baseline.height[_UNCAPPED]
@@ -100,6 +104,7 @@ def learn_steady(
     baseline.drift += weight * (window.drift - baseline.drift)
     baseline.energy += weight * (window.energy - baseline.energy)
     baseline.stillness += weight * (window.stillness - baseline.stillness)
+    baseline.traffic += weight * (_traffic(window) - baseline.traffic)
     baseline.wafm += weight * (window.wafm - baseline.wafm)
     if not math.isnan(window.band_ratio):
         baseline.moving_windows = min(baseline.moving_windows + 1, memory)
@@ -126,13 +131,20 @@ def fit_steady(baseline: Record, size: int) -> None:
             baseline.pull = (restoring + prior) / (variance + prior)
             busier = baseline.height_energy[c] - baseline.height[c] * baseline.energy
             per_step = min(max(busier / (restoring + prior), 0.0), 2 * baseline.unit)
-            baseline.wafm_per_drift = per_step * baseline.wafm / (2 * baseline.energy + prior)
+            baseline.wafm_per_drift = (
+                _POWER / 2 * per_step * baseline.traffic / (baseline.energy + prior)
+            )
 
 
 @routine
 def resolves_events(baseline: Record) -> bool:
     """Whether the feed is a queue sampled finely enough to tell traffic from service."""
     return bool(baseline.stillness > _RESOLVED_STILLNESS and baseline.pull < _RESOLVED_PULL)
+
+
+@routine
+def _traffic(window: Record) -> float:
+    return float(window.wafm * math.sqrt(window.wafm))
 
 
 @routine

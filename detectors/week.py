@@ -32,6 +32,7 @@ WEEK = record(
     flat_error="f8",
     forecasts="f8",
     typical=("f8", 2),  # Over all slots.
+    highest="f8",  # The level of the busiest slot.
     scatter="f8",  # How far a slot's level lies from that of a like day; zero if unknown.
     alike=("u1", (DAYS, DAYS)),
     seen_days="i8",
@@ -82,6 +83,7 @@ def close_day(week: Record) -> None:
     for slot in range(SLOTS):
         if week.weeks[slot]:
             seen += 1
+            week.highest = max(week.highest if seen > 1 else -math.inf, week.usual[LEVEL, slot])
             level += week.usual[LEVEL, slot]
             energy += float(week.usual[STEP, slot]) ** 2
     week.typical[LEVEL], week.typical[STEP] = level / seen, math.sqrt(energy / seen)

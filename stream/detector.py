@@ -54,7 +54,7 @@ class Detector(base.DriftAndWarningDetector, base.Estimator):
         min_level: float | None = None,
         min_change: float = 0.0,
         traffic_band: Band = (0.0, 1.0),
-        slow_band: Band = (0.0, 0.25),
+        slow_band: Band = (0.0, 0.35),
         without: Sequence[str] | None = None,
     ) -> None:
         super().__init__()

@@ -32,14 +32,15 @@ def diagnose(watch: Record, scratch: Record) -> int:
     for statistic in range(CHARTED):
         if abs(scores[statistic]) > abs(scores[signal]):
             signal = statistic
-    windows = windows_changed(history, signal, math.copysign(1.0, scores[signal]), regime.age)
+    longest = min(regime.age, history.written - watch.returned_at)
+    windows = windows_changed(history, signal, math.copysign(1.0, scores[signal]), longest)
     describe_windows(watch, windows, finding)
     sigmas = scratch.shift
     for statistic in range(CHARTED):
         total = 0.0
         for back in range(windows):
             total += history.residual[place(history, back), statistic]
-        sigma = regime.noise.sigma[statistic]
+        sigma = regime.charts.sigma[statistic]
         sigmas[statistic] = total / (sigma * math.sqrt(windows)) if sigma > 0 else 0.0
     finding.statistic = signal
     traffic, load, service = sigmas[WAFM], sigmas[BATCH_MEAN], sigmas[SERVICE]
@@ -47,8 +48,10 @@ def diagnose(watch: Record, scratch: Record) -> int:
         finding.cause, finding.rising = CHANGED_VARIABILITY, scores[signal] > 0
     elif watch.seasonal or not resolves_events(regime.steady):
         moved = abs(load) > _UNMOVED or signal not in (WAFM, PACE)
-        finding.cause = UNKNOWN if moved or abs(load) > _UNMOVED / 2 else CHANGED_VARIABILITY
-        finding.rising = (load if moved else scores[signal]) > 0
+        finding.cause = UNKNOWN
+        finding.rising = finding.after > finding.before if moved else scores[signal] > 0
+        if not moved:
+            finding.cause = CHANGED_VARIABILITY if abs(load) < _UNMOVED / 2 else UNKNOWN
     elif load > 0 and _runs_away(watch, windows):
         finding.cause, finding.rising = GROWING_BACKLOG, True
     elif abs(traffic) > abs(service):

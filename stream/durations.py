@@ -36,6 +36,6 @@ def format_duration(seconds: float) -> str:
     """
     for unit in ("d", "h", "m", "s"):
         count = seconds / _SECONDS[unit]
-        if abs(count) >= 2 or abs(count) == 1:
-            return f"{round(count, 1):g}{unit}"
+        if abs(count) >= 1.5 or abs(count) == 1:
+            return f"{round(count, 1 if abs(count) < 20 else 0):.12g}{unit}"
     return f"{seconds * 1000:.3g}ms" if 0 < abs(seconds) < 1 else f"{seconds:.3g}s"

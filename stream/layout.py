@@ -20,6 +20,7 @@ KEEP, MISSING, ZERO = range(len(get_args(Negative)))
 
 _FALSE_ALARM_EVERY = 7 * DAY
 _FEWEST_SAMPLES_BETWEEN = 1_000  # For the default only: a week is no promise for daily data.
+_GAIN_MEMORY = 36 * HOUR  # The gain on the usual week takes up the wander of the last days.
 _STALE_INTERVALS = 10
 _SHORTEST_SILENCE = 10.0  # Seconds; networks and schedulers hiccup for less.
 
@@ -98,6 +99,7 @@ def apply_settings(stream: Record) -> None:
         plan.traffic_band[end], plan.slow_band[end] = given.traffic_band[end], given.slow_band[end]
     plan.seasons = given.seasons if interval <= DAY else OFF
     watch.follows_clock &= plan.seasons != OFF
+    plan.gain_samples = _GAIN_MEMORY / interval
     derive_plan(plan)
     relearned = 4 * plan.relearn_windows * plan.window
     watch.settle_after[0], watch.settle_after[1] = (

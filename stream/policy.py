@@ -9,10 +9,10 @@ away     --settled-->  the new regime has lasted so long that it is the next `ho
 import math
 
 from queuewatch.detectors.arrays import Record
-from queuewatch.detectors.charts import clear_charts
+from queuewatch.detectors.charts import advance_charts, clear_charts
 from queuewatch.detectors.compiled import routine
 from queuewatch.detectors.copying import clear_record, copy_record
-from queuewatch.detectors.jumps import remember_step
+from queuewatch.detectors.limits import learn_noise
 from queuewatch.detectors.statistics import CHARTED, JUMP, TROUGH
 from queuewatch.detectors.week import accept_latest
 from queuewatch.stream.diagnosis import describe_windows
@@ -30,9 +30,9 @@ from queuewatch.stream.history import LENGTH, place
 # A signal that was a false alarm is withdrawn after this many times the windows that raised it.
 _PATIENCE = 3
 _LEAST_PATIENCE = 8
-# A reported jump counts as a step of this share of the limit. Frequent ones then raise the limit
-# until they are rare enough, and one alone hardly moves it.
-_CENSORED = 0.72
+# Alarms that come faster than promised widen the limits: by this factor for each one beyond the
+# allowance, up to a bound. Each fades over twice the time between false alarms.
+_TEMPER, _ALLOWANCE, _WIDEST = 1.25, 2.0, 3.0
 
 
 @routine
@@ -42,14 +42,25 @@ def worth_an_alarm(plan: Record, finding: Record) -> bool:
 
 
 @routine
+def temper(watch: Record) -> float:
+    """The factor on the charts' limits for this window."""
+    watch.recent_alarms *= 1 - 0.5 / watch.plan.run_length
+    excess = watch.recent_alarms - _ALLOWANCE
+    return float(min(_TEMPER**excess, _WIDEST)) if excess > 0 else 1.0
+
+
+@routine
 def alarm_on_charts(watch: Record, scratch: Record, windows: int) -> None:
     """Raise the alarm that `diagnose` has described."""
+    watch.recent_alarms += 1
     if _leave(watch, scratch):
         comeback = watch.comeback
         comeback.prior_weight = windows
         comeback.patience = max(_PATIENCE * windows, _LEAST_PATIENCE)
         for statistic in range(CHARTED):
             comeback.prior[statistic] = scratch.shift[statistic] * math.sqrt(windows)
+            limit = 1 / max(watch.home.charts.per_limit[0, statistic, 0], 1e-300)
+            watch.signal[statistic] = min(max(scratch.window.residual[statistic], -limit), limit)
 
 
 @routine
@@ -67,13 +78,9 @@ def describe_jump(watch: Record, value: float, finding: Record) -> None:
 @routine
 def alarm_on_jump(watch: Record, scratch: Record) -> None:
     """Raise the alarm that `describe_jump` has described."""
-    limit = watch.jump_limit
-    copy_record(watch.checkpoint.jumps, watch.current.jumps)
     if _leave(watch, scratch):
         watch.comeback.patience = 0.5
-        size = _CENSORED * limit if limit else abs(scratch.finding.after - watch.last)
-        if size > watch.home.jumps.smallest_kept:
-            remember_step(watch.home.jumps, size, watch.points)
+    watch.jump_limit = math.inf
 
 
 @routine
@@ -97,11 +104,22 @@ def recover(watch: Record, scratch: Record, windows: int) -> None:
     describe_windows(watch, min(max(windows, 1), history.written, LENGTH), finding)
     finding.before, finding.wafm_before = watch.alarm.after, watch.alarm.wafm_after
     finding.statistic, finding.rising = watch.alarm.statistic, not watch.alarm.rising
+    lasted = watch.current.age > max(watch.plan.relearn_windows, 2 * watch.comeback.patience)
+    clean = watch.firing and watch.fired_at == watch.alarm.index and not watch.seasonal
+    if lasted and clean and watch.alarm.statistic < CHARTED:
+        watch.recent_alarms = max(watch.recent_alarms - 1, 0.0)  # There and back: it was real.
     if watch.announced:
         report(scratch.findings, finding, RECOVERED, watch.index)
     watch.away = watch.announced = watch.firing = watch.growing = False
+    watch.returned_at = history.written
     copy_record(watch.current, watch.home)
     clear_charts(watch.current.charts)
+    if not lasted and watch.alarm.statistic < CHARTED:
+        # What passed so soon belongs to the feed's tails, which would be too thin without it.
+        advance_charts(watch.current.charts, watch.signal)
+        noise = watch.current.noise
+        learn_noise(noise, watch.current.charts, watch.signal, noise.windows + 1, 1.0)
+        clear_charts(watch.current.charts)
     clear_record(watch.troughs)
     copy_record(watch.checkpoint, watch.current)
 
@@ -129,7 +147,6 @@ def start_regime(watch: Record, same_noise: bool) -> None:
     else:
         clear_record(regime)
     copy_record(watch.checkpoint, watch.current)
-    watch.jump_limit = math.inf
     clear_record(watch.troughs)
 
 
@@ -139,9 +156,11 @@ def _leave(watch: Record, scratch: Record) -> bool:
     from_home = not (watch.away and watch.firing)
     if from_home:
         copy_record(watch.home, watch.checkpoint)
+        clear_charts(watch.home.charts)
         clear_record(watch.comeback)
         watch.away, watch.announced = True, False
     _announce(watch, scratch)
+    watch.left, watch.rose = scratch.finding.before, scratch.finding.rising
     if from_home:
         copy_record(watch.alarm, scratch.finding)
     if watch.seasonal:

@@ -1,24 +1,23 @@
 """All that is learned about one regime of a stream: its baseline, its charts and their limits."""
 
-import math
-
 import numpy as np
 
 from queuewatch.detectors.arrays import Record, record
 from queuewatch.detectors.charts import CHARTS, advance_charts
 from queuewatch.detectors.compiled import routine
-from queuewatch.detectors.jumps import JUMPS
+from queuewatch.detectors.jumps import learn_jumps
 from queuewatch.detectors.limits import NOISE, learn_noise, set_limits
 from queuewatch.detectors.ranks import insert_sorted
 from queuewatch.detectors.seasonal import SEASONAL, learn_seasonal
 from queuewatch.detectors.statistics import COUPLING, add_directions, fit_coupling, learn_coupling
 from queuewatch.detectors.steady import STEADY, fit_steady, learn_steady, steady_residuals
-from queuewatch.stream.ring import CAPACITY, measure, window_start
+from queuewatch.stream.ring import CAPACITY, measure, sort_steps, window_start
 
 WARNING = 0.7  # The score from which a change is suspected.
-_CALM = 0.6  # Limits are renewed below this score, so that a change does not widen its own limits.
+_CALM = 0.7  # Limits are renewed below this score, so that a change does not widen its own limits.
 _RENEWALS_PER_DOUBLING = 16
 _LONGEST_RENEWAL = 128  # Windows.
+_SEASONAL_HASTE = 2.0  # The first residuals come from a poor usual week, and should fade.
 _FIRST_RESIDUAL = 16  # Samples that the first fit needs.
 _FAR_OUT = 20.0  # Typical steps, or quartile ranges, that make an early window an outlier.
 _NEAR_FLOOR = 40.0  # Typical steps within which a known floor is taken to be this regime's too.
@@ -32,7 +31,6 @@ REGIME = record(
     coupling=COUPLING,
     charts=CHARTS,
     noise=NOISE,
-    jumps=JUMPS,
 )
 
 
@@ -42,15 +40,17 @@ def learn(watch: Record, start: int, window: Record) -> None:
     regime, plan = watch.current, watch.plan
     if watch.seasonal:
         known = regime.seasonal.windows
-        learn_seasonal(regime.seasonal, window, plan.memory)
+        learn_seasonal(regime.seasonal, window, plan.gain_memory)
     else:
         known = regime.steady.windows
         if not regime.steady.unit and window.largest_step:
-            regime.steady.unit, regime.renewed_at = window.largest_step, -(1 << 40)
+            regime.steady.unit = window.largest_step
+            regime.renewed_at = -(1 << 40)
         learn_steady(regime.steady, watch.ring, start, plan.window, window, plan.memory)
     if known * plan.window >= _FIRST_RESIDUAL:
         learn_coupling(regime.coupling, window, 1 / min(regime.noise.windows + 1, plan.memory))
-        learn_noise(regime.noise, regime.charts, window.residual, plan.memory)
+        haste = _SEASONAL_HASTE if watch.seasonal else 1.0
+        learn_noise(regime.noise, regime.charts, window.residual, plan.memory * haste, haste)
 
 
 @routine
@@ -68,7 +68,8 @@ def renew(watch: Record) -> None:
     if not watch.seasonal:
         fit_steady(regime.steady, watch.plan.window)
     fit_coupling(regime.coupling, regime.noise.windows + 1)
-    set_limits(regime.charts, regime.noise, watch.plan.budget)
+    budget = watch.plan.seasonal_budget if watch.seasonal else watch.plan.budget
+    set_limits(regime.charts, regime.noise, budget, watch.seasonal)
     regime.renewed_at = regime.age
 
 
@@ -79,27 +80,20 @@ def anchor(watch: Record, scratch: Record) -> None:
     Nothing guards these windows yet, so any that lie far out are passed over.
     """
     regime, ring, size = watch.current, watch.ring, watch.plan.window
-    count = min(regime.age, watch.plan.anchor_windows)
+    count = min(regime.age, CAPACITY // size)
     steps, levels = np.empty(CAPACITY), np.empty(CAPACITY)
-    moves = samples = 0
-    for back in range(count):
-        start = window_start(ring, size, back)
-        for i in range(start, start + size):
-            samples = insert_sorted(levels, samples, ring.level[i])
-            if ring.step[i]:
-                moves = insert_sorted(steps, moves, abs(ring.step[i]))
-    unit = steps[(moves - 1) // 2] if moves else 0.0
-    longest_step = _FAR_OUT * steps[(moves - 1) * 7 // 8] if moves else 0.0
-    middle = levels[samples // 2]
+    moves, samples = sort_steps(ring, count * size, steps), 0
+    for back in range(count * size):
+        samples = insert_sorted(levels, samples, ring.level[window_start(ring, 1, back)])
+    unit, longest_step = steps[moves // 2], _FAR_OUT * steps[max(moves - 1, 0) * 7 // 8]
+    floor = middle = levels[samples // 2]
     reach = _FAR_OUT * (levels[samples * 3 // 4] - levels[samples // 4] + unit)
-    floor = middle
     for i in range(samples):
         if levels[i] >= middle - reach:
             floor = min(floor, levels[i])
-    if 0 <= floor - watch.floor <= _NEAR_FLOOR * unit:
-        floor = watch.floor
-    watch.floor = regime.steady.floor = floor
-    regime.steady.unit, regime.anchored = unit, True
+    if not 0 <= floor - watch.floor <= _NEAR_FLOOR * unit:
+        watch.floor = floor
+    regime.steady.floor, regime.steady.unit = watch.floor, unit
     window = scratch.early_window
     for back in range(count - 1, -1, -1):
         start = window_start(ring, size, back)
@@ -112,4 +106,15 @@ def anchor(watch: Record, scratch: Record) -> None:
             advance_charts(regime.charts, window.residual)
         learn(watch, start, window)
         renew(watch)
-    regime.anchored = regime.steady.windows > 0 and math.isfinite(regime.steady.wafm)
+    regime.anchored = regime.steady.windows > 0
+
+
+@routine
+def anchor_jumps(watch: Record, scratch: Record) -> None:
+    """Start the chart of jumps from a stream's first windows."""
+    ring, plan, window = watch.ring, watch.plan, scratch.early_window
+    steps = np.empty(CAPACITY)
+    watch.jumps.unit = steps[sort_steps(ring, ring.written, steps) // 2]
+    for start in range(0, ring.written, plan.window):
+        measure(ring, start, plan, scratch.spectrum, window)
+        learn_jumps(watch.jumps, window, plan.window, plan.run_length, True)

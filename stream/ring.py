@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 
-from queuewatch.detectors.arrays import Record, record
-from queuewatch.detectors.compiled import inline_routine, summing_routine
+from queuewatch.detectors.arrays import Floats, Record, record
+from queuewatch.detectors.compiled import inline_routine, routine, summing_routine
+from queuewatch.detectors.ranks import insert_sorted
 from queuewatch.detectors.wafm import transform, wafm
 
 # A multiple of every window's length, so that no window wraps around.
 CAPACITY = 128
+_FEWEST_MOVES = 4  # Steps other than zero that a window needs for its spectrum to have a shape.
 
 RING = record(
     level=("f8", CAPACITY),  # The value before the step.
@@ -32,6 +34,20 @@ def window_start(ring: Record, size: int, back: int) -> int:
     return int((ring.written - (back + 1) * size) & (CAPACITY - 1))
 
 
+@routine
+def sort_steps(ring: Record, count: int, ordered: Floats) -> int:
+    """Sort the sizes of the last `count` steps that are not zero, and return their number.
+
+    With none, the first size is zero.
+    """
+    ordered[0], moves = 0.0, 0
+    for back in range(count):
+        size = abs(ring.step[window_start(ring, 1, back)])
+        if size:
+            moves = insert_sorted(ordered, moves, size)
+    return moves
+
+
 @summing_routine
 def measure(ring: Record, start: int, plan: Record, spectrum: Record, window: Record) -> None:
     """Fill in the statistics of the window that begins at `start`."""
@@ -52,4 +68,5 @@ def measure(ring: Record, start: int, plan: Record, spectrum: Record, window: Re
     transform(ring.step, start, size, spectrum)
     window.wafm = wafm(spectrum, size, plan.traffic_band[0], plan.traffic_band[1])
     slow = wafm(spectrum, size, plan.slow_band[0], plan.slow_band[1])
-    window.band_ratio = slow / window.wafm if window.wafm > 0 else math.nan
+    lively = window.wafm > 0 and size - still >= _FEWEST_MOVES
+    window.band_ratio = slow / window.wafm if lively else math.nan

@@ -2,7 +2,7 @@
 
 from queuewatch.detectors.arrays import Record
 from queuewatch.detectors.compiled import routine
-from queuewatch.detectors.patterns import group_days, has_pattern
+from queuewatch.detectors.patterns import group_days, has_pattern, hints_at_pattern
 from queuewatch.detectors.seasonal import look_up_hour
 from queuewatch.detectors.week import HOURS, SLOTS, add_to_hour, close_day, close_hour
 from queuewatch.stream.plan import AUTO, DAILY
@@ -30,6 +30,17 @@ def follow_clock(watch: Record, start: int, window: Record, outlook: Record) -> 
         _visit(watch, hour_of_week(watch, ring.index[i]), 1 / size, outlook)
         step = ring.step[i]
         add_to_hour(watch.week, 1, ring.level[i] + step, step * step, abs(step))
+
+
+@routine
+def suspect_clock(watch: Record) -> bool:
+    """Take up the usual week, on less evidence than usual, if it would explain a signal."""
+    week = watch.week
+    if watch.plan.seasons == AUTO and week.forecasts < SLOTS and hints_at_pattern(week):
+        watch.follows_clock = True
+        group_days(week, watch.plan.seasons == DAILY)
+        look_up_hour(week, week.slot, watch.hour)
+    return bool(watch.follows_clock)
 
 
 @routine

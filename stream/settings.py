@@ -55,7 +55,7 @@ class Settings:
     min_level: float | None = None
     min_change: float = 0.0
     traffic_band: Band = (0.0, 1.0)
-    slow_band: Band = (0.0, 0.25)
+    slow_band: Band = (0.0, 0.35)
 
     def __post_init__(self) -> None:
         for name in ("interval", "false_alarm_every", "max_gap", "stale_after", "stuck_after"):

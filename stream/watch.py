@@ -9,13 +9,14 @@ from queuewatch.detectors.charts import advance_charts, clear_charts
 from queuewatch.detectors.comeback import COMEBACK, follow_comeback, has_returned, never_left
 from queuewatch.detectors.compiled import inline_routine, kernel, linked_routine, routine
 from queuewatch.detectors.copying import copy_record
-from queuewatch.detectors.jumps import fit_jumps, remember_step, set_jump_limit
+from queuewatch.detectors.jumps import JUMPS, learn_jumps
+from queuewatch.detectors.limits import winsorize
 from queuewatch.detectors.seasonal import OUTLOOK, seasonal_residuals
 from queuewatch.detectors.statistics import CHARTED, JUMP, TROUGH, WINDOW, add_directions
 from queuewatch.detectors.steady import steady_residuals
 from queuewatch.detectors.troughs import RISES, TROUGHS, add_trough
 from queuewatch.detectors.wafm import SPECTRUM
-from queuewatch.detectors.week import WEEK, is_habit
+from queuewatch.detectors.week import HOURS, WEEK, is_habit
 from queuewatch.stream.diagnosis import diagnose
 from queuewatch.stream.findings import FINDING, FINDINGS, nearly_full
 from queuewatch.stream.history import HISTORY, LENGTH, remember
@@ -28,16 +29,20 @@ from queuewatch.stream.policy import (
     recover,
     settle,
     start_regime,
+    temper,
     worth_an_alarm,
 )
-from queuewatch.stream.regime import REGIME, anchor, learn, renew, renewal_due
+from queuewatch.stream.regime import REGIME, anchor, anchor_jumps, learn, renew, renewal_due
 from queuewatch.stream.ring import RING, measure, push, window_start
-from queuewatch.stream.seasons import follow_clock, hour_of_week
+from queuewatch.stream.seasons import follow_clock, hour_of_week, suspect_clock
 
 LARGEST_VALUE = 1e30  # Values count as at most this, so that their powers and sums stay finite.
 _LONELY = 8  # After this many values with no neighbour, steps are taken across the gaps.
 _USUAL_RANGE = 3.0  # Standard deviations of the level.
 _DAYS_TO_JUDGE_A_NEW_ONE = 3  # Any three days include a working day.
+
+_SAME_CHANGE = 1  # Windows after an alarm in which a jump is part of it.
+_HESITATION = 8  # Windows that a signal back towards home waits to become a recovery.
 
 WATCH = record(
     index="i8",  # Of the sample in hand, missing ones counted.
@@ -47,6 +52,7 @@ WATCH = record(
     lonely="i8",
     jump_limit="f8",
     spoiled="?",  # The window in progress is neither to be judged nor learned.
+    habitual="?",  # It has a jump that usually comes at this hour.
     score="f8",
     floor="f8",
     away="?",
@@ -54,6 +60,12 @@ WATCH = record(
     announced="?",  # An alarm has been reported, and no recovery since.
     growing="?",
     fired_at="i8",
+    returned_at="i8",  # Windows in the history at the last recovery.
+    left="f8",  # The level before the latest alarm.
+    rose="?",  # Its direction.
+    signal=("f8", CHARTED),  # The residuals of the window that left home.
+    recent_alarms="f8",
+    hesitated="i8",  # Windows in a row with a signal and no alarm.
     settle_after=("f8", 2),  # Samples, for a steady and for a seasonal feed.
     first_hour="f8",  # The hour of the week at sample 0.
     hours_per_sample="f8",
@@ -67,6 +79,7 @@ WATCH = record(
     home=REGIME,
     alarm=FINDING,  # The one that left home.
     comeback=COMEBACK,
+    jumps=JUMPS,
     troughs=TROUGHS,
     history=HISTORY,
     hour=OUTLOOK,
@@ -92,11 +105,14 @@ def _compare(watch: Record, regime: Record, scratch: Record, start: int) -> bool
     if watch.seasonal:
         if not seasonal_residuals(regime.seasonal, watch.week, scratch.outlook, window):
             return False
-        if scratch.outlook.unseen and watch.passed_day == watch.week.slot // 24 + 1:
+        passed = scratch.outlook.unseen and watch.passed_day == watch.week.slot // HOURS + 1
+        if passed and window.mean < watch.week.origin + watch.week.highest + window.spread:
             return False
     else:
         steady_residuals(regime.steady, watch.ring.level, start, watch.plan.window, window)
     add_directions(regime.coupling, window)
+    if watch.seasonal:
+        winsorize(regime.noise, window.residual)
     return True
 
 
@@ -106,25 +122,34 @@ def _follow_home(watch: Record, scratch: Record, start: int) -> bool:
     window, alarm = scratch.window, watch.alarm
     if not _compare(watch, watch.home, scratch, start):
         return False
-    follow_comeback(watch.comeback, window, watch.home.noise.sigma)
+    follow_comeback(watch.comeback, window, watch.home.charts)
     if alarm.statistic == JUMP and watch.current.age <= LENGTH and not watch.seasonal:
         return bool(abs(window.mean - alarm.before) < abs(alarm.after - alarm.before) / 2)
     return bool(abs(window.mean - window.expected) <= _USUAL_RANGE * window.spread)
 
 
 @routine
-def _act_on_signal(watch: Record, scratch: Record) -> None:
+def _act_on_signal(watch: Record, scratch: Record, start: int) -> None:
     """Raise an alarm if one is due. Otherwise the window is just kept out of the baseline."""
-    windows = diagnose(watch, scratch)
-    if watch.seasonal and scratch.outlook.unseen:
-        # A weekday that has never been seen may simply be a closed one, or the first open one.
-        if not (scratch.finding.rising and watch.week.seen_days >= _DAYS_TO_JUDGE_A_NEW_ONE):
-            watch.passed_day = watch.week.slot // 24 + 1
-            copy_record(watch.current, watch.checkpoint)
-            clear_charts(watch.current.charts)
-            watch.score = 0.0
-            return
-    if worth_an_alarm(watch.plan, scratch.finding):
+    windows, rising = diagnose(watch, scratch), scratch.finding.rising
+    watch.hesitated += 1
+    first_day = (watch.index - watch.fired_at) * watch.hours_per_sample < HOURS
+    # A weekday that has never been seen may simply be a closed one, or the first open one.
+    judged = rising and watch.week.seen_days >= _DAYS_TO_JUDGE_A_NEW_ONE
+    if watch.seasonal and scratch.outlook.unseen and not judged:
+        watch.passed_day = watch.week.slot // HOURS + 1
+        copy_record(watch.current, watch.checkpoint)
+        clear_charts(watch.current.charts)
+        watch.score = 0.0
+    elif watch.away and rising != watch.alarm.rising and watch.hesitated <= _HESITATION:
+        pass  # It may be on its way home.
+    elif watch.seasonal and watch.away and rising == watch.rose and first_day:
+        learn(
+            watch, start, scratch.window
+        )  # A new gain has to show itself at every hour of the day.
+    elif not watch.seasonal and suspect_clock(watch):
+        pass  # The days before did the same.
+    elif worth_an_alarm(watch.plan, scratch.finding):
         alarm_on_charts(watch, scratch, windows)
         watch.score = 0.0
 
@@ -136,7 +161,7 @@ def _judge(watch: Record, scratch: Record, start: int) -> None:
     looks_home = watch.away and _follow_home(watch, scratch, start)
     charted = (watch.seasonal or regime.anchored) and _compare(watch, regime, scratch, start)
     if charted:
-        watch.score = advance_charts(regime.charts, window.residual)
+        watch.score = advance_charts(regime.charts, window.residual) / temper(watch)
     remember(watch.history, watch.index, window, regime.charts, charted)
     armed = watch.points > plan.first_alarm and regime.age > plan.relearn_windows
     if not armed or (plan.seasons > AUTO and not watch.seasonal):
@@ -149,8 +174,9 @@ def _judge(watch: Record, scratch: Record, start: int) -> None:
         recover(watch, scratch, comeback.back_windows)
         watch.score = 0.0
     elif signalled:
-        _act_on_signal(watch, scratch)
+        _act_on_signal(watch, scratch, start)
     else:
+        watch.hesitated = 0
         if charted:
             learn(watch, start, window)
             if renewal_due(regime, watch.score):
@@ -163,6 +189,8 @@ def _judge(watch: Record, scratch: Record, start: int) -> None:
             rises = add_trough(watch.troughs, window.least)
             if rises >= RISES and armed:
                 alarm_on_troughs(watch, scratch, rises)
+            elif rises == 0 and regime.age > 4 * LENGTH:
+                watch.growing = False
 
 
 @routine
@@ -171,9 +199,8 @@ def _change_baseline(watch: Record, scratch: Record) -> None:
     if watch.away:
         recover(watch, scratch, 1)
     watch.seasonal = watch.follows_clock
-    copy_record(watch.home, watch.current)
     start_regime(watch, False)
-    copy_record(watch.current.jumps, watch.home.jumps)
+    watch.recent_alarms = 0.0
     watch.score = 0.0
 
 
@@ -182,42 +209,45 @@ def _close_window(watch: Record, scratch: Record) -> None:
     plan, window = watch.plan, scratch.window
     start = window_start(watch.ring, plan.window, 0)
     measure(watch.ring, start, plan, scratch.spectrum, window)
-    if plan.seasons != OFF:
+    if plan.seasons != OFF and (watch.jumps.unit or window.largest_step):  # It has begun.
         follow_clock(watch, start, window, scratch.outlook)
     spoiled, watch.spoiled = watch.spoiled, False
     window.expected = window.spread = window.expected_wafm = math.nan
+    watch.jump_limit = math.inf
+    if watch.jumps.windows:
+        learn_jumps(watch.jumps, window, plan.window, plan.run_length, not watch.habitual)
+    elif watch.ring.written >= plan.anchor_windows * plan.window:
+        anchor_jumps(watch, scratch)
+    watch.habitual = False
     if spoiled or watch.follows_clock != watch.seasonal:
         remember(watch.history, watch.index, window, watch.current.charts, False)
-        if watch.follows_clock != watch.seasonal:
-            _change_baseline(watch, scratch)
-        return
-    _judge(watch, scratch, start)
-    if watch.firing and watch.index - watch.fired_at >= watch.settle_after[int(watch.seasonal)]:
+    else:
+        _judge(watch, scratch, start)
+    if watch.follows_clock != watch.seasonal:
+        _change_baseline(watch, scratch)
+    lasted = watch.index - watch.fired_at >= watch.settle_after[int(watch.seasonal)]
+    if watch.firing and lasted and not watch.growing:
         settle(watch, scratch)
-    regime = watch.current
-    if regime.age >= plan.anchor_windows and not plan.without[JUMP]:
-        if regime.renewed_at == regime.age or not 0 < watch.jump_limit < math.inf:
-            seen = min(watch.points, regime.age * plan.window + watch.seasonal * watch.points)
-            memory = plan.memory * plan.window
-            fit_jumps(regime.jumps, watch.points, min(seen, memory), plan.false_alarm_every)
-        set_jump_limit(regime.jumps, window.energy)
-        watch.jump_limit = regime.jumps.limit
+    if watch.jumps.windows and not plan.without[JUMP]:
+        watch.jump_limit = watch.jumps.limit
 
 
 @linked_routine(WATCH, SCRATCH, float)
 def _meet_jump(watch: Record, scratch: Record, value: float) -> None:
     step, week = abs(value - watch.last), watch.week
     if not watch.jump_limit and step == 1:  # An idle queue's first job.
-        remember_step(watch.current.jumps, step, watch.points)
         watch.jump_limit = math.inf
         return
     if watch.plan.seasons != OFF and is_habit(week, hour_of_week(watch, watch.index), step):
-        watch.spoiled = not watch.seasonal
+        watch.habitual = True
+        watch.spoiled |= not watch.seasonal
         return
     watch.spoiled = True
-    homeward = abs(value - watch.alarm.before) < abs(watch.last - watch.alarm.before) / 2
+    turning = (value - watch.last) * (watch.left - watch.last) > 0
+    homeward = turning and abs(value - watch.left) < 1.5 * abs(watch.last - watch.left)
     describe_jump(watch, value, scratch.finding)
-    if not (watch.away and homeward) and worth_an_alarm(watch.plan, scratch.finding):
+    fresh = watch.current.age <= _SAME_CHANGE
+    if not (watch.away and (homeward or fresh)) and worth_an_alarm(watch.plan, scratch.finding):
         alarm_on_jump(watch, scratch)
 
 
@@ -245,8 +275,6 @@ def observe(watch: Record, scratch: Record, value: float) -> None:
             step = value - watch.last
             if abs(step) > watch.jump_limit:
                 _meet_jump(watch, scratch, value)
-            elif abs(step) > watch.current.jumps.smallest_kept:
-                remember_step(watch.current.jumps, abs(step), watch.points)
             push(watch.ring, watch.last, step, watch.index)
             if not watch.ring.written & (watch.plan.window - 1):
                 _close_window(watch, scratch)

@@ -1,0 +1,36 @@
+"""How the false alarms that were asked for are shared out among the charts.
+
+The shares add up to more than 1, because neighbouring charts mostly alarm together. They were set
+by simulation, so that unchanged feeds raise a little fewer alarms than asked for.
+"""
+
+import numpy as np
+
+from queuewatch.detectors.arrays import Floats, Record, record
+from queuewatch.detectors.charts import RUNGS, WEIGHTS
+from queuewatch.detectors.compiled import routine
+from queuewatch.detectors.run_lengths import cusum_limit, ewma_limit
+from queuewatch.detectors.statistics import CHARTED
+
+# Fast charts get few: a large change crosses any limit soon, and their tails are the least normal.
+_RUNG_SHARES = np.array([0.02, 0.02, 0.05, 0.1, 0.15, 0.2, 0.15, 0.1])
+_CUSUM_SHARE = 1.0
+CUSUM_SLACK = 0.3  # In sigmas of one window: tuned to a change that takes some 30 windows to show.
+
+# By statistic, in the order of `statistics.NAMES`. A seasonal feed has fewer charts, and its
+# level is what matters most.
+STEADY_SHARES = np.array([0.31, 0.37, 0.31, 0.15, 0.1])
+SEASONAL_SHARES = np.array([0.3, 1.5, 0.2, 0.1, 0.1])
+
+# The textbook limits, in sigmas.
+BUDGET = record(ewma=("f4", (CHARTED, RUNGS)), cusum=("f4", CHARTED))
+
+
+@routine
+def share_budget(budget: Record, shares: Floats, run_length: float) -> None:
+    """Set the textbook limits so that all charts together alarm once in `run_length` windows."""
+    for statistic in range(CHARTED):
+        own = run_length / shares[statistic]
+        budget.cusum[statistic] = cusum_limit(CUSUM_SLACK, max(own / _CUSUM_SHARE, 50.0))
+        for rung in range(RUNGS):
+            budget.ewma[statistic, rung] = ewma_limit(WEIGHTS[rung], own / _RUNG_SHARES[rung])
