@@ -32,7 +32,7 @@ TOLERANCE = 1.1
 CONFIG = """
 state = "state"
 [limits]
-expire_after = "10s"
+expire_after = "2s"
 outbox = 100
 history = 1000
 [[webhook]]

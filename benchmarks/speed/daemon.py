@@ -3,6 +3,7 @@
 - One sample a message: 1,000 streams that are past learning, against a process that only calls
   `recv_multipart` and `json.loads`. Rates are messages a second of CPU, all threads together,
   because the Python sender is no faster than either receiver. Every sample must be counted.
+  A second row has the leanest such loop: `recv` twice, blind to frame boundaries, and msgspec.
 - The fleet: 100,000 streams with `--state`, the daemon held to one core. They are first taken
   past learning at full speed, and then sent in real time as frames of 1,000 Graphite lines, while
   a round of snapshots is under way. After each second's frames, one more stream gets a sample
@@ -16,9 +17,10 @@ import multiprocessing
 import os
 import tempfile
 import time
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
+import msgspec
 import numpy as np
 import zmq
 
@@ -59,42 +61,61 @@ def _warm_up(daemon: Child, socket: zmq.Socket, fleet: Fleet, streams: int) -> i
     return streams * WARM_UP
 
 
-def _bare_loop(port_file: Path, count: int) -> float:
+def _usual_loop(socket: zmq.Socket, count: int) -> None:
+    for _ in range(count):
+        _, body = socket.recv_multipart()
+        json.loads(body)
+
+
+def _leanest_loop(socket: zmq.Socket, count: int) -> None:
+    for _ in range(count):
+        socket.recv()
+        msgspec.json.decode(socket.recv())
+
+
+def _time_loop(loop: Callable, endpoint: str, count: int) -> float:
     with zmq.Context() as context, context.socket(zmq.SUB) as socket:
         socket.subscribe(b"")
-        socket.bind("tcp://127.0.0.1:*")
-        port_file.write_bytes(socket.last_endpoint)
+        socket.connect(endpoint)
         socket.poll()
         started = time.process_time()
-        for _ in range(count):
-            _, body = socket.recv_multipart()
-            json.loads(body)
+        loop(socket, count)
         return time.process_time() - started
+
+
+def _bare(loop: Callable, messages: list[tuple[bytes, bytes]]) -> float:
+    """The CPU seconds that `loop` takes over `messages`, in a process of its own."""
+    with (
+        ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool,
+        zmq.Context() as context,
+        context.socket(zmq.XPUB) as socket,
+    ):
+        socket.xpub_nodrop = True
+        socket.bind("tcp://127.0.0.1:*")
+        receiving = pool.submit(_time_loop, loop, socket.last_endpoint.decode(), len(messages))
+        socket.recv()
+        send_pairs(socket, messages)
+        return receiving.result()
 
 
 def _messages(steps: int, idle_seconds: int) -> list[Figure]:
     fleet = Fleet(1_000)
-    with tempfile.TemporaryDirectory() as folder:
-        with Child(*FLAGS, "--state", folder) as daemon, publisher(daemon.listen) as socket:
-            sent = _warm_up(daemon, socket, fleet, 1_000)
-            messages = [message for _ in range(steps) for message in fleet.singles()]
-            before = cpu_seconds(daemon)
-            send_pairs(socket, messages)
-            await_samples(daemon, sent + len(messages))
-            ours = cpu_seconds(daemon) - before
-            time.sleep(5)  # The last snapshots.
-            before = cpu_seconds(daemon)
-            time.sleep(idle_seconds)
-            idle = (cpu_seconds(daemon) - before) / idle_seconds
-
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            port_file = Path(folder, "port")
-            receiving = pool.submit(_bare_loop, port_file, len(messages))
-            while not (port_file.exists() and port_file.read_text()) and not receiving.done():
-                time.sleep(0.05)
-            with publisher(port_file.read_text()) as socket:
-                send_pairs(socket, messages)
-                bare = receiving.result()
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Child(*FLAGS, "--state", folder) as daemon,
+        publisher(daemon.listen) as socket,
+    ):
+        sent = _warm_up(daemon, socket, fleet, 1_000)
+        messages = [message for _ in range(steps) for message in fleet.singles()]
+        before = cpu_seconds(daemon)
+        send_pairs(socket, messages)
+        await_samples(daemon, sent + len(messages))
+        ours = cpu_seconds(daemon) - before
+        time.sleep(5)  # The last snapshots.
+        before = cpu_seconds(daemon)
+        time.sleep(idle_seconds)
+        idle = (cpu_seconds(daemon) - before) / idle_seconds
+    bare, leanest = _bare(_usual_loop, messages), _bare(_leanest_loop, messages)
     return [
         Figure(
             work="Daemon, one sample a message, 1,000 streams, none lost",
@@ -102,6 +123,12 @@ def _messages(steps: int, idle_seconds: int) -> list[Figure]:
             beside=f"pyzmq and JSON alone: {rate(len(messages), bare, 'messages')}",
             ratio=bare / ours,
             at_least=0.4,
+        ),
+        Figure(
+            work="The same, beside the leanest loop",
+            ours=rate(len(messages), ours, "messages"),
+            beside=f"two recv calls and msgspec: {rate(len(messages), leanest, 'messages')}",
+            ratio=leanest / ours,
         ),
         Figure(work="Daemon, idle", ours=f"{idle:.2%} of a core", beside="one core", ratio=idle),
     ]

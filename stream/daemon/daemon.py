@@ -4,7 +4,7 @@
     polling sources -------^          |          |
                                       +-> recorder -> saver -> SQLite
 
-All of it runs on one event loop. Only loading at the start and writing to the disk have threads.
+All of it runs on one event loop. Threads only load, write to the disk and parse large answers.
 """
 
 import asyncio

@@ -21,14 +21,17 @@ log = logging.getLogger(__name__)
 # Seconds between ticks, and the most that the clock advances from one to the next.
 TICK = 1.0
 _LONGEST_TICK = 3 * TICK
+# While senders are held back, their silence may be our doing. The clock then slows but does not
+# stop, or a lasting overload would hide dead feeds and keep idle streams for ever.
+_OVERLOADED_TICK = TICK / 10
 
 
 class Watch:
     """An engine and its clock.
 
     The clock counts the seconds for which the daemon has been listening. It stands still while
-    the daemon is down, suspended or holding senders back, and it ignores the system's clock, so
-    none of those makes a stream look silent.
+    the daemon is down or suspended, and it ignores the system's clock, so none of those makes a
+    stream look silent.
     """
 
     def __init__(
@@ -72,7 +75,7 @@ class Watch:
 
     def tick(self, *, listening: bool = True) -> None:
         now = self.clock()
-        self._ticked = now, time.monotonic(), _LONGEST_TICK if listening else 0.0
+        self._ticked = now, time.monotonic(), _LONGEST_TICK if listening else _OVERLOADED_TICK
         if not len(self.engine):
             return
         events = self.engine.tick(now)

@@ -103,8 +103,9 @@ class Subscriber:
         try:
             for _ in range(most):
                 if backlog.size >= backlog.capacity:
+                    if self._reading:
+                        backlog.on_room.append(self._resume)
                     self._suspend()
-                    backlog.on_room.append(self._resume)
                     return
                 frame, name = receive(_NOBLOCK, False), None
                 size = len(frame)

@@ -21,7 +21,7 @@ def test_only_time_spent_listening_counts_as_silence(monkeypatch):
             watch.tick(listening=listening)
 
     wait(1, seconds=3_600)  # The machine was suspended.
-    wait(100, listening=False)
+    wait(50, listening=False)
     wait(10)
     assert events == []
     wait(10)
