@@ -120,3 +120,14 @@ def story(events):
 
 def sample_of(time, interval=MINUTE):
     return round((time - MONDAY) / interval)
+
+
+def unruly(rng, samples):
+    """A feed with shifts, spikes, missing values, negative ones, and a stretch of one value."""
+    level = np.repeat(rng.choice([0, 3, 50, 70, 400], 8), -(-samples // 8))[:samples]
+    values = rng.poisson(level).astype(float)
+    values[rng.integers(samples, size=3)] = 5_000
+    values[rng.integers(samples, size=3)] = -1
+    values[rng.integers(samples, size=5)] = np.nan
+    values[rng.integers(samples) :][:100] = rng.choice([np.nan, 0, 17])
+    return values

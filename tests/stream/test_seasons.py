@@ -76,6 +76,15 @@ def test_no_pattern_is_found_where_there_is_none(shape):
     nearly_always(check)
 
 
+@pytest.mark.parametrize("day", [2.5, 5.5])
+def test_a_step_in_the_first_week_is_not_taken_for_a_season(day):
+    times = days(day + 0.5, MINUTE)
+    level = np.where(between(times, 0, day), 50, 70)
+    feeds = (np.random.default_rng(seed).poisson(level) for seed in range(200))
+    missed = [seed for seed, values in enumerate(feeds) if not alarms(watch(values, times), day)]
+    assert len(missed) <= 1, missed
+
+
 @pytest.mark.parametrize("pattern", [office, shop])
 @pytest.mark.parametrize("first_day", [0, 1, 2, 3])
 def test_the_first_weekend_is_quiet(pattern, first_day):
