@@ -1,0 +1,58 @@
+"""The limit for single steps, judged by how often unchanged noise crosses it."""
+
+import numpy as np
+import pytest
+
+from queuewatch.detectors.compiled import kernel
+from queuewatch.detectors.jumps import JUMPS, learn_jumps
+from queuewatch.detectors.statistics import WINDOW
+
+SIZE, RUN_LENGTH = 8, 1_000
+LAWS = {
+    "normal": lambda rng, shape: rng.normal(size=shape),
+    "laplace": lambda rng, shape: rng.laplace(size=shape),
+    "whole numbers": lambda rng, shape: rng.poisson(0.2, shape) - rng.poisson(0.2, shape),
+    "student": lambda rng, shape: rng.standard_t(5, shape),
+}
+
+
+@kernel
+def _follow(jumps, window, largest, energy, limits):
+    for i in range(len(largest)):
+        limits[i] = jumps.limit
+        window.largest_step, window.energy = largest[i], energy[i]
+        learn_jumps(jumps, window, SIZE, float(RUN_LENGTH), True)
+
+
+def limits_for(steps):
+    """The limit that was in force for each window of steps."""
+    jumps, window, limits = np.zeros(1, JUMPS)[0], np.zeros(1, WINDOW)[0], np.empty(len(steps))
+    jumps["unit"] = np.median(np.abs(steps[steps != 0][:64]))
+    _follow(jumps, window, np.abs(steps).max(axis=1).astype(float), (steps**2).mean(axis=1), limits)
+    return limits
+
+
+@pytest.mark.parametrize("law", LAWS.values(), ids=LAWS)
+def test_unchanged_steps_use_under_half_the_false_alarms(law):
+    crossed = 0
+    for steps in law(np.random.default_rng(1), (40, 5 * RUN_LENGTH, SIZE)):
+        crossed += np.sum((np.abs(steps).max(axis=1) > limits_for(steps))[16:])
+    assert crossed < 40 * 5 / 2
+
+
+def test_the_limit_for_normal_steps_is_not_far_beyond_the_textbooks():
+    limits = limits_for(np.random.default_rng(1).normal(size=(5_000, SIZE)))
+    assert 4 < np.median(limits) < 8
+
+
+def test_the_limit_follows_the_units():
+    steps = np.random.default_rng(1).laplace(size=(2_000, SIZE))
+    np.testing.assert_allclose(1e3 * limits_for(steps / 1e3), limits_for(steps), rtol=1e-5)
+
+
+def test_one_incident_is_forgotten_and_a_size_that_keeps_coming_is_usual():
+    once = np.random.default_rng(1).normal(size=(2_000, SIZE))
+    often = once.copy()
+    once[500, 0] = often[50::100, 0] = 100
+    assert limits_for(once)[-1] < 15
+    assert limits_for(often)[1_050::100].min() > 100
