@@ -29,13 +29,14 @@ def test_a_sent_file_gives_the_events_of_replay_over_curve(tmp_path, cli, monkey
         header="time,a,b",
         comments="",
     )
-    replayed = cli("replay", "feeds.csv", "--json", "--learn", 3_000).stdout.splitlines()
+    flags = ["--json", "--learn", 3_000, "--stale-after", 250]  # Shorter than the gap.
+    replayed = cli("replay", "feeds.csv", *flags).stdout.splitlines()
     assert sum('"alarm"' in line for line in replayed) >= 2
 
     assert CliRunner().invoke(main, ["keys", "daemon", "clients/app"]).exit_code == 0
     assert (tmp_path / "daemon.key_secret").stat().st_mode & 0o077 == 0
     keys = ["--key", "clients/app.key_secret", "--server-key", "daemon.key"]
-    flags = ["--learn", 3_000, "--json", "--key", "daemon.key_secret", "--allow", "clients"]
+    flags += ["--key", "daemon.key_secret", "--allow", "clients"]
     with Child(*flags, stdout=subprocess.PIPE) as daemon:
         command = [sys.executable, "-m", "queuewatch", "tail", daemon.publish, "--json", *keys]
         command += ["--count", str(len(replayed))]

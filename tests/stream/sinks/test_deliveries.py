@@ -37,6 +37,7 @@ def test_an_outage_and_a_restart_lose_nothing_and_repeat_nothing(tmp_path):
             until(lambda: daemon.part("hook").up and not daemon.part("hook").pending)
         with Inside(**plan) as daemon:
             wanted = [*wanted, announce(daemon, "stale")]
+            until(lambda: len(server.accepted) >= len(wanted))
     texts = [document.pop("text") for document in server.accepted]
     assert [Event(**document) for document in server.accepted] == wanted
     assert texts[-1] == "Stale on q: S."
@@ -105,6 +106,7 @@ def test_events_of_a_replay_are_history_and_go_to_nobody(tmp_path):
         with Inside(state=tmp_path, receivers=hook(server.url)) as daemon:
             assert list(daemon.view.events) == expected("q", *feed())
             live = announce(daemon, "stale")
+            until(lambda: server.accepted)
     assert ids(server.accepted) == [live.id]
 
 
@@ -118,6 +120,7 @@ def test_a_name_cannot_summon_a_channel(form, keys):
     ):
         announce(daemon, "stale")
         announce(daemon, "alarm", "<!channel> @everyone [a](b)")
+        until(lambda: server.accepted)
     [document] = server.accepted
     assert set(document) == keys
     assert not any(text in document.get("text", "") for text in ("<!", "@everyone", "]("))
