@@ -31,7 +31,7 @@ def offset():
 
 
 def run(folder, offset, **environment):
-    """What a kernel prints in a new process, with a routine of another module that adds `offset`."""
+    """What a kernel prints in a new process, when a routine of another module adds `offset`."""
     (folder / "offsets.py").write_text(OFFSETS.format(offset))
     if not (folder / "kernels.py").exists():
         (folder / "kernels.py").write_text(KERNELS)

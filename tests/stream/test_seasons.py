@@ -154,6 +154,14 @@ def test_a_lasting_change_of_a_seasonal_feed_is_one_alarm_and_settles(factor):
     nearly_always(check)
 
 
+@pytest.mark.parametrize("every", [7, 30, 365], ids="{}d".format)
+def test_the_promise_holds_in_the_second_and_third_weeks(every):
+    times, runs = days(21), 400
+    feeds = np.random.default_rng(1).poisson(office(times), (runs, len(times)))
+    raised = sum(len(alarms(watch(v, times, false_alarm_every=every * DAY), 7)) for v in feeds)
+    assert raised <= 1.5 * runs * 14 / every
+
+
 @pytest.mark.parametrize("pattern", [office, wave])
 def test_the_promise_holds_when_the_baseline_wanders_from_day_to_day(pattern):
     times, raised = days(14 + 70), 0
