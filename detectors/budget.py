@@ -19,8 +19,11 @@ CUSUM_SLACK = 0.3  # In sigmas of one window: tuned to a change that takes some 
 
 # By statistic, in the order of `statistics.NAMES`. A seasonal feed has fewer charts, and its
 # level is what matters most.
-STEADY_SHARES = np.array([0.31, 0.37, 0.31, 0.15, 0.1])
-SEASONAL_SHARES = np.array([0.3, 1.5, 0.2, 0.1, 0.1])
+STEADY_SHARES = np.array([0.42, 0.48, 0.4, 0.22, 0.15])
+SEASONAL_SHARES = np.array([0.15, 1.5, 0.15, 0.05, 0.1])
+
+# The further out a limit lies, the less the normal tail is to be trusted there.
+_USUAL_RUN_LENGTH, _CAUTION = 600.0, 0.18
 
 # The textbook limits, in sigmas.
 BUDGET = record(ewma=("f4", (CHARTED, RUNGS)), cusum=("f4", CHARTED))
@@ -29,8 +32,9 @@ BUDGET = record(ewma=("f4", (CHARTED, RUNGS)), cusum=("f4", CHARTED))
 @routine
 def share_budget(budget: Record, shares: Floats, run_length: float) -> None:
     """Set the textbook limits so that all charts together alarm once in `run_length` windows."""
+    caution = max(run_length / _USUAL_RUN_LENGTH, 1.0) ** _CAUTION
     for statistic in range(CHARTED):
-        own = run_length / shares[statistic]
+        own = caution * run_length / shares[statistic]
         budget.cusum[statistic] = cusum_limit(CUSUM_SLACK, max(own / _CUSUM_SHARE, 50.0))
         for rung in range(RUNGS):
             budget.ewma[statistic, rung] = ewma_limit(WEIGHTS[rung], own / _RUNG_SHARES[rung])

@@ -28,7 +28,7 @@ COMEBACK = record(
     back_weight="f8",
     back_windows="i8",
     evidence="f8",  # The CUSUM, in nats.
-    calm_windows="i8",
+    calm_windows="f8",
     patience="f8",  # Windows before a departure can end for want of a difference.
 )
 
@@ -37,7 +37,9 @@ COMEBACK = record(
 def follow_comeback(comeback: Record, window: Record, charts: Record) -> None:
     """Add a window whose residuals are those of the old baseline, which owns `charts`."""
     calm = advance_charts(charts, window.residual) < _CALM
-    comeback.calm_windows = comeback.calm_windows + 1 if calm else 0
+    # A quiet night says little about whether the day's traffic is back.
+    telling = min(window.exposure**2, 1.0) if comeback.prior_weight else 1.0
+    comeback.calm_windows = comeback.calm_windows + telling if calm else 0.0
     sigma = charts.sigma
     exposure, shift, best = window.exposure, 0.0, 0
     for statistic in range(CHARTED):

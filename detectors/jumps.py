@@ -30,13 +30,12 @@ JUMPS = record(
     count="i8",
     tail="f8",
     echo="f8",
-    limit="f8",
 )
 
 
 @routine
 def learn_jumps(jumps: Record, window: Record, size: int, run_length: float, keep: bool) -> None:
-    """Add a window of `size` samples, to the tail too if `keep`, and set the next one's limit."""
+    """Add a window of `size` samples: to the local scale, and with `keep` to the tail."""
     jumps.windows += 1
     if not jumps.unit:
         jumps.unit = window.largest_step
@@ -44,7 +43,13 @@ def learn_jumps(jumps: Record, window: Record, size: int, run_length: float, kee
         return
     square = max(jumps.energy, jumps.unit**2)
     relative = min(window.largest_step / math.sqrt(square), 1e30)
-    news = keep and relative > (jumps.size[_KEPT - 1] if jumps.count == _KEPT else 0.0)
+    # The far edge of a spike is no second spike.
+    echoed = (
+        max(window.largest_step, jumps.tail * math.sqrt(square)) < jumps.echo and jumps.tail > 0
+    )
+    news = (
+        keep and not echoed and relative > (jumps.size[_KEPT - 1] if jumps.count == _KEPT else 0.0)
+    )
     if news:
         _keep(jumps, relative)
     if news or not jumps.windows % _KEPT:
@@ -52,7 +57,12 @@ def learn_jumps(jumps: Record, window: Record, size: int, run_length: float, kee
     weight = size / (size + _SCALE_SAMPLES)
     jumps.energy += weight * (min(window.energy, _SCALE_GROWTH * square) - jumps.energy)
     jumps.echo = max(_ECHO * window.largest_step, _ECHO_KEPT * jumps.echo)
-    jumps.limit = max(jumps.tail * max(math.sqrt(jumps.energy), jumps.unit), jumps.echo)
+
+
+@routine
+def jump_limit(jumps: Record) -> float:
+    """The largest step in the next window that is no jump."""
+    return float(max(jumps.tail * max(math.sqrt(jumps.energy), jumps.unit), jumps.echo))
 
 
 @routine

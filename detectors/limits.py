@@ -28,14 +28,16 @@ _GROWTH_KEPT = 0.7
 _GROWTH_DOUBT = 0.025
 _DOUBT_PER_GROWTH = 0.3
 _GROWTH_NOISE = 0.35  # Its sampling variance, times the degrees of freedom of the slower rung.
-_SURPRISE = 5.0  # Sampling variances beyond which a measured growth overrules the prior.
+_SURPRISE = (5.0, 12.0)  # Sampling variances above and below it at which the data overrule it.
 _DOUBT_PER_MEMORY = 3.0  # Windows that resemble their neighbours say less about the variance.
 
 _NORMAL_TAIL = 1.596  # E[z^3] / E[z^2] over one side of a normal distribution.
 _SKEW_PER_TAIL = 1.6  # Converts an excess over that into skewness, for gamma-like laws.
-_LONGEST_TAIL = (
-    2.5  # Windows over which one rare event, such as a long service, is taken to spread.
-)
+# One rare event, such as a long service, spreads over several windows and so looks small in each.
+# Memory therefore counts as skewness, up to this many windows, and mostly on the side of a backlog.
+_LONGEST_TAIL = 2.5
+_MEMORY_SKEW = (3.0, 0.7)
+_THIN_WINDOWS = 600
 _THINNEST = 0.85  # A thin tail narrows a limit to no less than this share.
 
 # What the charts have been seen to do while in control.
@@ -111,7 +113,9 @@ def _climb(charts: Record, noise: Record, budget: Record, statistic: int, winsor
             charts.sigma[statistic] = math.sqrt(variance)
             cusum_sigma = math.sqrt(variance) * student_limit(3.5, degrees) / 3.5
         for side in range(2):
-            tail = lasting * _tail(noise, statistic, side) + min(lasting - 1, 1.0) * sigma
+            tail = (
+                lasting * _tail(noise, statistic, side) + _MEMORY_SKEW[side] * (lasting - 1) * sigma
+            )
             limit = max(normal + per_tail * tail, _THINNEST * normal)
             charts.per_limit[side, statistic, rung] = 1 / limit if usable and limit > 0 else 0.0
             if rung == _CUSUM_RUNG:
@@ -129,7 +133,8 @@ def _weigh_growth(ratio: float, before: float, degrees: float) -> tuple[float, f
     """The posterior mean and variance of one rung's growth in log variance."""
     measured, prior, noise = math.log(ratio), _GROWTH_KEPT * before, _GROWTH_NOISE / degrees
     prior_doubt = (_GROWTH_DOUBT + _DOUBT_PER_GROWTH * abs(before)) ** 2
-    prior_doubt = max(prior_doubt, max(measured - prior, 0.0) ** 2 - _SURPRISE * noise)
+    surprise = _SURPRISE[UP if measured > prior else DOWN]
+    prior_doubt = max(prior_doubt, (measured - prior) ** 2 - surprise * noise)
     trust = prior_doubt / (prior_doubt + noise)
     return prior + trust * (measured - prior), trust * noise
 
@@ -141,4 +146,6 @@ def _tail(noise: Record, statistic: int, side: int) -> float:
     if square <= 0:
         return 0.0
     sigma = math.sqrt(noise.power[statistic, 0])
-    return float(_SKEW_PER_TAIL * (noise.cube[side, statistic] / square - _NORMAL_TAIL * sigma))
+    tail = _SKEW_PER_TAIL * (noise.cube[side, statistic] / square - _NORMAL_TAIL * sigma)
+    # A short record shows too little of a tail, so a thin one has to prove itself.
+    return float(tail if tail > 0 else tail * noise.windows / (noise.windows + _THIN_WINDOWS))

@@ -13,10 +13,9 @@ from queuewatch.detectors.arrays import Record, record
 from queuewatch.detectors.compiled import routine
 from queuewatch.detectors.ranks import insert_sorted
 from queuewatch.detectors.statistics import BAND_RATIO, BATCH_MEAN, WAFM
-from queuewatch.detectors.week import DAYS, HOURS, LEVEL, SLOTS, STEP
+from queuewatch.detectors.week import DAYS, HOURS, LEVEL, ODD, SLOTS, STEP
 
 _POOLED_WEEKS = 3.0  # What the like days count for, beside a slot's own weeks.
-_ODD = 4.0  # Scatters by which a slot must differ from the like days to stand alone.
 _CALMEST = 0.25  # The share of the week's typical energy that is added to every hour's scale.
 _CLOSED = 0.1  # Under this share of it, an hour is closed, and says nothing by staying so.
 
@@ -61,18 +60,18 @@ def _pool(week: Record, slot: int, outlook: Record) -> None:
     day, hour = divmod(slot, HOURS)
     own, weeks = float(week.usual[LEVEL, slot]), float(week.weeks[slot])
     ordered, count = np.empty(DAYS), 0
-    highest = -math.inf
+    everyone, seen = np.empty(DAYS), 0
     for other in range(DAYS):
         if week.weeks[other * HOURS + hour]:
             level = float(week.usual[LEVEL, other * HOURS + hour])
-            highest = max(highest, level)
+            seen = insert_sorted(everyone, seen, level)
             if week.alike[day, other] or other == day or not weeks:
                 count = insert_sorted(ordered, count, level)
     outlook.unseen, outlook.blind = not weeks, count == 0
     outlook.level = outlook.energy = outlook.low = outlook.high = 0.0
     if outlook.blind:
         return
-    middle, reach = ordered[count // 2], _ODD * week.scatter
+    middle, reach = ordered[count // 2], ODD * week.scatter
     pooled = energy = members = 0.0
     for other in range(DAYS):
         at = other * HOURS + hour
@@ -91,7 +90,8 @@ def _pool(week: Record, slot: int, outlook: Record) -> None:
         if trust == 1:
             outlook.low, outlook.high = min(pooled - own, 0.0), max(pooled - own, 0.0)
         elif count == 1:
-            outlook.high = highest - own
+            outlook.low = min(everyone[(seen - 1) // 2] - own, 0.0)
+            outlook.high = everyone[seen - 1] - own
 
 
 @routine
@@ -99,20 +99,21 @@ def seasonal_residuals(baseline: Record, week: Record, outlook: Record, window: 
     """Compare a window with its outlook. False if it can say nothing about a change."""
     usual_energy = week.typical[STEP] ** 2
     scale = math.sqrt(outlook.energy + _CALMEST * usual_energy)
-    level, step = week.origin + outlook.level, math.sqrt(outlook.energy)
-    window.expected, window.expected_wafm, window.spread = level, step, math.nan
+    level, step = max(outlook.level - week.base, 0.0), math.sqrt(outlook.energy)
+    window.expected, window.expected_wafm, window.spread = (
+        week.origin + outlook.level,
+        step,
+        math.nan,
+    )
     if outlook.blind or not scale > 0:
         return False
-    departure = window.mean - level
+    departure = window.mean - window.expected
     excused = min(max(departure, outlook.low), outlook.high)
-    baseline.offered[LEVEL], baseline.departure[LEVEL] = (
-        abs(level) / scale,
-        _in_proportion(departure - excused, level + excused, scale),
-    )
-    baseline.offered[STEP], baseline.departure[STEP] = (
-        step / scale,
-        _in_proportion(window.wafm - step, step, scale / 2),
-    )
+    baseline.offered[LEVEL], baseline.offered[STEP] = level / scale, step / scale
+    baseline.departure[LEVEL] = _in_proportion(departure - excused, level + excused, scale)
+    baseline.departure[STEP] = _in_proportion(window.wafm - step, step, scale / 2)
+    if excused:
+        baseline.departure[STEP] = 0.0
     for what, statistic in ((LEVEL, BATCH_MEAN), (STEP, WAFM)):
         baseline.departure[what] /= scale
         leverage = baseline.leverage[what]
@@ -120,10 +121,9 @@ def seasonal_residuals(baseline: Record, week: Record, outlook: Record, window: 
         window.residual[statistic] = baseline.departure[what] - gain * baseline.offered[what]
     window.residual[BAND_RATIO] = 0.0
     usual = scale * (baseline.departure[LEVEL] - window.residual[BATCH_MEAN])
-    window.expected = level + (max(usual, -level) if level > 0 else usual)
-    window.expected_wafm = max(
-        step + scale * (baseline.departure[STEP] - window.residual[WAFM]), 0.0
-    )
+    window.expected += max(usual, -level)
+    usual = scale * (baseline.departure[STEP] - window.residual[WAFM])
+    window.expected_wafm = max(step + usual, 0.0)
     window.spread = math.sqrt(outlook.energy / 2 + scale**2 * baseline.spread)
     leverage = baseline.leverage[LEVEL]
     window.exposure = baseline.offered[LEVEL] / math.sqrt(leverage) if leverage > 0 else 1.0
@@ -136,10 +136,9 @@ def seasonal_residuals(baseline: Record, week: Record, outlook: Record, window: 
 @routine
 def _in_proportion(departure: float, level: float, scale: float) -> float:
     """A departure on a log scale, on which half is as far as double; unchanged if it is small."""
-    base = level + scale
-    if level < 0 or departure < -level:
-        return departure
-    return base * math.log1p(departure / base)
+    level = max(level, 0.0)
+    proportional = max(departure, -level)
+    return (level + scale) * math.log1p(proportional / (level + scale)) + departure - proportional
 
 
 @routine

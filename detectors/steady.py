@@ -27,6 +27,7 @@ from queuewatch.detectors.statistics import BAND_RATIO, BATCH_MEAN, WAFM
 # The caps that are tried, in typical steps above the floor.
 _CAPS = np.array([1.0, 2.0, 3.0, 5.0, 9.0, 16.0, 32.0, np.inf])
 _UNCAPPED = len(_CAPS) - 1
+_WINDOWS_TO_CHOOSE = 400  # After this many the choice stands, and the other caps cost nothing.
 
 # Single arrivals and departures show when this share of samples repeat the one before, and the
 # feed is pulled back by less than this in a step; independent samples have a pull of 1.
@@ -54,6 +55,7 @@ STEADY = record(
     moving_windows="f8",
     # The fit.
     cap="i8",
+    chosen="?",
     pull="f8",
     wafm_per_drift="f8",
     spread="f8",
@@ -87,6 +89,8 @@ def learn_steady(
     baseline.windows = min(baseline.windows + 1, memory)
     weight, floor = 1 / baseline.windows, baseline.floor
     for c in range(len(_CAPS)):
+        if not _is_followed(baseline, c):
+            continue
         cap = _cap(baseline, c)
         total = squared = by_step = by_energy = 0.0
         for i in range(np.uint64(start), np.uint64(start + size)):
@@ -123,7 +127,7 @@ def fit_steady(baseline: Record, size: int) -> None:
         if c == _UNCAPPED:
             baseline.spread = math.sqrt(max(variance, 0.0))
         restoring = max(baseline.height[c] * baseline.drift - baseline.height_step[c], 0.0)
-        if variance <= 1e-9 * baseline.height_squared[c]:
+        if (baseline.chosen and c != baseline.cap) or variance <= 1e-9 * baseline.height_squared[c]:
             continue
         explained = restoring**2 / variance
         if explained > best:
@@ -131,15 +135,20 @@ def fit_steady(baseline: Record, size: int) -> None:
             baseline.pull = (restoring + prior) / (variance + prior)
             busier = baseline.height_energy[c] - baseline.height[c] * baseline.energy
             per_step = min(max(busier / (restoring + prior), 0.0), 2 * baseline.unit)
-            baseline.wafm_per_drift = (
-                _POWER / 2 * per_step * baseline.traffic / (baseline.energy + prior)
-            )
+            per_energy = _POWER / 2 * baseline.traffic / (baseline.energy + prior)
+            baseline.wafm_per_drift = per_step * per_energy
+    baseline.chosen = baseline.windows >= _WINDOWS_TO_CHOOSE
 
 
 @routine
 def resolves_events(baseline: Record) -> bool:
     """Whether the feed is a queue sampled finely enough to tell traffic from service."""
     return bool(baseline.stillness > _RESOLVED_STILLNESS and baseline.pull < _RESOLVED_PULL)
+
+
+@routine
+def _is_followed(baseline: Record, which: int) -> bool:
+    return bool(not baseline.chosen or which in (baseline.cap, _UNCAPPED))
 
 
 @routine

@@ -15,18 +15,19 @@ TROUGHS = record(
     least=("f8", _STRETCHES),
     count="i8",  # Finished stretches.
     doublings="i8",  # A stretch is 2**doublings windows long.
+    rises="i8",  # In a row, up to the last of them.
     filled="i8",  # Windows in the unfinished one.
 )
 
 
 @routine
-def add_trough(troughs: Record, least: float) -> int:
-    """Add a window's least value. At the end of a stretch, return the rises in a row; else -1."""
+def add_trough(troughs: Record, least: float) -> None:
+    """Add a window's least value."""
     at = troughs.count
     troughs.least[at] = min(troughs.least[at], least) if troughs.filled else least
     troughs.filled += 1
     if troughs.filled < 1 << troughs.doublings:
-        return -1
+        return
     troughs.filled = 0
     troughs.count += 1
     if troughs.count == _STRETCHES:
@@ -37,4 +38,11 @@ def add_trough(troughs: Record, least: float) -> int:
     first = last = troughs.count - 1
     while first > 0 and troughs.least[first] > troughs.least[first - 1]:
         first -= 1
-    return int(last - first)
+    troughs.rises = last - first
+
+
+@routine
+def is_climbing(troughs: Record) -> bool:
+    """Whether the last trough is above one from a quarter of the regime ago."""
+    last = troughs.count - 1
+    return bool(last > 0 and troughs.least[last] > troughs.least[last * 3 // 4])

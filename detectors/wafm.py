@@ -13,10 +13,11 @@ import math
 import numpy as np
 
 from queuewatch.detectors.arrays import Floats, Record, record
-from queuewatch.detectors.compiled import routine, summing_routine
+from queuewatch.detectors.compiled import inline_routine, routine, summing_routine
 
 LONGEST_WINDOW = 32
 _HALF = LONGEST_WINDOW // 2
+_STAGES = _HALF.bit_length() - 1
 
 SPECTRUM = record(re=("f8", _HALF), im=("f8", _HALF), magnitude=("f8", _HALF + 1))
 
@@ -32,22 +33,30 @@ def transform(steps: Floats, start: int, size: int, spectrum: Record) -> None:
     `size` is a power of two. Magnitudes are scaled so that their squares average the mean
     squared step. Even and odd steps travel as the two parts of one half-length complex FFT.
     """
+    if size == LONGEST_WINDOW:  # With a constant size, the loops unroll.
+        _transform(steps, start, LONGEST_WINDOW, spectrum)
+    else:
+        _transform(steps, start, size, spectrum)
+
+
+@inline_routine
+def _transform(steps: Floats, start: int, size: int, spectrum: Record) -> None:
     re, im, half = spectrum.re, spectrum.im, size // 2
     stride = _HALF // half
     for i in range(half):
         place = _BIT_REVERSED[i * stride]
-        re[place], im[place] = steps[start + 2 * i], steps[start + 2 * i + 1]
-    span = 1
-    while span < half:
+        re[place], im[place] = steps[np.uint64(start + 2 * i)], steps[np.uint64(start + 2 * i + 1)]
+    for stage in range(_STAGES):
+        span = 1 << stage
+        if span >= half:
+            break
         turn = _HALF // span
-        for j in range(span):
+        for pair in range(half // 2):
+            j = pair & (span - 1)
+            a, b = 2 * pair - j, 2 * pair - j + span
             cos, sin = _COS[j * turn], _SIN[j * turn]
-            for a in range(j, half, 2 * span):
-                b = a + span
-                x, y = re[b] * cos - im[b] * sin, re[b] * sin + im[b] * cos
-                re[b], im[b] = re[a] - x, im[a] - y
-                re[a], im[a] = re[a] + x, im[a] + y
-        span *= 2
+            x, y = re[b] * cos - im[b] * sin, re[b] * sin + im[b] * cos
+            re[a], im[a], re[b], im[b] = re[a] + x, im[a] + y, re[a] - x, im[a] - y
     scale = 0.25 / size
     for k in range(1, half + 1):
         a, b = k & (half - 1), half - k

@@ -9,11 +9,16 @@ DAYS, HOURS = 7, 24
 SLOTS = DAYS * HOURS
 LEVEL, STEP = 0, 1  # What a slot holds: the mean above `origin`, and the root mean squared step.
 
+ODD = 4.0  # Scatters by which two levels must differ not to be pooled.
 _WEEKS_REMEMBERED = 5
 _FORECAST_MEMORY = 0.9  # Per day.
+_OFFSET = (
+    100.0  # A feed this many times its swing above zero, or below zero, is not counted from it.
+)
 _HABIT_MARGIN = 1.6  # A habitual jump may be this much larger than it has been.
 
 WEEK = record(
+    begun="?",
     origin="f8",
     usual=("f4", (2, SLOTS)),
     weeks=("u1", SLOTS),  # How many are in `usual`.
@@ -33,6 +38,7 @@ WEEK = record(
     forecasts="f8",
     typical=("f8", 2),  # Over all slots.
     highest="f8",  # The level of the busiest slot.
+    base="f8",  # The level that means no traffic at all.
     scatter="f8",  # How far a slot's level lies from that of a like day; zero if unknown.
     alike=("u1", (DAYS, DAYS)),
     seen_days="i8",
@@ -58,7 +64,9 @@ def close_hour(week: Record) -> None:
         week.flat_error += (level - week.typical[LEVEL]) ** 2
         week.forecasts += 1
     repeated = week.set_aside[slot] and abs(level - week.latest[LEVEL, slot]) < abs(miss) / 2
-    if not week.weeks[slot] or (week.disturbed and repeated):  # Twice in a row is the pattern.
+    # Twice in a row is the pattern. And a first week that the second belies was the incident.
+    belied = week.weeks[slot] == 1 and abs(miss) > ODD * week.scatter > 0
+    if not week.weeks[slot] or (repeated if week.disturbed else belied):
         week.usual[LEVEL, slot], week.usual[STEP, slot] = level, step
         week.weeks[slot], week.set_aside[slot] = 1, 0
     elif week.disturbed:
@@ -80,13 +88,31 @@ def close_day(week: Record) -> None:
     week.weekly_error *= _FORECAST_MEMORY
     week.flat_error *= _FORECAST_MEMORY
     seen = level = energy = 0.0
+    lowest, week.highest = math.inf, -math.inf
     for slot in range(SLOTS):
         if week.weeks[slot]:
             seen += 1
-            week.highest = max(week.highest if seen > 1 else -math.inf, week.usual[LEVEL, slot])
+            week.highest = max(week.highest, week.usual[LEVEL, slot])
+            lowest = min(lowest, week.usual[LEVEL, slot])
             level += week.usual[LEVEL, slot]
             energy += float(week.usual[STEP, slot]) ** 2
     week.typical[LEVEL], week.typical[STEP] = level / seen, math.sqrt(energy / seen)
+    offset = not 0 <= week.origin + lowest <= _OFFSET * (week.highest - lowest)
+    week.base = lowest if offset else -week.origin
+
+
+@routine
+def take_back(week: Record, hours: int) -> None:
+    """Unlearn the last hours, which have turned out to be the start of an incident."""
+    for back in range(1, min(hours, HOURS) + 1):
+        slot = (week.slot - back) % SLOTS
+        weeks = float(week.weeks[slot])
+        if weeks > 1 and not week.set_aside[slot]:
+            level, step = float(week.usual[LEVEL, slot]), float(week.usual[STEP, slot])
+            week.usual[LEVEL, slot] += (level - week.latest[LEVEL, slot]) / (weeks - 1)
+            energy = (weeks * step**2 - float(week.latest[STEP, slot]) ** 2) / (weeks - 1)
+            week.usual[STEP, slot] = math.sqrt(max(energy, 0.0))
+            week.weeks[slot], week.set_aside[slot] = weeks - 1, 1
 
 
 @routine

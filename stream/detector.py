@@ -14,7 +14,7 @@ from queuewatch.detectors.arrays import Floats, Record
 from queuewatch.detectors.compiled import kernel
 from queuewatch.detectors.errors import InputError
 from queuewatch.stream.events import Change
-from queuewatch.stream.findings import ALARM, TYPES
+from queuewatch.stream.findings import ALARM, RECOVERED, collect
 from queuewatch.stream.plan import PARTS, derive_plan
 from queuewatch.stream.regime import WARNING
 from queuewatch.stream.settings import Band, Settings, require_number
@@ -64,7 +64,7 @@ class Detector(base.DriftAndWarningDetector, base.Estimator):
         self.min_change = min_change
         self.traffic_band = traffic_band
         self.slow_band = slow_band
-        self.without = without
+        self.without = without or None  # river cannot clone an empty tuple.
         self._reset()
 
     def _reset(self) -> None:
@@ -80,7 +80,10 @@ class Detector(base.DriftAndWarningDetector, base.Estimator):
     def update(self, x: float) -> None:
         """Take one sample, then read `drift_detected` and `warning_detected`. NaN is missing."""
         if x.__class__ is not float:
-            x = float(x) if x.__class__ in _PLAIN_NUMBERS else _as_float(x)
+            try:
+                x = float(x) if x.__class__ in _PLAIN_NUMBERS else _as_float(x)
+            except OverflowError:
+                x = math.inf
         if self._room and abs(x - self._last) < self._reach:
             self._room -= 1
             self._last = x
@@ -122,17 +125,15 @@ class Detector(base.DriftAndWarningDetector, base.Estimator):
                 self._drift_detected, self._warning_detected, self._room = True, False, 0
 
     def _collect(self) -> list[Change]:
-        findings = self._scratch["findings"][0]
-        found, findings["count"] = findings["list"][: findings["count"]], 0
         return [
             Change(
                 type="alarm" if finding["type"] == ALARM else "recovered",
-                index=int(finding["index"]),
-                change_index=int(finding["change_index"]),
+                index=finding["index"],
+                change_index=finding["change_index"],
                 **describe(finding, "{:,} samples".format),
             )
-            for finding in found
-            if TYPES[finding["type"]] in ("alarm", "recovered")
+            for finding in collect(self._scratch["findings"][0])
+            if finding["type"] in (ALARM, RECOVERED)
         ]
 
     def _new_watch(self) -> Record:
@@ -146,7 +147,7 @@ class Detector(base.DriftAndWarningDetector, base.Estimator):
         plan["false_alarm_every"] = self.false_alarm_every
         plan["learn"] = math.nan if self.learn is None else self.learn
         plan["min_level"] = -math.inf if self.min_level is None else self.min_level
-        plan["min_change"] = self.min_change
+        plan["min_change"], plan["longest_window"] = self.min_change, math.inf
         plan["traffic_band"], plan["slow_band"] = settings.traffic_band, settings.slow_band
         plan["without"] = [part in left_out for part in PARTS]
         _derive(watch)

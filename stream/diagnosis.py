@@ -16,6 +16,7 @@ from queuewatch.stream.findings import (
     UNKNOWN,
 )
 from queuewatch.stream.history import place, windows_changed
+from queuewatch.stream.ring import CAPACITY, window_start
 
 _UNMOVED = 1.5  # Sigmas within which the level counts as unchanged.
 _RUNAWAY = 3.0  # Sigmas by which a queue must outclimb a balanced one to count as overloaded.
@@ -50,6 +51,8 @@ def diagnose(watch: Record, scratch: Record) -> int:
         moved = abs(load) > _UNMOVED or signal not in (WAFM, PACE)
         finding.cause = UNKNOWN
         finding.rising = finding.after > finding.before if moved else scores[signal] > 0
+        if moved and not watch.seasonal:
+            _date_by_sample(watch, windows, finding)
         if not moved:
             finding.cause = CHANGED_VARIABILITY if abs(load) < _UNMOVED / 2 else UNKNOWN
     elif load > 0 and _runs_away(watch, windows):
@@ -81,6 +84,22 @@ def describe_windows(watch: Record, windows: int, finding: Record) -> None:
     finding.after, finding.wafm_after = level, wafm
     finding.before = level - excess / known if known else level
     finding.wafm_before = expected_wafm / known if known else wafm
+
+
+@routine
+def _date_by_sample(watch: Record, windows: int, finding: Record) -> None:
+    """Date a shift of level more finely, if the ring buffer still holds its start."""
+    ring, samples = watch.ring, (windows + 1) * watch.plan.window
+    sign, best, total = 1 if finding.rising else -1, 0.0, 0.0
+    for back in range(samples if samples <= min(CAPACITY, ring.written) else 0):
+        at = window_start(ring, 1, back)
+        total += ring.level[at] + ring.step[at] - finding.before
+        if sign * total / math.sqrt(back + 1) > best:
+            best = sign * total / math.sqrt(back + 1)
+            finding.change_index, finding.after = (
+                ring.index[at],
+                finding.before + total / (back + 1),
+            )
 
 
 @routine

@@ -16,7 +16,7 @@ from queuewatch.detectors.errors import InputError
 from queuewatch.stream.calendars import SPAN, calendar
 from queuewatch.stream.durations import format_duration
 from queuewatch.stream.events import Event
-from queuewatch.stream.findings import TYPES
+from queuewatch.stream.findings import TYPES, Finding, collect
 from queuewatch.stream.history import LENGTH
 from queuewatch.stream.intake import pass_time, take_samples
 from queuewatch.stream.layout import STREAM, apply_settings, as_given
@@ -122,7 +122,11 @@ class Engine:
         parts = [read_windows(stream)[:, :0]]
         while done < len(at):
             written = stream["watch"]["history"]["written"]
-            end = done + LENGTH // 2 * max(int(stream["watch"]["plan"]["window"]), 1)
+            # As much as the history holds, in samples and in grid points.
+            points = LENGTH // 2 * max(int(stream["watch"]["plan"]["window"]), 1)
+            part = at[done : done + points]
+            beyond = part > part[0] + points * (stream["grid"]["interval"] or math.inf)
+            end = done + (int(beyond.argmax()) if beyond.any() else len(part))
             events += self._take(np.array([row]), at[done:end], values[done:end], math.nan)
             parts.append(read_windows(stream, written))
             done = end
@@ -204,13 +208,9 @@ class Engine:
         return events
 
     def _collect(self) -> list[Event]:
-        findings = self._scratch["findings"][0]
-        if not findings["count"]:
-            return []
-        found, findings["count"] = findings["list"][: findings["count"]], 0
-        return [self._event(finding) for finding in found]
+        return [self._event(finding) for finding in collect(self._scratch["findings"][0])]
 
-    def _event(self, finding: Record) -> Event:
+    def _event(self, finding: Finding) -> Event:
         name, stream = self._names[finding["row"]], self._streams[finding["row"]]
         kind: Any = TYPES[finding["type"]]
         time, start = (

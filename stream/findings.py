@@ -1,6 +1,6 @@
 """Events as kernels hand them over: numbers, which `wording` turns into words."""
 
-from typing import get_args
+from typing import Any, TypeAlias, get_args
 
 from queuewatch.detectors.arrays import Record, record
 from queuewatch.detectors.compiled import routine
@@ -42,6 +42,17 @@ FINDING = record(
 # a bounded number of held samples, and the points that fill a gap are all alike.
 _CAPACITY = 1024
 FINDINGS = record(count="i8", row="i8", list=(FINDING, _CAPACITY))
+
+
+Finding: TypeAlias = dict[str, Any]
+
+
+def collect(findings: Record) -> list[Finding]:
+    """Take out what the kernels have found."""
+    if not findings["count"]:
+        return []
+    found, findings["count"] = findings["list"][: findings["count"]].tolist(), 0
+    return [dict(zip(FINDING.names or (), finding, strict=True)) for finding in found]
 
 
 @routine

@@ -22,6 +22,8 @@ _HELD_INTERVALS = 4.5  # Three missed samples are bridged.
 _HELD_GAPS = 3.0  # Or this many times the longest gaps at the start, if the feed is uneven.
 _JITTER = 0.2  # Of the interval, within which a gap is on schedule.
 _ROUND_UNITS = (86_400.0, 3_600.0, 60.0, 1.0, 0.1, 0.01, 0.001, 1e-4, 1e-5, 1e-6)
+_MOST_PARTS = 200  # That the shortest gap of a sparse source is tried in.
+_DIVISOR_SLACK = 0.01
 _PHASE_GAIN = 0.1
 _ON_THE_POINT = 1e-3  # Of the interval; covers the rounding of Unix times.
 
@@ -42,13 +44,13 @@ GRID = record(
 def lay_grid(grid: Record, times: Floats, count: int, interval: float, sparse: bool) -> None:
     """Set up the grid from the first `count` times. `interval` is NaN unless it was given.
 
-    A `sparse` source omits samples, so its interval is its shortest usual gap.
+    A `sparse` source omits samples, so its interval is what all its gaps are multiples of.
     """
     gaps, size = np.ones(SAMPLES_TO_INFER), 0
     for i in range(1, min(count, SAMPLES_TO_INFER)):
         size = insert_sorted(gaps, size, times[i] - times[i - 1])
     size = max(size, 1)
-    usual = gaps[(size - 1) // (8 if sparse else 2)]
+    usual = gaps[(size - 1) // 2]
     longest = gaps[max(size - 3, (size - 1) // 2)]  # Two outages do not count.
     total = jitter = alike = trimmed = 0.0
     for i in range(size):
@@ -58,12 +60,28 @@ def lay_grid(grid: Record, times: Floats, count: int, interval: float, sparse: b
     scheduled = sparse or alike >= 0.6 * size
     usual = total / alike if scheduled else trimmed
     doubt = jitter / math.sqrt(alike) + 1e-6 * usual if scheduled else usual / 4
+    if sparse:
+        usual = _common_divisor(gaps, size)
+        doubt = _DIVISOR_SLACK * usual
     if math.isnan(interval):
         interval = _rounded(usual, doubt)
     grid.scheduled = sparse or (scheduled and abs(usual - interval) <= _JITTER * interval)
     grid.origin = grid.last_time = times[0]
     grid.interval, grid.last_value = interval, math.nan
     grid.max_gap = max(_HELD_INTERVALS * interval, _HELD_GAPS * (usual if scheduled else longest))
+
+
+@routine
+def _common_divisor(gaps: Floats, size: int) -> float:
+    for parts in range(1, _MOST_PARTS):
+        unit, misses = gaps[0] / parts, 0
+        for i in range(size):
+            multiple = np.rint(gaps[i] / unit)
+            misses += abs(gaps[i] / unit - multiple) > _JITTER
+            unit = gaps[i] / multiple  # A longer gap measures the unit better.
+        if not misses:
+            return float(unit)
+    return float(gaps[0])
 
 
 @routine

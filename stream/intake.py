@@ -8,12 +8,14 @@ from queuewatch.stream.calendars import EPOCH_HOUR, find_span
 from queuewatch.stream.durations import HOUR
 from queuewatch.stream.findings import nearly_full
 from queuewatch.stream.grid import SAMPLES_TO_INFER, lay_grid, place_sample
-from queuewatch.stream.layout import KEEP, ZERO, apply_settings
+from queuewatch.stream.layout import KEEP, ZERO, apply_settings, silence_limit
 from queuewatch.stream.liveness import go_stale, is_frozen, resume
-from queuewatch.stream.ordering import CAPACITY, oldest_time, take_oldest, wait
-from queuewatch.stream.watch import observe
+from queuewatch.stream.ordering import CAPACITY, drop_outrider, oldest_time, take_oldest, wait
+from queuewatch.stream.watch import LARGEST_VALUE, observe
 
-_DOUBTFUL_INTERVALS = 256  # A sample this far ahead is believed only once another follows it.
+_FAR_AHEAD = 256  # Intervals. A sample further ahead is believed only once another follows it.
+_FAR_BEHIND = 1_000_000  # Intervals. A first sample further behind the second has a wrong time.
+_FEWEST_TO_INFER = 3  # Samples, when a feed has fallen silent.
 _MOST_FILLED = 1_000_000  # Points that one gap may be filled with; the rest are missing.
 _ZEROS_LAG = 3  # Intervals by which zeros that the clock fills in stay behind it.
 
@@ -31,10 +33,11 @@ def take_samples(
         if nearly_full(scratch.findings):
             return i
         scratch.findings.row = rows[min(i, len(rows) - 1)]
-        stream, time, value = streams[scratch.findings.row], times[i], values[i]
+        stream, value = streams[scratch.findings.row], values[i]
+        time = min(max(times[i], -LARGEST_VALUE), LARGEST_VALUE)
         grid = stream.grid
         stream.samples += 1
-        if not math.isnan(now):
+        if not math.isnan(now) and (time != grid.last_time or not grid.interval):
             stream.heard = now
         if value < 0 and stream.given.negative != KEEP:
             value = 0.0 if stream.given.negative == ZERO else math.nan
@@ -61,13 +64,12 @@ def pass_time(
             return row
         stream, scratch.findings.row = streams[row], row
         silence, grid, over = now - stream.heard, stream.grid, now == math.inf
-        if not stream.open or not (over or (grid.interval and silence > stream.given.lateness)):
+        if not stream.open or not (over or silence > _patience(stream)):
             continue
         if stream.waiting.count:
             _release(stream, scratch, spans, math.inf)
         if over:
-            stream.stray += stream.doubtful
-            stream.doubtful = False
+            _end_doubt(stream, scratch, spans, grid.last_time + _FAR_AHEAD * grid.interval)
             continue
         if stream.given.absent_is_zero and silence <= stream.liveness.stale_after:
             until = stream.newest_time + silence - stream.given.lateness
@@ -77,6 +79,21 @@ def pass_time(
         elif silence > stream.liveness.stale_after:
             _notice_silence(stream, scratch, spans, grid.last_time + silence)
     return end
+
+
+@routine
+def _patience(stream: Record) -> float:
+    """The silence after which waiting samples go on. Before there is a grid, only death will do."""
+    given, waiting = stream.given, stream.waiting
+    if stream.grid.interval:
+        return float(given.lateness)
+    if waiting.count < (_FEWEST_TO_INFER if math.isnan(given.interval) else 1):
+        return math.inf
+    span = waiting.time[waiting.count - 1] - waiting.time[0]
+    gap = max(
+        span / max(waiting.count - 1, 1), 0.0 if math.isnan(given.interval) else given.interval
+    )
+    return float(given.lateness + silence_limit(given, gap, gap))
 
 
 @routine
@@ -90,6 +107,7 @@ def _admit(stream: Record, scratch: Record, spans: Record, time: float, value: f
     until = time - stream.given.lateness
     if grid.interval or stream.waiting.count == CAPACITY or _can_infer(stream, until):
         _release(stream, scratch, spans, until)
+        stream.stray += drop_outrider(stream.waiting, time, stream.given.lateness + _reach(stream))
     elif stream.samples == 1 or time > stream.newest_time:
         stream.newest_time, stream.newest_value = time, value
 
@@ -108,27 +126,53 @@ def _release(stream: Record, scratch: Record, spans: Record, until: float) -> No
         lay_grid(grid, waiting.time, waiting.count, given.interval, given.absent_is_zero)
         stream.inferred_gap = grid.max_gap
         apply_settings(stream)
-    far = max(_DOUBTFUL_INTERVALS * grid.interval, grid.max_gap)
+        if waiting.count > 1 and waiting.time[1] - grid.origin > _FAR_BEHIND * grid.interval:
+            take_oldest(waiting)
+            grid.origin = grid.last_time = oldest_time(waiting)
+            stream.stray += 1
     while waiting.count and (oldest_time(waiting) <= until or waiting.count == CAPACITY):
         time, value = take_oldest(waiting)
         if stream.doubtful and time == stream.doubtful_time:
             stream.late += 1
             continue
-        if stream.doubtful and time < stream.doubtful_time:
-            stream.stray += 1
-        elif stream.doubtful:
-            _cross_gap(stream, scratch, spans, stream.doubtful_time, stream.doubtful_value)
-        stream.doubtful = time - grid.last_time > far
-        if stream.doubtful:
-            stream.doubtful_time, stream.doubtful_value = time, value
+        _end_doubt(stream, scratch, spans, time)
+        # A gap that the clock has seen too is beyond doubt, unless it is vast.
+        reach = _FAR_AHEAD * grid.interval if stream.liveness.stale else _reach(stream)
+        if time - grid.last_time > max(reach, _reach(stream)):
+            stream.doubtful, stream.doubtful_time, stream.doubtful_value = True, time, value
         else:
             _cross_gap(stream, scratch, spans, time, value)
 
 
 @routine
+def _reach(stream: Record) -> float:
+    """How far ahead a sample may be and be believed without a second one."""
+    grid = stream.grid
+    return float(max(min(stream.liveness.stale_after, _FAR_AHEAD * grid.interval), grid.max_gap))
+
+
+@routine
+def _end_doubt(stream: Record, scratch: Record, spans: Record, believed_until: float) -> None:
+    if stream.doubtful and stream.doubtful_time <= believed_until:
+        _cross_gap(stream, scratch, spans, stream.doubtful_time, stream.doubtful_value)
+    else:
+        stream.stray += stream.doubtful
+    stream.doubtful = False
+
+
+@routine
 def _cross_gap(stream: Record, scratch: Record, spans: Record, time: float, value: float) -> None:
+    liveness, gap = stream.liveness, time - stream.grid.last_time
+    silent = gap > liveness.stale_after
     stream.newest_time, stream.newest_value = time, value
     _advance(stream, scratch, spans, time, value)
+    # A feed that goes stale after every sample has slowed down for good.
+    just_resumed = silent and stream.resumed_at == stream.watch.points - 1
+    if just_resumed and math.isnan(stream.given.stale_after):
+        stream.slowest_gap = min(gap, stream.last_silence)
+        apply_settings(stream)
+    if silent:
+        stream.resumed_at, stream.last_silence = stream.watch.points, gap
 
 
 @routine

@@ -54,6 +54,9 @@ STREAM = record(
     newest_time="f8",
     newest_value="f8",
     inferred_gap="f8",
+    slowest_gap="f8",  # Between samples, since the feed slowed down.
+    last_silence="f8",
+    resumed_at="i8",  # Points with a value when that ended.
     doubtful="?",  # A sample far ahead awaits a second one to confirm its time.
     doubtful_time="f8",
     doubtful_value="f8",
@@ -87,9 +90,8 @@ def apply_settings(stream: Record) -> None:
     given, watch, grid = stream.given, stream.watch, stream.grid
     plan, interval = watch.plan, grid.interval
     grid.max_gap = _unless_given(given.max_gap, stream.inferred_gap)
-    silence = max(_STALE_INTERVALS * interval, 2 * grid.max_gap, _SHORTEST_SILENCE)
-    silence = math.inf if given.absent_is_zero else silence + given.lateness
-    stream.liveness.stale_after = _unless_given(given.stale_after, silence)
+    longest_gap = max(grid.max_gap, 2 * stream.slowest_gap)
+    stream.liveness.stale_after = silence_limit(given, interval, longest_gap)
     stream.liveness.stuck_after = given.stuck_after / interval
     default = max(_FALSE_ALARM_EVERY / interval, _FEWEST_SAMPLES_BETWEEN)
     plan.false_alarm_every = _unless_given(given.false_alarm_every / interval, default)
@@ -99,7 +101,7 @@ def apply_settings(stream: Record) -> None:
         plan.traffic_band[end], plan.slow_band[end] = given.traffic_band[end], given.slow_band[end]
     plan.seasons = given.seasons if interval <= DAY else OFF
     watch.follows_clock &= plan.seasons != OFF
-    plan.gain_samples = _GAIN_MEMORY / interval
+    plan.longest_window, plan.gain_samples = HOUR / interval, _GAIN_MEMORY / interval
     derive_plan(plan)
     relearned = 4 * plan.relearn_windows * plan.window
     watch.settle_after[0], watch.settle_after[1] = (
@@ -108,6 +110,14 @@ def apply_settings(stream: Record) -> None:
     )
     watch.hours_per_sample = interval / HOUR
     stream.span_end = -math.inf
+
+
+@routine
+def silence_limit(given: Record, interval: float, longest_gap: float) -> float:
+    """The silence after which a stream is stale."""
+    silence = max(_STALE_INTERVALS * interval, 2 * longest_gap, _SHORTEST_SILENCE)
+    default = math.inf if given.absent_is_zero else silence + given.lateness
+    return _unless_given(given.stale_after, default)
 
 
 @routine

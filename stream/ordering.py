@@ -44,5 +44,17 @@ def take_oldest(waiting: Record) -> tuple[float, float]:
 
 
 @routine
+def drop_outrider(waiting: Record, time: float, reach: float) -> bool:
+    """Drop the newest sample if it is alone, more than `reach` ahead of a later arrival's `time`."""
+    if not waiting.count:
+        return False
+    if waiting.count > 1:
+        time = max(time, waiting.time[_at(waiting, waiting.count - 2)])
+    alone = waiting.time[_at(waiting, waiting.count - 1)] - time > reach
+    waiting.count -= alone
+    return bool(alone)
+
+
+@routine
 def _at(waiting: Record, place: int) -> int:
     return int((waiting.first + place) & (CAPACITY - 1))

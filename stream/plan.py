@@ -35,6 +35,7 @@ PLAN = record(
     traffic_band=("f8", 2),
     slow_band=("f8", 2),
     seasons="i8",
+    longest_window="f8",
     gain_samples="f8",
     without=("u1", len(PARTS)),
     # Derived.
@@ -56,7 +57,7 @@ def derive_plan(plan: Record) -> None:
     """Fill in the derived fields from the given ones."""
     learn_given = not math.isnan(plan.learn)
     if not plan.window:
-        longest = plan.false_alarm_every / _WINDOWS_PER_FALSE_ALARM
+        longest = min(plan.false_alarm_every / _WINDOWS_PER_FALSE_ALARM, plan.longest_window)
         if learn_given:
             longest = min(longest, plan.learn / _WINDOWS_TO_LEARN)
         plan.window = LONGEST_WINDOW

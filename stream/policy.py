@@ -14,7 +14,7 @@ from queuewatch.detectors.compiled import routine
 from queuewatch.detectors.copying import clear_record, copy_record
 from queuewatch.detectors.limits import learn_noise
 from queuewatch.detectors.statistics import CHARTED, JUMP, TROUGH
-from queuewatch.detectors.week import accept_latest
+from queuewatch.detectors.week import accept_latest, take_back
 from queuewatch.stream.diagnosis import describe_windows
 from queuewatch.stream.findings import (
     ALARM,
@@ -28,16 +28,17 @@ from queuewatch.stream.findings import (
 from queuewatch.stream.history import LENGTH, place
 
 # A signal that was a false alarm is withdrawn after this many times the windows that raised it.
-_PATIENCE = 3
-_LEAST_PATIENCE = 8
+_PATIENCE = 4
+_LEAST_PATIENCE = 12
 # Alarms that come faster than promised widen the limits: by this factor for each one beyond the
 # allowance, up to a bound. Each fades over twice the time between false alarms.
 _TEMPER, _ALLOWANCE, _WIDEST = 1.25, 2.0, 3.0
 
 
 @routine
-def worth_an_alarm(plan: Record, finding: Record) -> bool:
-    high_enough = max(finding.before, finding.after) >= plan.min_level
+def worth_an_alarm(watch: Record, finding: Record) -> bool:
+    plan, latest = watch.plan, watch.history.mean[place(watch.history, 0)]
+    high_enough = max(finding.before, finding.after, latest) >= plan.min_level
     return bool(high_enough and abs(finding.after - finding.before) >= plan.min_change)
 
 
@@ -53,6 +54,9 @@ def temper(watch: Record) -> float:
 def alarm_on_charts(watch: Record, scratch: Record, windows: int) -> None:
     """Raise the alarm that `diagnose` has described."""
     watch.recent_alarms += 1
+    if watch.seasonal:
+        hours = (watch.index - scratch.finding.change_index) * watch.hours_per_sample
+        take_back(watch.week, math.ceil(hours) + 1)
     if _leave(watch, scratch):
         comeback = watch.comeback
         comeback.prior_weight = windows
@@ -79,21 +83,23 @@ def describe_jump(watch: Record, value: float, finding: Record) -> None:
 def alarm_on_jump(watch: Record, scratch: Record) -> None:
     """Raise the alarm that `describe_jump` has described."""
     if _leave(watch, scratch):
-        watch.comeback.patience = 0.5
+        # A feed that had never moved has no limits to be back within; it has to be still again.
+        moved = watch.seasonal or watch.home.steady.unit > 0
+        watch.comeback.patience = 1 if moved else 2 * _LEAST_PATIENCE
     watch.jump_limit = math.inf
 
 
 @routine
-def alarm_on_troughs(watch: Record, scratch: Record, rises: int) -> None:
-    """Say that the backlog keeps growing, unless that is known. The regime goes on as it is."""
-    troughs, finding = watch.troughs, scratch.finding
+def alarm_on_troughs(watch: Record, scratch: Record) -> None:
+    """Say that the backlog keeps growing. The regime goes on as it is."""
+    troughs, rises, finding = watch.troughs, watch.troughs.rises, scratch.finding
     describe_windows(watch, 1, finding)
     span = (rises << troughs.doublings) * watch.plan.window
     finding.change_index = max(watch.index - span, 0)
     finding.before = troughs.least[troughs.count - 1 - rises]
     finding.after = troughs.least[troughs.count - 1]
     finding.statistic, finding.cause, finding.rising = TROUGH, GROWING_BACKLOG, True
-    if not watch.growing and worth_an_alarm(watch.plan, finding):
+    if worth_an_alarm(watch, finding):
         _announce(watch, scratch)
 
 
@@ -104,13 +110,14 @@ def recover(watch: Record, scratch: Record, windows: int) -> None:
     describe_windows(watch, min(max(windows, 1), history.written, LENGTH), finding)
     finding.before, finding.wafm_before = watch.alarm.after, watch.alarm.wafm_after
     finding.statistic, finding.rising = watch.alarm.statistic, not watch.alarm.rising
-    lasted = watch.current.age > max(watch.plan.relearn_windows, 2 * watch.comeback.patience)
+    lasted = watch.current.age > max(watch.plan.relearn_windows, 1.5 * watch.comeback.patience)
     clean = watch.firing and watch.fired_at == watch.alarm.index and not watch.seasonal
     if lasted and clean and watch.alarm.statistic < CHARTED:
         watch.recent_alarms = max(watch.recent_alarms - 1, 0.0)  # There and back: it was real.
     if watch.announced:
         report(scratch.findings, finding, RECOVERED, watch.index)
-    watch.away = watch.announced = watch.firing = watch.growing = False
+    watch.away = watch.announced = watch.firing = False
+    watch.jumps.echo = 0.0
     watch.returned_at = history.written
     copy_record(watch.current, watch.home)
     clear_charts(watch.current.charts)
@@ -129,7 +136,7 @@ def settle(watch: Record, scratch: Record) -> None:
     """Stop firing: the new regime has come to stay. A steady feed can still recover later."""
     describe_windows(watch, min(watch.history.written, LENGTH), scratch.finding)
     report(scratch.findings, scratch.finding, SETTLED, watch.index)
-    watch.firing = False
+    watch.firing = watch.growing = False
     if watch.seasonal:
         accept_latest(watch.week)
         watch.away = watch.announced = False
@@ -178,4 +185,6 @@ def _announce(watch: Record, scratch: Record) -> None:
             copy_record(watch.alarm, scratch.finding)
         watch.announced = watch.firing = True
         watch.fired_at = watch.index
-        watch.growing = scratch.finding.cause == GROWING_BACKLOG
+        finding = scratch.finding
+        if finding.cause == GROWING_BACKLOG:
+            watch.growing, watch.drained_at = True, (3 * finding.before + finding.after) / 4

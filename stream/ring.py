@@ -29,6 +29,20 @@ def push(ring: Record, level: float, step: float, index: int) -> None:
 
 
 @inline_routine
+def push_many(
+    ring: Record, level: float, values: Floats, first: int, size: int, index: int
+) -> None:
+    """Push the steps from `level` through `values[first : first + size]`: one whole window."""
+    start = ring.written & (CAPACITY - 1)
+    push(ring, level, values[first] - level, index)
+    for i in range(1, size):
+        at, before = np.uint64(start + i), values[np.uint64(first + i - 1)]
+        ring.level[at], ring.step[at] = before, values[np.uint64(first + i)] - before
+        ring.index[at] = index + i
+    ring.written += size - 1
+
+
+@inline_routine
 def window_start(ring: Record, size: int, back: int) -> int:
     """Where the window begins that ended `back` windows ago."""
     return int((ring.written - (back + 1) * size) & (CAPACITY - 1))

@@ -1,11 +1,19 @@
 """Puts a stream's windows into the hours of its week."""
 
+import math
+
 from queuewatch.detectors.arrays import Record
 from queuewatch.detectors.compiled import routine
+from queuewatch.detectors.copying import clear_record
 from queuewatch.detectors.patterns import group_days, has_pattern, hints_at_pattern
 from queuewatch.detectors.seasonal import look_up_hour
-from queuewatch.detectors.week import HOURS, SLOTS, add_to_hour, close_day, close_hour
+from queuewatch.detectors.statistics import BATCH_MEAN, SERVICE
+from queuewatch.detectors.week import HOURS, SLOTS, STEP, add_to_hour, close_day, close_hour
 from queuewatch.stream.plan import AUTO, DAILY
+
+_FAR_OUT = 1_000.0  # Local steps from the level before an alarm, beyond which a spike still lasts.
+_RECENT = 16  # Windows after an alarm for which that is asked.
+_FORESEEN = 0.5  # The share of a signal that the days before must have shown too.
 
 
 @routine
@@ -17,29 +25,46 @@ def hour_of_week(watch: Record, index: int) -> float:
 @routine
 def follow_clock(watch: Record, start: int, window: Record, outlook: Record) -> None:
     """Add a window to the usual week, and fill in what the week expected of it."""
-    ring, size = watch.ring, watch.plan.window
-    outlook.level = outlook.energy = outlook.low = outlook.high = 0.0
-    outlook.unseen = outlook.blind = False
+    ring, size, week = watch.ring, watch.plan.window, watch.week
+    clear_record(outlook)
+    if not week.begun:
+        week.begun, week.origin = True, watch.left if watch.spoiled else window.mean
+    # Of a spike only the size is noted, in case it comes again. The level before it stands in.
+    reach = _FAR_OUT * math.sqrt(watch.jumps.energy + watch.jumps.unit**2)
+    recent = watch.away and watch.current.age < _RECENT
+    spike = (
+        recent and not watch.habitual and (watch.spoiled or abs(window.mean - watch.left) > reach)
+    )
     first, last = ring.index[start], ring.index[start + size - 1]
     hour, span = hour_of_week(watch, first), (last - first) * watch.hours_per_sample
-    if hour % 1 + span < 1:
+    if hour % 1 + span < 1 and not spike:
         _visit(watch, hour + span / 2, 1.0, outlook)
-        add_to_hour(watch.week, size, window.mean, window.energy, window.largest_step)
+        add_to_hour(week, size, window.mean, window.energy, window.largest_step)
         return
     for i in range(start, start + size):
         _visit(watch, hour_of_week(watch, ring.index[i]), 1 / size, outlook)
-        step = ring.step[i]
-        add_to_hour(watch.week, 1, ring.level[i] + step, step * step, abs(step))
+        step, level = ring.step[i], ring.level[i] + ring.step[i]
+        if spike and max(abs(step), abs(level - watch.left)) > watch.jumps.tail * reach / _FAR_OUT:
+            add_to_hour(week, 1, watch.left, watch.jumps.energy, abs(step))
+        else:
+            add_to_hour(week, 1, level, step * step, abs(step))
 
 
 @routine
-def suspect_clock(watch: Record) -> bool:
+def suspect_clock(watch: Record, finding: Record) -> bool:
     """Take up the usual week, on less evidence than usual, if it would explain a signal."""
-    week = watch.week
+    week, usual = watch.week, watch.hour
     if watch.plan.seasons == AUTO and week.forecasts < SLOTS and hints_at_pattern(week):
-        watch.follows_clock = True
         group_days(week, watch.plan.seasons == DAILY)
-        look_up_hour(week, week.slot, watch.hour)
+        look_up_hour(week, week.slot, usual)
+        if finding.statistic == BATCH_MEAN or finding.statistic == SERVICE:
+            foreseen = (week.origin + usual.level - finding.before) / (
+                finding.after - finding.before
+            )
+        else:
+            livelier = math.sqrt(usual.energy) / week.typical[STEP] - 1
+            foreseen = livelier / (finding.wafm_after / finding.wafm_before - 1)
+        watch.follows_clock |= foreseen > _FORESEEN and not usual.blind
     return bool(watch.follows_clock)
 
 

@@ -61,8 +61,8 @@ class Settings:
         for name in ("interval", "false_alarm_every", "max_gap", "stale_after", "stuck_after"):
             if getattr(self, name) is not None and require_number(name, getattr(self, name)) <= 0:
                 raise InputError(f"{name} must be more than zero, not {getattr(self, name)}")
-        for name in ("learn", "lateness", "min_change"):
-            if getattr(self, name) is not None and require_number(name, getattr(self, name)) < 0:
+        for name in ("lateness", "min_change", *(() if self.learn is None else ("learn",))):
+            if require_number(name, getattr(self, name)) < 0:
                 raise InputError(f"{name} must not be negative, but is {getattr(self, name)}")
         if self.min_level is not None:
             require_number("min_level", self.min_level)
@@ -72,6 +72,8 @@ class Settings:
                 raise InputError(f"{name} must be one of {choices}, not {getattr(self, name)!r}")
         for name in ("traffic_band", "slow_band"):
             object.__setattr__(self, name, require_band(name, getattr(self, name)))
+        if not isinstance(self.quiet, tuple | list) or not all(map(_is_pair, self.quiet)):
+            raise InputError(f"quiet must be pairs of Unix times, not {self.quiet!r}")
         object.__setattr__(self, "quiet", tuple((start, end) for start, end in self.quiet))
         if any(not start < end for start, end in self.quiet):
             raise InputError("a quiet period must end after it starts")
@@ -87,16 +89,21 @@ def require_number(name: str, value: object) -> float:
 
 def require_band(name: str, band: Band) -> Band:
     """`band` as a tuple, if it is a range of frequencies between zero and Nyquist."""
-    if len(band) != 2 or not 0 <= band[0] < band[1] <= 1:
+    if not (_is_pair(band) and 0 <= band[0] < band[1] <= 1):
         raise InputError(f"{name} must be LO, HI with 0 <= LO < HI <= 1 (Nyquist), not {band}")
     return float(band[0]), float(band[1])
+
+
+def _is_pair(value: object) -> bool:
+    sized = isinstance(value, tuple | list) and len(value) == 2
+    return sized and all(isinstance(end, Real) for end in value)  # type: ignore[attr-defined]
 
 
 def find_zone(name: str) -> ZoneInfo:
     """The time zone of that IANA name."""
     try:
         return ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
+    except (KeyError, TypeError, ValueError, OSError):
         raise InputError(
             f"unknown time zone {name!r}: write a name such as Europe/Berlin or UTC"
         ) from None

@@ -30,7 +30,7 @@ def pack(stream: Record) -> bytes:
 
 def unpack(name: str, blob: bytes) -> Record:
     """The record in `blob`, as a read-only array of one."""
-    magic, layout, checksum = _HEADER.unpack_from(blob.ljust(_HEADER.size))
+    magic, layout, checksum = _HEADER.unpack_from(blob.ljust(_HEADER.size, b"\0"))
     if magic == _MAGIC and layout > LAYOUT:
         raise StateMismatch(
             f"the state of {name!r} has layout {layout}, and this queuewatch reads up to {LAYOUT}: "

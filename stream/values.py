@@ -14,6 +14,8 @@ from queuewatch.detectors.errors import InputError
 def as_values(values: Any, what: str = "sample") -> Floats:
     """`values` as a flat array of floats, none of them infinite, in the form kernels take."""
     try:
+        if isinstance(values, np.ma.MaskedArray):
+            values = values.astype(float).filled(np.nan)
         array = np.asarray(list(values) if isinstance(values, Iterator) else values)
         if array.ndim != 1:
             raise InputError(f"{what}s must be a flat sequence, but have the shape {array.shape}")

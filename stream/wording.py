@@ -3,9 +3,17 @@
 from collections.abc import Callable
 from typing import Any
 
-from queuewatch.detectors.arrays import Record
 from queuewatch.detectors.statistics import NAMES
-from queuewatch.stream.findings import ALARM, CAUSES, RECOVERED, RESUMED, SETTLED, STALE, STUCK
+from queuewatch.stream.findings import (
+    ALARM,
+    CAUSES,
+    RECOVERED,
+    RESUMED,
+    SETTLED,
+    STALE,
+    STUCK,
+    Finding,
+)
 
 _OPENINGS = {
     "more_traffic": "Probably more traffic",
@@ -15,21 +23,28 @@ _OPENINGS = {
     "changed_variability": "The variability has changed",
     "growing_backlog": "The backlog keeps growing",
 }
+# By direction, and by whether the level moved that way too.
+_UNEXPLAINED = {
+    (True, True): "Higher than usual",
+    (False, True): "Lower than usual",
+    (True, False): "Livelier than usual",
+    (False, False): "Calmer than usual",
+}
 
 
-def describe(finding: Record, duration: Callable[[int], str]) -> dict[str, Any]:
+def describe(finding: Finding, duration: Callable[[int], str]) -> dict[str, Any]:
     """The fields that `Change` and `Event` share. `duration` words a number of samples."""
     fields: dict[str, Any] = {"summary": _sentence(finding, duration)}
     if finding["type"] in (ALARM, RECOVERED):
-        fields |= {name: float(finding[name]) for name in ("before", "after")}
-        fields |= {name: float(finding[name]) for name in ("wafm_before", "wafm_after")}
+        fields |= {name: finding[name] for name in ("before", "after")}
+        fields |= {name: finding[name] for name in ("wafm_before", "wafm_after")}
         fields["direction"] = "up" if finding["rising"] else "down"
         fields["statistic"] = NAMES[finding["statistic"]]
         fields["cause"] = CAUSES[finding["cause"]] if finding["type"] == ALARM else None
     return fields
 
 
-def _sentence(finding: Record, duration: Callable[[int], str]) -> str:
+def _sentence(finding: Finding, duration: Callable[[int], str]) -> str:
     before, after = _figures(finding["before"], finding["after"])
     span = duration(int(finding["index"] - finding["change_index"]))
     level = _figures(finding["after"], 0.0)[0]
@@ -47,7 +62,7 @@ def _sentence(finding: Record, duration: Callable[[int], str]) -> str:
         return f"A sudden {'spike' if finding['rising'] else 'dip'} from {before} to {after}."
     if statistic == "trough":
         return f"{_OPENINGS[cause]}: its low point rose from {before} to {after} in {span}."
-    opening = _OPENINGS.get(cause, "Higher than usual" if finding["rising"] else "Lower than usual")
+    opening = _OPENINGS.get(cause) or _UNEXPLAINED[finding["rising"], _level_agrees(finding)]
     usual = "is usual at this time" if finding["seasonal"] else "was usual"
     return (
         f"{opening}: for about {span} the level has averaged {after} where {before} {usual}"
@@ -55,7 +70,12 @@ def _sentence(finding: Record, duration: Callable[[int], str]) -> str:
     )
 
 
-def _activity(finding: Record) -> str:
+def _level_agrees(finding: Finding) -> bool:
+    rise = finding["after"] - finding["before"]
+    return bool(rise > 0 if finding["rising"] else rise < 0)
+
+
+def _activity(finding: Finding) -> str:
     before, after = finding["wafm_before"], finding["wafm_after"]
     if not before > 0:
         return ""
@@ -66,11 +86,12 @@ def _activity(finding: Record) -> str:
 
 
 def _figures(first: float, second: float) -> tuple[str, str]:
-    """Two numbers with three digits, or as many as show the difference between them."""
+    """Two numbers with three digits, or for large ones as many as show the difference between them."""
     largest = max(abs(first), abs(second))
     if largest >= 1e15 or 0 < largest < 1e-6:
         return f"{first:.3g}", f"{second:.3g}"
-    scale = min(largest, 20 * abs(first - second) or largest) or 1.0
+    apart = 20 * abs(first - second) if largest > 1_000 else 0.0
+    scale = min(largest, apart or largest) or 1.0
     places = next((places for places in range(9) if scale * 10**places >= 100), 9)
     return _trimmed(first, places), _trimmed(second, places)
 
