@@ -6,7 +6,7 @@ import time
 from bisect import bisect_left
 from collections.abc import Sequence
 
-from queuewatch.stream.daemon.batcher import FULL, Batcher
+from queuewatch.stream.daemon.batcher import Batcher
 from queuewatch.stream.daemon.plan import Limits
 from queuewatch.stream.daemon.refusals import Refusals
 from queuewatch.stream.daemon.view import DaemonView
@@ -28,6 +28,11 @@ _TURN_MESSAGES = 128
 _TURN_BYTES = 32_768
 # Opening a stream is the slow step, so it counts as this many bytes.
 _OPENING = 256
+# Samples of one stream that are fed in a turn.
+_PIECE = 4_096
+# Bad lines and events cost far more than samples, and other messages wait behind them. So the rest
+# of a message is refused after this many of either. No message of `send` can come near it.
+_MOST_TROUBLE = 10_000
 
 
 class Intake:
@@ -95,9 +100,11 @@ class Intake:
         """Take the good lines. If any is bad, the message counts as refused, once."""
         first: Refusal | None = None
         taken = bad = 0
+        # Every stream may go stale and resume in good faith.
+        allowed = self._watch.raised + _MOST_TROUBLE + 2 * len(self._rows)
         for number, passage in enumerate(passages(text)):
             if number:
-                await self._pause()
+                await self._pause_within(allowed)
             before = self._view.samples
             if not self._add_regular(passage, latest):
                 for line in filter(bytes.strip, passage.split(b"\n")):
@@ -108,6 +115,8 @@ class Intake:
             taken += self._view.samples - before
             if first and first.reason == "malformed" and self._view.samples == before:
                 break  # This is not Graphite text, and is not worth reading to its end.
+            if first and first.reason != "too_many_streams" and bad > _MOST_TROUBLE:
+                break
         if first:
             raise Refusal(first.reason, f"{first} (kept {taken} of {taken + bad} lines)")
         if not taken:
@@ -137,10 +146,13 @@ class Intake:
     async def _add_many(
         self, name: bytes, times: list[float], values: Sequence[float | None]
     ) -> None:
-        for start in range(0, len(times), FULL):
+        if len(times) > _PIECE:
+            self.batcher.flush()
+        allowed = self._watch.raised + _MOST_TROUBLE
+        for start in range(0, len(times), _PIECE):
             if start:
-                await self._pause()
-            self._add(name, times[start : start + FULL], values[start : start + FULL])
+                await self._pause_within(allowed)
+            self._add(name, times[start : start + _PIECE], values[start : start + _PIECE])
 
     def _add(self, name: bytes, times: list[float], values: Sequence[float | None]) -> None:
         self.batcher.rows += [self._row(name)] * len(times)
@@ -162,6 +174,13 @@ class Intake:
             )
         self._work += _OPENING
         return self._watch.open(name)
+
+    async def _pause_within(self, allowed: int) -> None:
+        """Pause inside a message, unless it has taken the count of events past `allowed`."""
+        self.batcher.flush()
+        if self._watch.raised > allowed:
+            raise Refusal("too_large", "it raises thousands of events, so its rest is dropped")
+        await self._pause()
 
     async def _pause(self) -> None:
         self._work = 0

@@ -42,6 +42,7 @@ class Watch:
         clock: float,
     ) -> None:
         self.engine = engine
+        self.raised = 0  # Events that samples have raised.
         self._recorder = recorder
         self._announce = announce
         self._ticked = clock, time.monotonic(), _LONGEST_TICK
@@ -70,6 +71,7 @@ class Watch:
             return
         if self._recorder:
             self._recorder.fed(rows, times, values, now)
+        self.raised += len(events)
         for event in events:
             self._announce(event, event.time >= live_from)
 

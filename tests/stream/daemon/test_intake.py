@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import zmq
 
-from queuewatch.stream.daemon import dispatcher
+from queuewatch.stream.daemon import dispatcher, intake
 from queuewatch.stream.daemon.plan import Limits
 from queuewatch.stream.daemon.rules import Rules
 from queuewatch.stream.settings import Settings
@@ -152,6 +152,19 @@ def test_a_huge_message_is_read_in_turns():
         socket.send(b"".join(b"q 1 %d\n" % number for number in range(200_000)))
         until(lambda: 200_000 in seen)
     assert np.diff(sorted(seen)).max() < 10_000
+
+
+def test_a_message_that_is_nothing_but_trouble_is_cut_short(monkeypatch):
+    monkeypatch.setattr(intake, "_MOST_TROUBLE", 5)
+    times = np.arange(50_000) + 10_000 * (np.arange(50_000) // 100)  # A silence every 100 samples.
+    with Inside() as daemon, raw_socket(daemon.listen) as socket:
+        socket.send_multipart([b"a", body(times.tolist(), (times % 7).tolist())])
+        socket.send(b"".join(b"b %d %d\n" % (at % 7, at) for at in times))
+        socket.send(b"c 1 1e99\nc 1 1\n" * 50_000)
+        socket.send(b"last 1 1")
+        until(lambda: daemon.status("last"))
+    assert +daemon.view.rejected == {"too_large": 2, "bad_time": 1}
+    assert daemon.view.samples < 15_000
 
 
 def test_the_intake_waits_while_events_pile_up(monkeypatch):
