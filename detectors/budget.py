@@ -19,7 +19,7 @@ CUSUM_SLACK = 0.3  # In sigmas of one window: tuned to a change that takes some 
 
 # By statistic, in the order of `statistics.NAMES`. A seasonal feed has fewer charts, and its
 # level is what matters most.
-STEADY_SHARES = np.array([0.42, 0.48, 0.4, 0.22, 0.15])
+STEADY_SHARES = np.array([0.39, 0.45, 0.36, 0.19, 0.14])
 SEASONAL_SHARES = np.array([0.15, 1.5, 0.15, 0.05, 0.1])
 
 # The further out a limit lies, the less the normal tail is to be trusted there.

@@ -44,12 +44,9 @@ def learn_jumps(jumps: Record, window: Record, size: int, run_length: float, kee
     square = max(jumps.energy, jumps.unit**2)
     relative = min(window.largest_step / math.sqrt(square), 1e30)
     # The far edge of a spike is no second spike.
-    echoed = (
-        max(window.largest_step, jumps.tail * math.sqrt(square)) < jumps.echo and jumps.tail > 0
-    )
-    news = (
-        keep and not echoed and relative > (jumps.size[_KEPT - 1] if jumps.count == _KEPT else 0.0)
-    )
+    echoed = jumps.echo > max(window.largest_step, jumps.tail * math.sqrt(square))
+    smallest = jumps.size[_KEPT - 1] if jumps.count == _KEPT else 0.0
+    news = keep and relative > smallest and not (echoed and jumps.tail > 0)
     if news:
         _keep(jumps, relative)
     if news or not jumps.windows % _KEPT:

@@ -10,6 +10,8 @@ learned from the feed, remove those assumptions:
 
 import math
 
+import numpy as np
+
 from queuewatch.detectors.arrays import Floats, Record, record
 from queuewatch.detectors.budget import CUSUM_SLACK
 from queuewatch.detectors.charts import DOWN, RUNGS, UP, WEIGHTS
@@ -61,10 +63,10 @@ def learn_noise(
     for rung in range(RUNGS):
         noise.white[rung] = (1 - WEIGHTS[rung]) ** 2 * noise.white[rung] + WEIGHTS[rung] ** 2
         noise.white_power[rung] += weight * (noise.white[rung] - noise.white_power[rung])
+    power, ewma = noise.power.flat, charts.ewma.flat  # One flat loop vectorises.
+    for i in range(np.uint64(CHARTED * RUNGS)):
+        power[i] += weight * (ewma[i] ** 2 - power[i])
     for statistic in range(CHARTED):
-        for rung in range(RUNGS):
-            power = charts.ewma[statistic, rung] ** 2
-            noise.power[statistic, rung] += weight * (power - noise.power[statistic, rung])
         for side in range(2):
             size = max(0.0, (1 - 2 * side) * residual[statistic])
             noise.square[side, statistic] += weight * (size**2 - noise.square[side, statistic])
@@ -113,9 +115,8 @@ def _climb(charts: Record, noise: Record, budget: Record, statistic: int, winsor
             charts.sigma[statistic] = math.sqrt(variance)
             cusum_sigma = math.sqrt(variance) * student_limit(3.5, degrees) / 3.5
         for side in range(2):
-            tail = (
-                lasting * _tail(noise, statistic, side) + _MEMORY_SKEW[side] * (lasting - 1) * sigma
-            )
+            tail = lasting * _tail(noise, statistic, side)
+            tail += _MEMORY_SKEW[side] * (lasting - 1) * sigma
             limit = max(normal + per_tail * tail, _THINNEST * normal)
             charts.per_limit[side, statistic, rung] = 1 / limit if usable and limit > 0 else 0.0
             if rung == _CUSUM_RUNG:

@@ -15,7 +15,7 @@ import numpy as np
 from queuewatch.detectors.arrays import Floats, Record, record
 from queuewatch.detectors.compiled import inline_routine, routine, summing_routine
 
-LONGEST_WINDOW = 32
+LONGEST_WINDOW = 64
 _HALF = LONGEST_WINDOW // 2
 _STAGES = _HALF.bit_length() - 1
 
@@ -23,7 +23,7 @@ SPECTRUM = record(re=("f8", _HALF), im=("f8", _HALF), magnitude=("f8", _HALF + 1
 
 _COS = np.cos(np.pi * np.arange(_HALF + 1) / _HALF)
 _SIN = -np.sin(np.pi * np.arange(_HALF + 1) / _HALF)
-_BIT_REVERSED = np.array([int(f"{i:04b}"[::-1], 2) for i in range(_HALF)], dtype=np.uint64)
+_BIT_REVERSED = np.array([int(f"{i:0{_STAGES}b}"[::-1], 2) for i in range(_HALF)], dtype=np.uint64)
 
 
 @summing_routine
@@ -35,6 +35,8 @@ def transform(steps: Floats, start: int, size: int, spectrum: Record) -> None:
     """
     if size == LONGEST_WINDOW:  # With a constant size, the loops unroll.
         _transform(steps, start, LONGEST_WINDOW, spectrum)
+    elif size == _HALF:
+        _transform(steps, start, _HALF, spectrum)
     else:
         _transform(steps, start, size, spectrum)
 

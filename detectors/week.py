@@ -12,9 +12,8 @@ LEVEL, STEP = 0, 1  # What a slot holds: the mean above `origin`, and the root m
 ODD = 4.0  # Scatters by which two levels must differ not to be pooled.
 _WEEKS_REMEMBERED = 5
 _FORECAST_MEMORY = 0.9  # Per day.
-_OFFSET = (
-    100.0  # A feed this many times its swing above zero, or below zero, is not counted from it.
-)
+# A feed this many times its swing above zero, or one below zero, is counted from its own low.
+_OFFSET = 100.0
 _HABIT_MARGIN = 1.6  # A habitual jump may be this much larger than it has been.
 
 WEEK = record(

@@ -19,7 +19,8 @@ from queuewatch.stream.plan import PARTS, derive_plan
 from queuewatch.stream.regime import WARNING
 from queuewatch.stream.settings import Band, Settings, require_number
 from queuewatch.stream.values import as_values
-from queuewatch.stream.watch import WATCH, new_scratch, observe_many
+from queuewatch.stream.watch import observe_many
+from queuewatch.stream.watch_state import WATCH, new_scratch
 from queuewatch.stream.wording import describe
 
 __all__ = ["PARTS", "Detector"]

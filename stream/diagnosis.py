@@ -96,10 +96,8 @@ def _date_by_sample(watch: Record, windows: int, finding: Record) -> None:
         total += ring.level[at] + ring.step[at] - finding.before
         if sign * total / math.sqrt(back + 1) > best:
             best = sign * total / math.sqrt(back + 1)
-            finding.change_index, finding.after = (
-                ring.index[at],
-                finding.before + total / (back + 1),
-            )
+            finding.change_index = ring.index[at]
+            finding.after = finding.before + total / (back + 1)
 
 
 @routine

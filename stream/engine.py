@@ -32,7 +32,7 @@ from queuewatch.stream.settings import Settings
 from queuewatch.stream.snapshots import StateMismatch, pack, require_fit, unpack
 from queuewatch.stream.values import as_values
 from queuewatch.stream.views import Overview, Status, Trace
-from queuewatch.stream.watch import new_scratch
+from queuewatch.stream.watch_state import new_scratch
 from queuewatch.stream.wording import describe
 
 __all__ = ["Engine", "StateMismatch"]

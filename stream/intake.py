@@ -90,9 +90,9 @@ def _patience(stream: Record) -> float:
     if waiting.count < (_FEWEST_TO_INFER if math.isnan(given.interval) else 1):
         return math.inf
     span = waiting.time[waiting.count - 1] - waiting.time[0]
-    gap = max(
-        span / max(waiting.count - 1, 1), 0.0 if math.isnan(given.interval) else given.interval
-    )
+    gap = span / max(waiting.count - 1, 1)
+    if given.interval > gap:
+        gap = given.interval
     return float(given.lateness + silence_limit(given, gap, gap))
 
 

@@ -14,7 +14,7 @@ from queuewatch.stream.liveness import LIVENESS
 from queuewatch.stream.ordering import WAITING
 from queuewatch.stream.plan import OFF, SEASONS, derive_plan
 from queuewatch.stream.settings import Negative, Settings
-from queuewatch.stream.watch import WATCH
+from queuewatch.stream.watch_state import WATCH
 
 KEEP, MISSING, ZERO = range(len(get_args(Negative)))
 

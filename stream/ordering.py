@@ -45,7 +45,7 @@ def take_oldest(waiting: Record) -> tuple[float, float]:
 
 @routine
 def drop_outrider(waiting: Record, time: float, reach: float) -> bool:
-    """Drop the newest sample if it is alone, more than `reach` ahead of a later arrival's `time`."""
+    """Drop the newest sample if it is alone, over `reach` ahead of a later arrival's `time`."""
     if not waiting.count:
         return False
     if waiting.count > 1:

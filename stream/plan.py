@@ -23,6 +23,7 @@ _ANCHOR_WINDOWS = 8
 _SHORTEST_WINDOW = 4
 _WINDOWS_PER_FALSE_ALARM = 512  # So that waiting for a window's end is a small part of any delay.
 _WINDOWS_TO_LEARN = 32
+_LONG_LEARN = 128 * LONGEST_WINDOW  # Only who can wait this long gets the longest window.
 _SHORTEST_MEMORY = 512  # Windows: four times the slowest chart's.
 _SHORTEST_GAIN = 24
 
@@ -60,6 +61,8 @@ def derive_plan(plan: Record) -> None:
         longest = min(plan.false_alarm_every / _WINDOWS_PER_FALSE_ALARM, plan.longest_window)
         if learn_given:
             longest = min(longest, plan.learn / _WINDOWS_TO_LEARN)
+        if not plan.learn >= _LONG_LEARN:
+            longest = min(longest, LONGEST_WINDOW // 2)
         plan.window = LONGEST_WINDOW
         while plan.window > max(longest, _SHORTEST_WINDOW):
             plan.window //= 2

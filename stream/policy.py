@@ -135,7 +135,8 @@ def recover(watch: Record, scratch: Record, windows: int) -> None:
 def settle(watch: Record, scratch: Record) -> None:
     """Stop firing: the new regime has come to stay. A steady feed can still recover later."""
     describe_windows(watch, min(watch.history.written, LENGTH), scratch.finding)
-    report(scratch.findings, scratch.finding, SETTLED, watch.index)
+    if watch.firing:
+        report(scratch.findings, scratch.finding, SETTLED, watch.index)
     watch.firing = watch.growing = False
     if watch.seasonal:
         accept_latest(watch.week)
@@ -178,13 +179,12 @@ def _leave(watch: Record, scratch: Record) -> bool:
 
 @routine
 def _announce(watch: Record, scratch: Record) -> None:
-    scratch.finding.index = watch.index
+    scratch.finding.index = watch.fired_at = watch.index
     if watch.points > watch.plan.first_alarm:
         report(scratch.findings, scratch.finding, ALARM, watch.index)
         if not watch.away:
             copy_record(watch.alarm, scratch.finding)
         watch.announced = watch.firing = True
-        watch.fired_at = watch.index
         finding = scratch.finding
         if finding.cause == GROWING_BACKLOG:
             watch.growing, watch.drained_at = True, (3 * finding.before + finding.after) / 4

@@ -15,7 +15,7 @@ from queuewatch.stream.ring import CAPACITY, measure, sort_steps, window_start
 
 WARNING = 0.7  # The score from which a change is suspected.
 _CALM = 0.7  # Limits are renewed below this score, so that a change does not widen its own limits.
-_RENEWALS_PER_DOUBLING = 16
+_RENEWALS_PER_DOUBLING = 10
 _LONGEST_RENEWAL = 128  # Windows.
 _SEASONAL_HASTE = 2.0  # The first residuals come from a poor usual week, and should fade.
 _FIRST_RESIDUAL = 16  # Samples that the first fit needs.

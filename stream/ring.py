@@ -11,7 +11,8 @@ from queuewatch.detectors.wafm import transform, wafm
 
 # A multiple of every window's length, so that no window wraps around.
 CAPACITY = 128
-_FEWEST_MOVES = 4  # Steps other than zero that a window needs for its spectrum to have a shape.
+# What a window needs for its spectrum to have a shape: samples, and steps other than zero.
+_SHORTEST_SHAPED, _FEWEST_MOVES = 16, 4
 
 RING = record(
     level=("f8", CAPACITY),  # The value before the step.
@@ -66,21 +67,23 @@ def sort_steps(ring: Record, count: int, ordered: Floats) -> int:
 def measure(ring: Record, start: int, plan: Record, spectrum: Record, window: Record) -> None:
     """Fill in the statistics of the window that begins at `start`."""
     size, first = plan.window, ring.level[start]
-    above = drift = energy = still = largest = 0.0
-    least = math.inf
+    above = drift = energy = still = 0.0
+    largest = deepest = 0
     for i in range(np.uint64(start), np.uint64(start + size)):
-        step = ring.step[i]
-        above += ring.level[i] - first
+        step, height = ring.step[i], ring.level[i] - first
+        above += height
         drift += step
         energy += step * step
         still += 1.0 if step == 0 else 0.0
-    for i in range(np.uint64(start), np.uint64(start + size)):
-        largest, least = max(largest, abs(ring.step[i])), min(least, ring.level[i])
-    window.mean, window.least = first + (above + drift) / size, least
+        # Positive floats are ordered as their bits are, and only a maximum of integers vectorises.
+        largest = max(largest, np.float64(abs(step)).view(np.int64))
+        deepest = max(deepest, np.float64(-height).view(np.int64))
+    window.mean = first + (above + drift) / size
+    window.least = first - np.int64(deepest).view(np.float64)
     window.drift, window.energy = drift / size, energy / size
-    window.stillness, window.largest_step = still / size, largest
+    window.stillness, window.largest_step = still / size, np.int64(largest).view(np.float64)
     transform(ring.step, start, size, spectrum)
     window.wafm = wafm(spectrum, size, plan.traffic_band[0], plan.traffic_band[1])
     slow = wafm(spectrum, size, plan.slow_band[0], plan.slow_band[1])
-    lively = window.wafm > 0 and size - still >= _FEWEST_MOVES
+    lively = window.wafm > 0 and size >= _SHORTEST_SHAPED and size - still >= _FEWEST_MOVES
     window.band_ratio = slow / window.wafm if lively else math.nan

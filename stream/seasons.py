@@ -32,9 +32,8 @@ def follow_clock(watch: Record, start: int, window: Record, outlook: Record) -> 
     # Of a spike only the size is noted, in case it comes again. The level before it stands in.
     reach = _FAR_OUT * math.sqrt(watch.jumps.energy + watch.jumps.unit**2)
     recent = watch.away and watch.current.age < _RECENT
-    spike = (
-        recent and not watch.habitual and (watch.spoiled or abs(window.mean - watch.left) > reach)
-    )
+    far = abs(window.mean - watch.left) > reach
+    spike = recent and not watch.habitual and (watch.spoiled or far)
     first, last = ring.index[start], ring.index[start + size - 1]
     hour, span = hour_of_week(watch, first), (last - first) * watch.hours_per_sample
     if hour % 1 + span < 1 and not spike:
@@ -58,9 +57,8 @@ def suspect_clock(watch: Record, finding: Record) -> bool:
         group_days(week, watch.plan.seasons == DAILY)
         look_up_hour(week, week.slot, usual)
         if finding.statistic == BATCH_MEAN or finding.statistic == SERVICE:
-            foreseen = (week.origin + usual.level - finding.before) / (
-                finding.after - finding.before
-            )
+            higher = week.origin + usual.level - finding.before
+            foreseen = higher / (finding.after - finding.before)
         else:
             livelier = math.sqrt(usual.energy) / week.typical[STEP] - 1
             foreseen = livelier / (finding.wafm_after / finding.wafm_before - 1)

@@ -86,7 +86,7 @@ def _activity(finding: Finding) -> str:
 
 
 def _figures(first: float, second: float) -> tuple[str, str]:
-    """Two numbers with three digits, or for large ones as many as show the difference between them."""
+    """Two numbers with three digits, or for large ones enough to tell them apart."""
     largest = max(abs(first), abs(second))
     if largest >= 1e15 or 0 < largest < 1e-6:
         return f"{first:.3g}", f"{second:.3g}"

@@ -1,0 +1,190 @@
+"""What happens at the end of each window: it is measured, charted, and learned or reported."""
+
+import math
+
+from queuewatch.detectors.arrays import Record
+from queuewatch.detectors.charts import advance_charts, clear_charts
+from queuewatch.detectors.comeback import follow_comeback, has_returned, never_left
+from queuewatch.detectors.compiled import linked_routine, routine
+from queuewatch.detectors.copying import copy_record
+from queuewatch.detectors.jumps import jump_limit, learn_jumps
+from queuewatch.detectors.limits import winsorize
+from queuewatch.detectors.seasonal import seasonal_residuals
+from queuewatch.detectors.statistics import (
+    BATCH_MEAN,
+    JUMP,
+    PACE,
+    TROUGH,
+    WAFM,
+    add_directions,
+)
+from queuewatch.detectors.steady import steady_residuals
+from queuewatch.detectors.troughs import RISES, add_trough, is_climbing
+from queuewatch.detectors.week import HOURS
+from queuewatch.stream.diagnosis import diagnose
+from queuewatch.stream.history import LENGTH, remember
+from queuewatch.stream.plan import AUTO, OFF
+from queuewatch.stream.policy import (
+    alarm_on_charts,
+    alarm_on_troughs,
+    recover,
+    settle,
+    start_regime,
+    temper,
+    worth_an_alarm,
+)
+from queuewatch.stream.regime import anchor, anchor_jumps, learn, renew, renewal_due
+from queuewatch.stream.ring import measure, window_start
+from queuewatch.stream.seasons import follow_clock, suspect_clock
+from queuewatch.stream.watch_state import SCRATCH, WATCH
+
+_USUAL_RANGE = 3.0  # Standard deviations of the level.
+_DAYS_TO_JUDGE_A_NEW_ONE = 3  # Any three days include a working day.
+_APART = 6  # Hours after which a change of level is not the change of traffic that came before it.
+_HESITATION = 8  # Windows that a signal back towards home waits to become a recovery.
+
+
+@routine
+def _compare(watch: Record, regime: Record, scratch: Record, start: int) -> bool:
+    """Set the window's residuals under a regime. False if the window says nothing."""
+    window = scratch.window
+    if watch.seasonal:
+        if not seasonal_residuals(regime.seasonal, watch.week, scratch.outlook, window):
+            return False
+        passed = scratch.outlook.unseen and watch.passed_day == watch.week.slot // HOURS + 1
+        if passed and window.mean < watch.week.origin + watch.week.highest + window.spread:
+            return False
+    else:
+        steady_residuals(regime.steady, watch.ring.level, start, watch.plan.window, window)
+    add_directions(regime.coupling, window)
+    if watch.seasonal:
+        winsorize(regime.noise, window.residual)
+    return True
+
+
+@routine
+def _follow_home(watch: Record, scratch: Record, start: int) -> bool:
+    """Compare the window with the regime that was left, and say whether its level is back."""
+    window, alarm = scratch.window, watch.alarm
+    if not _compare(watch, watch.home, scratch, start):
+        return False
+    follow_comeback(watch.comeback, window, watch.home.charts)
+    if window.largest_step and not (watch.seasonal or watch.home.steady.unit):
+        watch.comeback.calm_windows = 0
+    if alarm.statistic == JUMP and watch.current.age <= LENGTH and not watch.seasonal:
+        return bool(abs(window.mean - alarm.before) < abs(alarm.after - alarm.before) / 2)
+    return bool(abs(window.mean - window.expected) <= _USUAL_RANGE * window.spread)
+
+
+@routine
+def _is_news(watch: Record) -> bool:
+    """Whether a seasonal feed's level has left its usual range in a way not yet reported."""
+    score = watch.home.charts.score[BATCH_MEAN]
+    only_traffic = watch.alarm.statistic in (WAFM, PACE) and watch.fired_at == watch.alarm.index
+    hours = (watch.index - watch.fired_at) * watch.hours_per_sample
+    reversed_ = (score > 0) != watch.rose
+    return bool(abs(score) >= 1 and (reversed_ or (only_traffic and hours > _APART)))
+
+
+@routine
+def _act_on_signal(watch: Record, scratch: Record, start: int) -> None:
+    """Raise an alarm if one is due. Otherwise the window is just kept out of the baseline."""
+    windows, rising = diagnose(watch, scratch), scratch.finding.rising
+    watch.hesitated += 1
+    # A weekday that has never been seen may simply be a closed one, or the first open one.
+    judged = rising and watch.week.seen_days >= _DAYS_TO_JUDGE_A_NEW_ONE
+    if watch.seasonal and scratch.outlook.unseen and not judged:
+        watch.passed_day = watch.week.slot // HOURS + 1
+        copy_record(watch.current, watch.checkpoint)
+        clear_charts(watch.current.charts)
+    elif watch.seasonal and watch.away and not _is_news(watch):
+        learn(watch, start, scratch.window)  # One gain seldom fits every hour of an incident.
+    elif watch.away and rising != watch.alarm.rising and watch.hesitated <= _HESITATION:
+        pass  # It may be on its way home.
+    elif not watch.seasonal and suspect_clock(watch, scratch.finding):
+        pass  # The days before did the same.
+    elif worth_an_alarm(watch, scratch.finding):
+        alarm_on_charts(watch, scratch, windows)
+    watch.score = 0.0
+
+
+@routine
+def _judge(watch: Record, scratch: Record, start: int) -> None:
+    plan, regime, window = watch.plan, watch.current, scratch.window
+    regime.age += 1
+    looks_home = watch.away and _follow_home(watch, scratch, start)
+    charted = (watch.seasonal or regime.anchored) and _compare(watch, regime, scratch, start)
+    if charted:
+        watch.score = advance_charts(regime.charts, window.residual) / temper(watch)
+    remember(watch.history, watch.index, window, regime.charts, charted)
+    armed = watch.points > plan.first_alarm and regime.age > plan.relearn_windows
+    if not armed or (plan.seasons > AUTO and not watch.seasonal):
+        watch.score = 0.0
+    signalled = charted and watch.score >= 1
+    comeback = watch.comeback
+    if looks_home and (
+        has_returned(comeback, 0.0 if signalled else plan.comeback_evidence) or never_left(comeback)
+    ):
+        recover(watch, scratch, comeback.back_windows)
+        watch.score = 0.0
+    elif signalled:
+        _act_on_signal(watch, scratch, start)
+    else:
+        watch.hesitated = 0
+        if charted:
+            learn(watch, start, window)
+            if renewal_due(regime, watch.score):
+                renew(watch)
+                copy_record(watch.checkpoint, regime)
+        elif not watch.seasonal and regime.age >= plan.anchor_windows:
+            anchor(watch, scratch)
+            copy_record(watch.checkpoint, regime)
+        if not (watch.seasonal or plan.without[TROUGH]):
+            add_trough(watch.troughs, window.least)
+            if watch.troughs.rises >= RISES and armed and not watch.growing:
+                alarm_on_troughs(watch, scratch)
+
+
+@routine
+def _change_baseline(watch: Record, scratch: Record) -> None:
+    """Take up the usual week, or drop it. An alarm of the other baseline is withdrawn."""
+    if watch.away:
+        recover(watch, scratch, 1)
+    watch.seasonal = watch.follows_clock
+    start_regime(watch, False)
+    watch.recent_alarms = 0.0
+    watch.score = 0.0
+
+
+@linked_routine(WATCH, SCRATCH)
+def close_window(watch: Record, scratch: Record) -> None:
+    plan, window = watch.plan, scratch.window
+    start = window_start(watch.ring, plan.window, 0)
+    measure(watch.ring, start, plan, scratch.spectrum, window)
+    # The week begins once the feed has moved, and the chart of jumps guards it.
+    if plan.seasons != OFF and watch.jumps.unit:
+        follow_clock(watch, start, window, scratch.outlook)
+    spoiled, watch.spoiled = watch.spoiled, False
+    window.expected = window.spread = window.expected_wafm = math.nan
+    watch.jump_limit = math.inf
+    if watch.jumps.windows:
+        learn_jumps(watch.jumps, window, plan.window, plan.run_length, not watch.habitual)
+    elif watch.ring.written >= plan.anchor_windows * plan.window:
+        anchor_jumps(watch, scratch)
+    if spoiled and watch.habitual:
+        add_trough(watch.troughs, window.least)
+    watch.habitual = False
+    if spoiled or watch.follows_clock != watch.seasonal:
+        remember(watch.history, watch.index, window, watch.current.charts, False)
+    else:
+        watch.lowest = min(watch.lowest, window.least)
+        _judge(watch, scratch, start)
+    if watch.follows_clock != watch.seasonal:
+        _change_baseline(watch, scratch)
+    watch.growing &= window.least >= watch.drained_at
+    lasted = watch.index - watch.fired_at >= watch.settle_after[int(watch.seasonal)]
+    unsettled = watch.firing or (watch.away and watch.seasonal)
+    if unsettled and lasted and not (watch.growing and is_climbing(watch.troughs)):
+        settle(watch, scratch)
+    if watch.jumps.windows and not plan.without[JUMP]:
+        watch.jump_limit = jump_limit(watch.jumps)

@@ -1,0 +1,79 @@
+"""All that is known of one evenly sampled stream, and the working space for advancing it."""
+
+import numpy as np
+
+from queuewatch.detectors.arrays import Record, record
+from queuewatch.detectors.comeback import COMEBACK
+from queuewatch.detectors.jumps import JUMPS
+from queuewatch.detectors.seasonal import OUTLOOK
+from queuewatch.detectors.statistics import (
+    CHARTED,
+    WINDOW,
+)
+from queuewatch.detectors.troughs import TROUGHS
+from queuewatch.detectors.wafm import SPECTRUM
+from queuewatch.detectors.week import WEEK
+from queuewatch.stream.findings import FINDING, FINDINGS
+from queuewatch.stream.history import HISTORY
+from queuewatch.stream.plan import PLAN
+from queuewatch.stream.regime import REGIME
+from queuewatch.stream.ring import RING
+
+WATCH = record(
+    index="i8",  # Of the sample in hand, missing ones counted.
+    points="i8",  # Samples that had a value.
+    last="f8",
+    adjacent="?",  # `last` is the sample just before, so a step can be taken from it.
+    lonely="i8",
+    jump_limit="f8",
+    spoiled="?",  # The window in progress is neither to be judged nor learned.
+    habitual="?",  # It has a jump that is usual for this feed.
+    score="f8",
+    floor="f8",
+    lowest="f8",  # In the windows that had no jump, since a backlog last drained.
+    away="?",
+    firing="?",
+    announced="?",  # An alarm has been reported, and no recovery since.
+    growing="?",  # A growing backlog has been reported, and is still above `drained_at`.
+    drained_at="f8",
+    fired_at="i8",
+    returned_at="i8",  # Windows in the history at the last recovery.
+    left="f8",  # The level before the latest alarm.
+    rose="?",  # Its direction.
+    signal=("f8", CHARTED),  # The residuals of the window that left home.
+    recent_alarms="f8",
+    hesitated="i8",  # Windows in a row with a signal and no alarm.
+    settle_after=("f8", 2),  # Samples, for a steady and for a seasonal feed.
+    first_hour="f8",  # The hour of the week at sample 0.
+    hours_per_sample="f8",
+    follows_clock="?",
+    seasonal="?",  # The current regime is a seasonal one.
+    passed_day="i8",  # One more than a weekday that turned out to be of a new kind.
+    plan=PLAN,
+    ring=RING,
+    current=REGIME,
+    checkpoint=REGIME,  # The current regime as it was when last calm.
+    home=REGIME,
+    alarm=FINDING,  # The one that left home.
+    comeback=COMEBACK,
+    jumps=JUMPS,
+    troughs=TROUGHS,
+    history=HISTORY,
+    hour=OUTLOOK,
+    week=WEEK,
+)
+
+# Working space, shared by all the streams of one engine.
+SCRATCH = record(
+    spectrum=SPECTRUM,
+    window=WINDOW,
+    early_window=WINDOW,
+    outlook=OUTLOOK,
+    shift=("f8", CHARTED),
+    finding=FINDING,
+    findings=FINDINGS,
+)
+
+
+def new_scratch() -> Record:
+    return np.zeros(1, SCRATCH)
