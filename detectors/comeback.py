@@ -13,7 +13,7 @@ from queuewatch.detectors.compiled import routine
 from queuewatch.detectors.statistics import CHARTED
 
 _ALIKE = 2.8  # Sigmas within which a stretch of windows passes for the old regime.
-_CALM = 0.65  # The score on the old charts under which a window shows no difference.
+_TELLING = 0.2  # Of a typical window's information.
 _NOISIEST = 3.0  # The new regime's variance counts up to this many times the old one's.
 
 # Sums of residuals in sigmas, each weighted by its window's exposure.
@@ -28,19 +28,20 @@ COMEBACK = record(
     back_weight="f8",
     back_windows="i8",
     evidence="f8",  # The CUSUM, in nats.
+    telling="?",  # The last window would have shown the departure plainly.
     calm_windows="f8",
     patience="f8",  # Windows before a departure can end for want of a difference.
 )
 
 
 @routine
-def follow_comeback(comeback: Record, window: Record, charts: Record) -> None:
+def follow_comeback(comeback: Record, window: Record, charts: Record, calm_score: float) -> None:
     """Add a window whose residuals are those of the old baseline, which owns `charts`."""
-    calm = advance_charts(charts, window.residual) < _CALM
+    calm = advance_charts(charts, window.residual) < calm_score
     # A quiet night says little about whether the day's traffic is back.
     telling = min(window.exposure**2, 1.0) if comeback.prior_weight else 1.0
     comeback.calm_windows = comeback.calm_windows + telling if calm else 0.0
-    sigma = charts.sigma
+    comeback.telling, sigma = telling > _TELLING, charts.sigma
     exposure, shift, best = window.exposure, 0.0, 0
     for statistic in range(CHARTED):
         total = comeback.prior[statistic] + comeback.away[statistic]
@@ -72,7 +73,7 @@ def follow_comeback(comeback: Record, window: Record, charts: Record) -> None:
 
 @routine
 def has_returned(comeback: Record, evidence_needed: float) -> bool:
-    enough = comeback.evidence > evidence_needed and comeback.back_windows >= 2
+    enough = comeback.evidence > evidence_needed and comeback.back_weight >= 2 and comeback.telling
     return bool(enough and _within(comeback.back, comeback.back_weight, _ALIKE))
 
 

@@ -10,7 +10,7 @@ from queuewatch.detectors.ranks import insert_sorted
 from queuewatch.detectors.week import DAYS, HOURS, LEVEL
 
 # Sigmas of correlation between days at which a daily pattern is taken up, and dropped again.
-_DAILY_FOUND, _DAILY_LOST = 5.0, 1.8
+_DAILY_FOUND, _DAILY_LOST = 5.8, 1.8
 _DAILY_SUSPECTED = 2.7  # Enough when the other explanation is a change.
 # The same for a weekly one, as its squared forecast error over that of a flat week.
 _WEEKLY_FOUND, _WEEKLY_LOST = 0.4, 0.8

@@ -27,7 +27,8 @@ OUTLOOK = record(
     low="f8",  # Departures from `level` that history cannot yet call unusual.
     high="f8",
     unseen="?",  # This hour of this weekday is new.
-    blind="?",  # So is this hour of any day.
+    deserted="?",  # And it is so far below the other days that this may be a closed one.
+    blind="?",  # This hour is new on every day.
 )
 
 # Regressions through the origin of the level's and of waFm's departure on what was expected.
@@ -105,6 +106,7 @@ def seasonal_residuals(baseline: Record, week: Record, outlook: Record, window: 
     if outlook.blind or not scale > 0:
         return False
     departure = window.mean - window.expected
+    outlook.deserted = outlook.unseen and departure < -max(level / 2, scale)
     excused = min(max(departure, outlook.low), outlook.high)
     baseline.offered[LEVEL], baseline.offered[STEP] = level / scale, step / scale
     baseline.departure[LEVEL] = _in_proportion(departure - excused, level + excused, scale)

@@ -15,8 +15,7 @@ from queuewatch.detectors.compiled import kernel
 from queuewatch.detectors.errors import InputError
 from queuewatch.stream.events import Change
 from queuewatch.stream.findings import ALARM, RECOVERED, collect
-from queuewatch.stream.plan import PARTS, derive_plan
-from queuewatch.stream.regime import WARNING
+from queuewatch.stream.plan import PARTS, WARNING, derive_plan
 from queuewatch.stream.settings import Band, Settings, require_number
 from queuewatch.stream.values import as_values
 from queuewatch.stream.watch import observe_many

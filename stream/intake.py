@@ -4,6 +4,7 @@ import math
 
 from queuewatch.detectors.arrays import Integers, Record
 from queuewatch.detectors.compiled import inline_routine, kernel, routine
+from queuewatch.detectors.copying import clear_record
 from queuewatch.stream.calendars import EPOCH_HOUR, find_span
 from queuewatch.stream.durations import HOUR
 from queuewatch.stream.findings import nearly_full
@@ -108,8 +109,23 @@ def _admit(stream: Record, scratch: Record, spans: Record, time: float, value: f
     if grid.interval or stream.waiting.count == CAPACITY or _can_infer(stream, until):
         _release(stream, scratch, spans, until)
         stream.stray += drop_outrider(stream.waiting, time, stream.given.lateness + _reach(stream))
+        _rethink_grid(stream)
     elif stream.samples == 1 or time > stream.newest_time:
         stream.newest_time, stream.newest_value = time, value
+
+
+@routine
+def _rethink_grid(stream: Record) -> None:
+    """Start over if the grid was inferred from an opening burst, and fits nothing since."""
+    watch = stream.watch
+    young = watch.points <= watch.plan.first_alarm
+    inferred = math.isnan(stream.given.interval) and not stream.waiting.count
+    if young and inferred and watch.lonely >= SAMPLES_TO_INFER and not watch.firing:
+        clear_record(stream.grid)
+        clear_record(stream.liveness)
+        clear_record(stream.waiting)
+        clear_record(watch)
+        stream.doubtful, stream.slowest_gap = False, 0.0
 
 
 @routine

@@ -13,9 +13,7 @@ from queuewatch.detectors.seasonal import seasonal_residuals
 from queuewatch.detectors.statistics import (
     BATCH_MEAN,
     JUMP,
-    PACE,
     TROUGH,
-    WAFM,
     add_directions,
 )
 from queuewatch.detectors.steady import steady_residuals
@@ -51,13 +49,17 @@ def _compare(watch: Record, regime: Record, scratch: Record, start: int) -> bool
     if watch.seasonal:
         if not seasonal_residuals(regime.seasonal, watch.week, scratch.outlook, window):
             return False
-        passed = scratch.outlook.unseen and watch.passed_day == watch.week.slot // HOURS + 1
+        today = watch.week.slot // HOURS + 1
+        if scratch.outlook.deserted:
+            watch.passed_day = today
+        passed = scratch.outlook.unseen and watch.passed_day == today
         if passed and window.mean < watch.week.origin + watch.week.highest + window.spread:
             return False
     else:
         steady_residuals(regime.steady, watch.ring.level, start, watch.plan.window, window)
     add_directions(regime.coupling, window)
-    if watch.seasonal:
+    # A day has too few long windows to wait for several of them.
+    if watch.seasonal and watch.plan.window <= watch.plan.longest_window:
         winsorize(regime.noise, window.residual)
     return True
 
@@ -68,7 +70,9 @@ def _follow_home(watch: Record, scratch: Record, start: int) -> bool:
     window, alarm = scratch.window, watch.alarm
     if not _compare(watch, watch.home, scratch, start):
         return False
-    follow_comeback(watch.comeback, window, watch.home.charts)
+    follow_comeback(watch.comeback, window, watch.home.charts, watch.plan.calm)
+    if (watch.index - watch.fired_at) * watch.hours_per_sample <= _APART:
+        watch.level_reported |= abs(watch.home.charts.score[BATCH_MEAN]) >= 1
     if window.largest_step and not (watch.seasonal or watch.home.steady.unit):
         watch.comeback.calm_windows = 0
     if alarm.statistic == JUMP and watch.current.age <= LENGTH and not watch.seasonal:
@@ -80,10 +84,8 @@ def _follow_home(watch: Record, scratch: Record, start: int) -> bool:
 def _is_news(watch: Record) -> bool:
     """Whether a seasonal feed's level has left its usual range in a way not yet reported."""
     score = watch.home.charts.score[BATCH_MEAN]
-    only_traffic = watch.alarm.statistic in (WAFM, PACE) and watch.fired_at == watch.alarm.index
-    hours = (watch.index - watch.fired_at) * watch.hours_per_sample
-    reversed_ = (score > 0) != watch.rose
-    return bool(abs(score) >= 1 and (reversed_ or (only_traffic and hours > _APART)))
+    turned = (score > 0) != watch.rose
+    return bool(abs(score) >= 1 and (turned or not watch.level_reported))
 
 
 @routine
@@ -99,6 +101,8 @@ def _act_on_signal(watch: Record, scratch: Record, start: int) -> None:
         clear_charts(watch.current.charts)
     elif watch.seasonal and watch.away and not _is_news(watch):
         learn(watch, start, scratch.window)  # One gain seldom fits every hour of an incident.
+    elif watch.growing and rising:
+        learn(watch, start, scratch.window)  # That it rises has been said.
     elif watch.away and rising != watch.alarm.rising and watch.hesitated <= _HESITATION:
         pass  # It may be on its way home.
     elif not watch.seasonal and suspect_clock(watch, scratch.finding):
@@ -133,7 +137,7 @@ def _judge(watch: Record, scratch: Record, start: int) -> None:
         watch.hesitated = 0
         if charted:
             learn(watch, start, window)
-            if renewal_due(regime, watch.score):
+            if renewal_due(regime, watch.score < plan.calm):
                 renew(watch)
                 copy_record(watch.checkpoint, regime)
         elif not watch.seasonal and regime.age >= plan.anchor_windows:

@@ -6,7 +6,7 @@ from queuewatch.detectors.arrays import Record, record
 from queuewatch.detectors.budget import BUDGET, SEASONAL_SHARES, STEADY_SHARES, share_budget
 from queuewatch.detectors.charts import RUNGS
 from queuewatch.detectors.compiled import routine
-from queuewatch.detectors.statistics import CHARTED, NAMES
+from queuewatch.detectors.statistics import BATCH_MEAN, CHARTED, NAMES
 from queuewatch.detectors.wafm import LONGEST_WINDOW
 from queuewatch.stream.ring import CAPACITY
 
@@ -20,6 +20,8 @@ OFF, AUTO, DAILY, WEEKLY = range(len(SEASONS))
 DEFAULT_LEARN = CAPACITY  # Enough for the tail of the steps. The charts join as they become sound.
 _FIRST_WINDOWS = 16  # That do instead, if they are fewer samples.
 _ANCHOR_WINDOWS = 8
+WARNING = 0.7  # The score from which a change is suspected.
+_CALM_SIGMAS = 2.6
 _SHORTEST_WINDOW = 4
 _WINDOWS_PER_FALSE_ALARM = 512  # So that waiting for a window's end is a small part of any delay.
 _WINDOWS_TO_LEARN = 32
@@ -48,6 +50,7 @@ PLAN = record(
     memory="f8",  # Windows that a baseline remembers.
     gain_memory="f8",  # The same for the gain on the usual week.
     comeback_evidence="f8",
+    calm="f8",  # The score under which the charts show nothing.
     budget=BUDGET,
     seasonal_budget=BUDGET,
 )
@@ -75,6 +78,7 @@ def derive_plan(plan: Record) -> None:
     plan.gain_memory = max(plan.gain_samples / size, _SHORTEST_GAIN)
     plan.comeback_evidence = math.log(run_length) + 1
     share_budget(plan.budget, STEADY_SHARES, run_length)
+    plan.calm = min(_CALM_SIGMAS / plan.budget.ewma[BATCH_MEAN, RUNGS // 2], WARNING)
     share_budget(plan.seasonal_budget, SEASONAL_SHARES, run_length)
     for statistic in range(CHARTED):
         plan.seasonal_budget.cusum[statistic] = math.inf

@@ -13,7 +13,7 @@ from queuewatch.detectors.charts import advance_charts, clear_charts
 from queuewatch.detectors.compiled import routine
 from queuewatch.detectors.copying import clear_record, copy_record
 from queuewatch.detectors.limits import learn_noise
-from queuewatch.detectors.statistics import CHARTED, JUMP, TROUGH
+from queuewatch.detectors.statistics import CHARTED, JUMP, PACE, TROUGH, WAFM
 from queuewatch.detectors.week import accept_latest, take_back
 from queuewatch.stream.diagnosis import describe_windows
 from queuewatch.stream.findings import (
@@ -169,6 +169,7 @@ def _leave(watch: Record, scratch: Record) -> bool:
         watch.away, watch.announced = True, False
     _announce(watch, scratch)
     watch.left, watch.rose = scratch.finding.before, scratch.finding.rising
+    watch.level_reported = scratch.finding.statistic not in (WAFM, PACE) or not from_home
     if from_home:
         copy_record(watch.alarm, scratch.finding)
     if watch.seasonal:

@@ -8,8 +8,7 @@ from queuewatch.detectors.arrays import Floats, Integers, Record
 from queuewatch.detectors.compiled import kernel
 from queuewatch.detectors.statistics import CHARTED, NAMES
 from queuewatch.stream.history import LENGTH, SCORE_STEPS
-from queuewatch.stream.plan import DEFAULT_LEARN
-from queuewatch.stream.regime import WARNING
+from queuewatch.stream.plan import DEFAULT_LEARN, WARNING
 from queuewatch.stream.ring import CAPACITY
 from queuewatch.stream.views import STATES, Overview, Status, Trace
 

@@ -13,8 +13,6 @@ from queuewatch.detectors.statistics import COUPLING, add_directions, fit_coupli
 from queuewatch.detectors.steady import STEADY, fit_steady, learn_steady, steady_residuals
 from queuewatch.stream.ring import CAPACITY, measure, sort_steps, window_start
 
-WARNING = 0.7  # The score from which a change is suspected.
-_CALM = 0.7  # Limits are renewed below this score, so that a change does not widen its own limits.
 _RENEWALS_PER_DOUBLING = 10
 _LONGEST_RENEWAL = 128  # Windows.
 _SEASONAL_HASTE = 2.0  # The first residuals come from a poor usual week, and should fade.
@@ -54,9 +52,10 @@ def learn(watch: Record, start: int, window: Record) -> None:
 
 
 @routine
-def renewal_due(regime: Record, score: float) -> bool:
+def renewal_due(regime: Record, calm: bool) -> bool:
+    """Limits are renewed while all is calm, so that a change does not widen its own."""
     waited = regime.age - regime.renewed_at
-    if score >= _CALM:
+    if not calm:
         return bool(waited > regime.noise.windows / 2 + 8)
     return bool(waited >= min(regime.noise.windows / _RENEWALS_PER_DOUBLING, _LONGEST_RENEWAL))
 

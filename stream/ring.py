@@ -68,7 +68,7 @@ def measure(ring: Record, start: int, plan: Record, spectrum: Record, window: Re
     """Fill in the statistics of the window that begins at `start`."""
     size, first = plan.window, ring.level[start]
     above = drift = energy = still = 0.0
-    largest = deepest = 0
+    largest = deepest = np.int64(0)
     for i in range(np.uint64(start), np.uint64(start + size)):
         step, height = ring.step[i], ring.level[i] - first
         above += height
@@ -76,8 +76,8 @@ def measure(ring: Record, start: int, plan: Record, spectrum: Record, window: Re
         energy += step * step
         still += 1.0 if step == 0 else 0.0
         # Positive floats are ordered as their bits are, and only a maximum of integers vectorises.
-        largest = max(largest, np.float64(abs(step)).view(np.int64))
-        deepest = max(deepest, np.float64(-height).view(np.int64))
+        largest = np.maximum(largest, np.float64(abs(step)).view(np.int64))
+        deepest = np.maximum(deepest, np.float64(-height).view(np.int64))
     window.mean = first + (above + drift) / size
     window.least = first - np.int64(deepest).view(np.float64)
     window.drift, window.energy = drift / size, energy / size

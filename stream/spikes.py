@@ -26,7 +26,7 @@ def _is_usual(watch: Record, value: float) -> bool:
     at = place(watch.history, 0)
     built_up = not watch.last < watch.history.mean[at] - watch.history.excess[at]
     drained = built_up and abs(value - watch.lowest) < _DRAINED * fall
-    if drained and not (watch.seasonal or watch.firing):
+    if drained and not (watch.seasonal or (watch.away and watch.firing)):
         watch.lowest = value
         return True
     if seasons > AUTO and not watch.week.seen_days:

@@ -15,7 +15,7 @@ def as_values(values: Any, what: str = "sample") -> Floats:
     """`values` as a flat array of floats, none of them infinite, in the form kernels take."""
     try:
         if isinstance(values, np.ma.MaskedArray):
-            values = values.astype(float).filled(np.nan)
+            values = np.ma.filled(values.astype(float), np.nan)
         array = np.asarray(list(values) if isinstance(values, Iterator) else values)
         if array.ndim != 1:
             raise InputError(f"{what}s must be a flat sequence, but have the shape {array.shape}")

@@ -40,6 +40,7 @@ WATCH = record(
     returned_at="i8",  # Windows in the history at the last recovery.
     left="f8",  # The level before the latest alarm.
     rose="?",  # Its direction.
+    level_reported="?",  # It was about the level, or the level soon followed.
     signal=("f8", CHARTED),  # The residuals of the window that left home.
     recent_alarms="f8",
     hesitated="i8",  # Windows in a row with a signal and no alarm.

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from queuewatch.detectors.compiled import kernel
-from queuewatch.detectors.jumps import JUMPS, learn_jumps
+from queuewatch.detectors.jumps import JUMPS, jump_limit, learn_jumps
 from queuewatch.detectors.statistics import WINDOW
 
 SIZE, RUN_LENGTH = 8, 1_000
@@ -19,7 +19,7 @@ LAWS = {
 @kernel
 def _follow(jumps, window, largest, energy, limits):
     for i in range(len(largest)):
-        limits[i] = jumps.limit
+        limits[i] = jump_limit(jumps)
         window.largest_step, window.energy = largest[i], energy[i]
         learn_jumps(jumps, window, SIZE, float(RUN_LENGTH), True)
 

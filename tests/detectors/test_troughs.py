@@ -10,12 +10,13 @@ from queuewatch.detectors.troughs import RISES, TROUGHS, add_trough
 @kernel
 def _follow(troughs, values, rises, lengths):
     for i in range(len(values)):
-        rises[i] = add_trough(troughs, values[i])
+        add_trough(troughs, values[i])
+        rises[i] = -1 if troughs.filled else troughs.rises
         lengths[i] = 1 << troughs.doublings
 
 
 def follow(values):
-    """After each value: the rises in a row, and the length of a stretch."""
+    """After each value: the rises in a row, or -1 within a stretch, and the length of a stretch."""
     rises, lengths = np.empty((2, len(values)), np.int64)
     _follow(np.zeros(1, TROUGHS)[0], values, rises, lengths)
     return rises, lengths

@@ -191,3 +191,10 @@ def test_a_feed_that_goes_on_years_later_is_still_watched(absent):
     values[-1] = 1e5
     events = watch(values, times, absent=absent)
     assert (events[-1].cause, events[-1].time) == ("spike", times[-1]), story(events)
+
+
+def test_a_grid_inferred_from_an_opening_burst_is_inferred_again():
+    times = MONDAY + np.concatenate([np.arange(20) * 1e-5, 1 + np.arange(500)])
+    engine = engine_with()
+    assert engine.feed("q", times, np.random.default_rng(1).poisson(9, len(times))) == []
+    assert (engine.status("q").interval, engine.status("q").progress) == (1, 1)

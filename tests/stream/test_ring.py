@@ -41,7 +41,9 @@ def test_a_windows_statistics_are_numpys_after_the_ring_has_wrapped(size, back, 
         "wafm": magnitudes.mean(),
         "band_ratio": magnitudes[: size // 4].mean() / magnitudes.mean(),
     }
-    assert {name: window[name] for name in expected} == pytest.approx(expected)
+    if size < 16:  # Too few frequencies to have a shape.
+        expected["band_ratio"] = np.nan
+    assert {name: window[name] for name in expected} == pytest.approx(expected, nan_ok=True)
     assert (window["mean"] - offset, window["least"] - offset) == (span[1:].mean(), span[:-1].min())
 
 
