@@ -17,7 +17,10 @@ install: .venv/installed
 demo: install
 	$(BIN)/queuewatch demo
 
+# Compiling once first keeps each worker, and each process that a test starts, from doing it too.
 test: install
+	$(BIN)/python examples/detector.py > /dev/null
+	$(BIN)/queuewatch simulate | $(BIN)/queuewatch replay - > /dev/null
 	$(BIN)/pytest --numprocesses auto --ignore tests/integration
 
 test-integration: .venv/installed-spark
