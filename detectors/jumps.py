@@ -12,7 +12,7 @@ from queuewatch.detectors.compiled import routine
 
 _KEPT = 16
 _DISTRUSTED = 3  # So many of the largest may be incidents. A size that comes more often is usual.
-_SHARE = 0.1  # Of the false alarms.
+_SHARE = 0.07  # Of the false alarms.
 _MARGIN = 1.3  # A jump is at least this many times the largest trusted step.
 _FEW_MARGIN = 2.5  # The same, while there are too few steps to show a tail.
 _TAIL_MARGIN = 1.3  # For the error in the tail's slope.

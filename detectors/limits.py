@@ -39,6 +39,7 @@ _SKEW_PER_TAIL = 1.6  # Converts an excess over that into skewness, for gamma-li
 # Memory therefore counts as skewness, up to this many windows, and mostly on the side of a backlog.
 _LONGEST_TAIL = 2.5
 _MEMORY_SKEW = (3.0, 0.7)
+_FIRST_ORDER = 4.1  # Sigmas beyond which the first Cornish-Fisher term alone falls short.
 _THIN_WINDOWS = 600
 _THINNEST = 0.85  # A thin tail narrows a limit to no less than this share.
 
@@ -109,6 +110,7 @@ def _climb(charts: Record, noise: Record, budget: Record, statistic: int, winsor
         deviation = math.sqrt(variance * weight / (2 - weight))
         normal = deviation * student_limit(textbook, degrees)
         per_tail = (textbook**2 - 1) / 6 * weight * (2 - weight) / (3 - 3 * weight + weight**2)
+        per_tail *= max(textbook / _FIRST_ORDER, 1.0) ** 2
         lasting = 1.0 if winsorized else min(max(variance / fastest, 1.0), _LONGEST_TAIL)
         usable = noise.windows * weight >= 1 and textbook < math.inf
         if rung == _CUSUM_RUNG:

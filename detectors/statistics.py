@@ -6,6 +6,8 @@ charted a second time with the other regressed out, which makes four directions,
 apart, in the plane of arrival rate and service rate.
 """
 
+import math
+
 from queuewatch.detectors.arrays import Record, record
 from queuewatch.detectors.compiled import routine
 
@@ -32,8 +34,8 @@ WINDOW = record(
 # Second moments of the residuals of waFm and the batch mean, and the slopes that follow.
 COUPLING = record(wafm="f8", batch_mean="f8", both="f8", mean_per_wafm="f8", wafm_per_mean="f8")
 
-# Keeps the regressed statistics from being rounding noise when the two residuals move as one.
-_RIDGE = 1.02
+# At most this share of the variance is regressed out. What is left beyond it is mostly outliers.
+_MOST_EXPLAINED = 0.62
 _DOUBTED_WINDOWS = 4  # Slopes from this many windows count half.
 
 
@@ -55,7 +57,9 @@ def learn_coupling(coupling: Record, window: Record, weight: float) -> None:
 
 @routine
 def fit_coupling(coupling: Record, windows: float) -> None:
-    ridge = _RIDGE + _DOUBTED_WINDOWS / windows
     if coupling.wafm > 0 and coupling.batch_mean > 0:
-        coupling.mean_per_wafm = coupling.both / (ridge * coupling.wafm)
-        coupling.wafm_per_mean = coupling.both / (ridge * coupling.batch_mean)
+        explained = coupling.both**2 / (coupling.wafm * coupling.batch_mean)
+        kept = 1 - math.sqrt(max(1 - _MOST_EXPLAINED / max(explained, 1e-9), 0.0))
+        kept *= windows / (windows + _DOUBTED_WINDOWS)
+        coupling.mean_per_wafm = kept * coupling.both / coupling.wafm
+        coupling.wafm_per_mean = kept * coupling.both / coupling.batch_mean

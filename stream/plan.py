@@ -3,7 +3,13 @@
 import math
 
 from queuewatch.detectors.arrays import Record, record
-from queuewatch.detectors.budget import BUDGET, SEASONAL_SHARES, STEADY_SHARES, share_budget
+from queuewatch.detectors.budget import (
+    BUDGET,
+    SEASONAL_SHARES,
+    SHORT_WINDOW_SHARES,
+    STEADY_SHARES,
+    share_budget,
+)
 from queuewatch.detectors.charts import RUNGS
 from queuewatch.detectors.compiled import routine
 from queuewatch.detectors.statistics import BATCH_MEAN, CHARTED, NAMES
@@ -77,7 +83,8 @@ def derive_plan(plan: Record) -> None:
     plan.memory = max(run_length, 2 * plan.first_alarm / size, _SHORTEST_MEMORY)
     plan.gain_memory = max(plan.gain_samples / size, _SHORTEST_GAIN)
     plan.comeback_evidence = math.log(run_length) + 1
-    share_budget(plan.budget, STEADY_SHARES, run_length)
+    shares = SHORT_WINDOW_SHARES if size == _SHORTEST_WINDOW else STEADY_SHARES
+    share_budget(plan.budget, shares, run_length)
     plan.calm = min(_CALM_SIGMAS / plan.budget.ewma[BATCH_MEAN, RUNGS // 2], WARNING)
     share_budget(plan.seasonal_budget, SEASONAL_SHARES, run_length)
     for statistic in range(CHARTED):

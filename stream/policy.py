@@ -30,6 +30,7 @@ from queuewatch.stream.history import LENGTH, place
 # A signal that was a false alarm is withdrawn after this many times the windows that raised it.
 _PATIENCE = 4
 _LEAST_PATIENCE = 12
+_CENSORED = 6.0  # Sigmas at which the window that raised such an alarm is then learned.
 # Alarms that come faster than promised widen the limits: by this factor for each one beyond the
 # allowance, up to a bound. Each fades over twice the time between false alarms.
 _TEMPER, _ALLOWANCE, _WIDEST = 1.25, 2.0, 3.0
@@ -63,7 +64,7 @@ def alarm_on_charts(watch: Record, scratch: Record, windows: int) -> None:
         comeback.patience = max(_PATIENCE * windows, _LEAST_PATIENCE)
         for statistic in range(CHARTED):
             comeback.prior[statistic] = scratch.shift[statistic] * math.sqrt(windows)
-            limit = 1 / max(watch.home.charts.per_limit[0, statistic, 0], 1e-300)
+            limit = _CENSORED * math.sqrt(watch.home.noise.power[statistic, 0])
             watch.signal[statistic] = min(max(scratch.window.residual[statistic], -limit), limit)
 
 
