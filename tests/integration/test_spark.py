@@ -180,7 +180,7 @@ def test_with_ticks_a_silent_stream_goes_stale_as_it_would_in_replay(spark, tmp_
         assert query.exception() is None
     finally:
         query.stop()
-    later = np.append(times, [START + 100])
+    later = np.append(times, [START + 100, START + 101])  # One alone could be a stray.
     [stale, _] = Engine(settings).feed("orders", later, later % 7)
     assert job.events() == [stale.to_dict()]
 
