@@ -16,6 +16,9 @@ _SHARE = 0.07  # Of the false alarms.
 _MARGIN = 1.3  # A jump is at least this many times the largest trusted step.
 _FEW_MARGIN = 2.5  # The same, while there are too few steps to show a tail.
 _TAIL_MARGIN = 1.3  # For the error in the tail's slope.
+# A jump of this many times the limit is no part of the tail. It counts as one at the limit, so that
+# rare spikes stay news, unless it follows another within this share of the run length.
+_DETACHED, _SOON = 2.0, 1 / 16
 _SCALE_SAMPLES = 64  # The memory of the local scale.
 _SCALE_GROWTH = 4.0  # A window counts for at most this many times the local mean squared step.
 # After a large step the limit is at least twice as large, and that fades by this much a window.
@@ -30,6 +33,7 @@ JUMPS = record(
     count="i8",
     tail="f8",
     echo="f8",
+    rare_after="f8",  # Up to this window, every jump counts in full.
 )
 
 
@@ -42,13 +46,13 @@ def learn_jumps(jumps: Record, window: Record, size: int, run_length: float, kee
     if not jumps.unit:
         return
     square = max(jumps.energy, jumps.unit**2)
-    relative = min(window.largest_step / math.sqrt(square), 1e30)
+    relative = in_local_scales(jumps, window.largest_step)
     # The far edge of a spike is no second spike.
     echoed = jumps.echo > max(window.largest_step, jumps.tail * math.sqrt(square))
     smallest = jumps.size[_KEPT - 1] if jumps.count == _KEPT else 0.0
     news = keep and relative > smallest and not (echoed and jumps.tail > 0)
     if news:
-        _keep(jumps, relative)
+        _keep(jumps, _censor(jumps, relative, run_length))
     if news or not jumps.windows % _KEPT:
         _extend_tail(jumps, max(2 * run_length, 4.0 * _KEPT), run_length)
     weight = size / (size + _SCALE_SAMPLES)
@@ -60,6 +64,32 @@ def learn_jumps(jumps: Record, window: Record, size: int, run_length: float, kee
 def jump_limit(jumps: Record) -> float:
     """The largest step in the next window that is no jump."""
     return float(max(jumps.tail * max(math.sqrt(jumps.energy), jumps.unit), jumps.echo))
+
+
+@routine
+def in_local_scales(jumps: Record, step: float) -> float:
+    scale = max(math.sqrt(jumps.energy), jumps.unit)
+    return float(min(step / scale, 1e30)) if jumps.unit else 0.0
+
+
+@routine
+def is_novel(jumps: Record, size: float) -> bool:
+    """Whether a step of this many local scales is too small for a jump, yet larger than usual."""
+    return bool(_MARGIN * _trusted(jumps) < size <= jumps.tail)
+
+
+@routine
+def _trusted(jumps: Record) -> float:
+    return float(jumps.size[min(_DISTRUSTED, jumps.count // 2)])
+
+
+@routine
+def _censor(jumps: Record, size: float, run_length: float) -> float:
+    if jumps.count < _KEPT or size <= _DETACHED * jumps.tail:
+        return size
+    rare = jumps.windows > jumps.rare_after
+    jumps.rare_after = max(jumps.rare_after, jumps.windows + _SOON * run_length)
+    return float(jumps.tail) if rare else size
 
 
 @routine
@@ -87,7 +117,7 @@ def _extend_tail(jumps: Record, memory: float, run_length: float) -> None:
             base = max(0.95 * base, 1.0)
             jumps.size[count - 1], jumps.seen_at[count - 1] = base, jumps.windows
             break
-    trusted, excess = jumps.size[min(_DISTRUSTED, count // 2)], 0.0
+    trusted, excess = _trusted(jumps), 0.0
     for place in range(count - 1):
         excess += (min(jumps.size[place], trusted) - base) / (count - 1)
     # Whole numbers tie, and ties would pass for a tail that ends.

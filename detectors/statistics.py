@@ -15,6 +15,9 @@ NAMES = ("wafm", "batch_mean", "service", "pace", "band_ratio", "jump", "trough"
 WAFM, BATCH_MEAN, SERVICE, PACE, BAND_RATIO, JUMP, TROUGH = range(len(NAMES))
 CHARTED = 5  # The first five have control charts. Jumps and troughs have rules of their own.
 
+# What a window needs for its spectrum to have a shape: samples, and steps other than zero.
+SHORTEST_SHAPED, FEWEST_MOVES = 16, 4
+
 WINDOW = record(
     mean="f8",  # The batch mean.
     least="f8",
@@ -22,6 +25,9 @@ WINDOW = record(
     energy="f8",  # The mean squared step.
     stillness="f8",  # The share of steps that are zero.
     largest_step="f8",
+    prominence="f8",  # The largest step, over the typical one of the windows before.
+    scheduled="?",  # The clock brings that step, or it is a backlog draining.
+    usual_spike="?",  # It stands out, and is no news.
     wafm="f8",
     band_ratio="f8",  # waFm of the slow band over that of the traffic band; NaN if nothing moved.
     residual=("f8", CHARTED),

@@ -22,7 +22,7 @@ import numpy as np
 
 from queuewatch.detectors.arrays import Floats, Record, record
 from queuewatch.detectors.compiled import routine, summing_routine
-from queuewatch.detectors.statistics import BAND_RATIO, BATCH_MEAN, WAFM
+from queuewatch.detectors.statistics import BAND_RATIO, BATCH_MEAN, FEWEST_MOVES, WAFM
 
 # The caps that are tried, in typical steps above the floor.
 _CAPS = np.array([1.0, 2.0, 3.0, 5.0, 9.0, 16.0, 32.0, np.inf])
@@ -144,6 +144,12 @@ def fit_steady(baseline: Record, size: int) -> None:
 def resolves_events(baseline: Record) -> bool:
     """Whether the feed is a queue sampled finely enough to tell traffic from service."""
     return bool(baseline.stillness > _RESOLVED_STILLNESS and baseline.pull < _RESOLVED_PULL)
+
+
+@routine
+def shows_shape(baseline: Record, size: int) -> bool:
+    """Whether a typical window has a band ratio. A few would pass for all the shapes there are."""
+    return bool((1 - baseline.stillness) * size >= FEWEST_MOVES)
 
 
 @routine

@@ -7,6 +7,7 @@ from queuewatch.detectors.charts import advance_charts, clear_charts
 from queuewatch.detectors.comeback import follow_comeback, has_returned, never_left
 from queuewatch.detectors.compiled import linked_routine, routine
 from queuewatch.detectors.copying import copy_record
+from queuewatch.detectors.envelope import envelope_score
 from queuewatch.detectors.jumps import jump_limit, learn_jumps
 from queuewatch.detectors.limits import winsorize
 from queuewatch.detectors.seasonal import seasonal_residuals
@@ -21,7 +22,7 @@ from queuewatch.detectors.troughs import RISES, add_trough, is_climbing
 from queuewatch.detectors.week import HOURS
 from queuewatch.stream.diagnosis import diagnose
 from queuewatch.stream.history import LENGTH, remember
-from queuewatch.stream.plan import AUTO, OFF
+from queuewatch.stream.plan import AUTO, OFF, WITHOUT_ENVELOPE
 from queuewatch.stream.policy import (
     alarm_on_charts,
     alarm_on_troughs,
@@ -31,9 +32,10 @@ from queuewatch.stream.policy import (
     temper,
     worth_an_alarm,
 )
-from queuewatch.stream.regime import anchor, anchor_jumps, learn, renew, renewal_due
+from queuewatch.stream.regime import anchor, anchor_jumps, first_move, learn, renew, renewal_due
 from queuewatch.stream.ring import measure, window_start
 from queuewatch.stream.seasons import follow_clock, suspect_clock
+from queuewatch.stream.spikes import pass_over_spike, weigh_largest_step
 from queuewatch.stream.watch_state import SCRATCH, WATCH
 
 _USUAL_RANGE = 3.0  # Standard deviations of the level.
@@ -113,15 +115,33 @@ def _act_on_signal(watch: Record, scratch: Record, start: int) -> None:
 
 
 @routine
+def _score(watch: Record, window: Record) -> None:
+    """Chart the window. Beyond the envelope, it signals as a batch mean."""
+    regime, without = watch.current, watch.plan.without
+    watch.score = advance_charts(regime.charts, window.residual) / temper(watch)
+    outside = envelope_score(regime.envelope, window.mean)
+    if abs(outside) < 1 or watch.score >= 1 or without[WITHOUT_ENVELOPE] or without[BATCH_MEAN]:
+        return
+    # A young envelope may have seen only the quiet hours of a week.
+    surprise = max(regime.envelope.margin, _USUAL_RANGE * window.spread)
+    if not watch.seasonal or abs(window.mean - window.expected) > surprise:
+        watch.score, regime.charts.score[BATCH_MEAN] = abs(outside), outside
+
+
+@routine
 def _judge(watch: Record, scratch: Record, start: int) -> None:
     plan, regime, window = watch.plan, watch.current, scratch.window
     regime.age += 1
-    looks_home = watch.away and _follow_home(watch, scratch, start)
-    charted = (watch.seasonal or regime.anchored) and _compare(watch, regime, scratch, start)
-    if charted:
-        watch.score = advance_charts(regime.charts, window.residual) / temper(watch)
-    remember(watch.history, watch.index, window, regime.charts, charted)
     armed = watch.points > plan.first_alarm and regime.age > plan.relearn_windows
+    looks_home = watch.away and _follow_home(watch, scratch, start)
+    if regime.anchored and window.largest_step and not regime.steady.unit:
+        first_move(regime, window.largest_step)
+    charted = (watch.seasonal or regime.anchored) and _compare(watch, regime, scratch, start)
+    if charted and window.usual_spike and pass_over_spike(watch, window, armed):
+        return
+    if charted:
+        _score(watch, window)
+    remember(watch.history, watch.index, window, regime.charts, charted)
     if not armed or (plan.seasons > AUTO and not watch.seasonal):
         watch.score = 0.0
     signalled = charted and watch.score >= 1
@@ -165,6 +185,7 @@ def close_window(watch: Record, scratch: Record) -> None:
     plan, window = watch.plan, scratch.window
     start = window_start(watch.ring, plan.window, 0)
     measure(watch.ring, start, plan, scratch.spectrum, window)
+    weigh_largest_step(watch, start, window)
     # The week begins once the feed has moved, and the chart of jumps guards it.
     if plan.seasons != OFF and watch.jumps.unit:
         follow_clock(watch, start, window, scratch.outlook)
@@ -172,7 +193,7 @@ def close_window(watch: Record, scratch: Record) -> None:
     window.expected = window.spread = window.expected_wafm = math.nan
     watch.jump_limit = math.inf
     if watch.jumps.windows:
-        learn_jumps(watch.jumps, window, plan.window, plan.run_length, not watch.habitual)
+        learn_jumps(watch.jumps, window, plan.window, plan.run_length, not window.scheduled)
     elif watch.ring.written >= plan.anchor_windows * plan.window:
         anchor_jumps(watch, scratch)
     if spoiled and watch.habitual:

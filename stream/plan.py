@@ -17,8 +17,8 @@ from queuewatch.detectors.wafm import LONGEST_WINDOW
 from queuewatch.stream.ring import CAPACITY
 
 # What can be left out, to measure what it contributes.
-PARTS = (*NAMES, "shewhart", "ewma", "cusum")
-_SHEWHART, _EWMA, _CUSUM = range(len(NAMES), len(PARTS))
+PARTS = (*NAMES, "shewhart", "ewma", "cusum", "envelope")
+_SHEWHART, _EWMA, _CUSUM, WITHOUT_ENVELOPE = range(len(NAMES), len(PARTS))
 
 SEASONS = ("off", "auto", "daily", "weekly")
 OFF, AUTO, DAILY, WEEKLY = range(len(SEASONS))

@@ -12,6 +12,7 @@ from queuewatch.detectors.arrays import Record
 from queuewatch.detectors.charts import advance_charts, clear_charts
 from queuewatch.detectors.compiled import routine
 from queuewatch.detectors.copying import clear_record, copy_record
+from queuewatch.detectors.envelope import admit_level
 from queuewatch.detectors.limits import learn_noise
 from queuewatch.detectors.statistics import CHARTED, JUMP, PACE, TROUGH, WAFM
 from queuewatch.detectors.week import accept_latest, take_back
@@ -31,6 +32,7 @@ from queuewatch.stream.history import LENGTH, place
 _PATIENCE = 4
 _LEAST_PATIENCE = 12
 _CENSORED = 6.0  # Sigmas at which the window that raised such an alarm is then learned.
+_OUTGROWN = 2  # A climb this many times as long or as high as a sawtooth's last tooth is no tooth.
 # Alarms that come faster than promised widen the limits: by this factor for each one beyond the
 # allowance, up to a bound. Each fades over twice the time between false alarms.
 _TEMPER, _ALLOWANCE, _WIDEST = 1.25, 2.0, 3.0
@@ -94,11 +96,13 @@ def alarm_on_jump(watch: Record, scratch: Record) -> None:
 def alarm_on_troughs(watch: Record, scratch: Record) -> None:
     """Say that the backlog keeps growing. The regime goes on as it is."""
     troughs, rises, finding = watch.troughs, watch.troughs.rises, scratch.finding
-    describe_windows(watch, 1, finding)
     span = (rises << troughs.doublings) * watch.plan.window
+    before, after = troughs.least[troughs.count - 1 - rises], troughs.least[troughs.count - 1]
+    if span < _OUTGROWN * watch.cycle and after - before < _OUTGROWN * watch.tooth:
+        return
+    describe_windows(watch, 1, finding)
     finding.change_index = max(watch.index - span, 0)
-    finding.before = troughs.least[troughs.count - 1 - rises]
-    finding.after = troughs.least[troughs.count - 1]
+    finding.before, finding.after = before, after
     finding.statistic, finding.cause, finding.rising = TROUGH, GROWING_BACKLOG, True
     if worth_an_alarm(watch, finding):
         _announce(watch, scratch)
@@ -128,6 +132,7 @@ def recover(watch: Record, scratch: Record, windows: int) -> None:
         noise = watch.current.noise
         learn_noise(noise, watch.current.charts, watch.signal, noise.windows + 1, 1.0)
         clear_charts(watch.current.charts)
+        admit_level(watch.current.envelope, watch.alarm.after)
     clear_record(watch.troughs)
     copy_record(watch.checkpoint, watch.current)
 

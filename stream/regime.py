@@ -3,14 +3,27 @@
 import numpy as np
 
 from queuewatch.detectors.arrays import Record, record
-from queuewatch.detectors.charts import CHARTS, advance_charts
+from queuewatch.detectors.charts import CHARTS, advance_charts, switch_off
 from queuewatch.detectors.compiled import routine
+from queuewatch.detectors.envelope import ENVELOPE, add_mean
 from queuewatch.detectors.jumps import learn_jumps
 from queuewatch.detectors.limits import NOISE, learn_noise, set_limits
 from queuewatch.detectors.ranks import insert_sorted
 from queuewatch.detectors.seasonal import SEASONAL, learn_seasonal
-from queuewatch.detectors.statistics import COUPLING, add_directions, fit_coupling, learn_coupling
-from queuewatch.detectors.steady import STEADY, fit_steady, learn_steady, steady_residuals
+from queuewatch.detectors.statistics import (
+    BAND_RATIO,
+    COUPLING,
+    add_directions,
+    fit_coupling,
+    learn_coupling,
+)
+from queuewatch.detectors.steady import (
+    STEADY,
+    fit_steady,
+    learn_steady,
+    shows_shape,
+    steady_residuals,
+)
 from queuewatch.stream.ring import CAPACITY, measure, sort_steps, window_start
 
 _RENEWALS_PER_DOUBLING = 10
@@ -29,6 +42,7 @@ REGIME = record(
     coupling=COUPLING,
     charts=CHARTS,
     noise=NOISE,
+    envelope=ENVELOPE,
 )
 
 
@@ -41,14 +55,20 @@ def learn(watch: Record, start: int, window: Record) -> None:
         learn_seasonal(regime.seasonal, window, plan.gain_memory)
     else:
         known = regime.steady.windows
-        if not regime.steady.unit and window.largest_step:
-            regime.steady.unit = window.largest_step
-            regime.renewed_at = -(1 << 40)
         learn_steady(regime.steady, watch.ring, start, plan.window, window, plan.memory)
+    unit = regime.steady.unit or watch.jumps.unit
+    add_mean(regime.envelope, window.mean, unit, plan.run_length, plan.memory)
     if known * plan.window >= _FIRST_RESIDUAL:
         learn_coupling(regime.coupling, window, 1 / min(regime.noise.windows + 1, plan.memory))
         haste = _SEASONAL_HASTE if watch.seasonal else 1.0
         learn_noise(regime.noise, regime.charts, window.residual, plan.memory * haste, haste)
+
+
+@routine
+def first_move(regime: Record, step: float) -> None:
+    """A feed that has been still is expected to come straight back, and needs a fit at once."""
+    regime.steady.unit, regime.steady.pull = step, 1.0
+    regime.renewed_at = -(1 << 40)
 
 
 @routine
@@ -69,6 +89,8 @@ def renew(watch: Record) -> None:
     fit_coupling(regime.coupling, regime.noise.windows + 1)
     budget = watch.plan.seasonal_budget if watch.seasonal else watch.plan.budget
     set_limits(regime.charts, regime.noise, budget, watch.seasonal)
+    if not shows_shape(regime.steady, watch.plan.window):
+        switch_off(regime.charts, BAND_RATIO)
     regime.renewed_at = regime.age
 
 
@@ -114,6 +136,7 @@ def anchor_jumps(watch: Record, scratch: Record) -> None:
     ring, plan, window = watch.ring, watch.plan, scratch.early_window
     steps = np.empty(CAPACITY)
     watch.jumps.unit = steps[sort_steps(ring, ring.written, steps) // 2]
+    watch.jumps.rare_after = plan.first_alarm / plan.window
     for start in range(0, ring.written, plan.window):
         measure(ring, start, plan, scratch.spectrum, window)
         learn_jumps(watch.jumps, window, plan.window, plan.run_length, True)

@@ -7,12 +7,11 @@ import numpy as np
 from queuewatch.detectors.arrays import Floats, Record, record
 from queuewatch.detectors.compiled import inline_routine, routine, summing_routine
 from queuewatch.detectors.ranks import insert_sorted
+from queuewatch.detectors.statistics import FEWEST_MOVES, SHORTEST_SHAPED
 from queuewatch.detectors.wafm import transform, wafm
 
 # A multiple of every window's length, so that no window wraps around.
 CAPACITY = 128
-# What a window needs for its spectrum to have a shape: samples, and steps other than zero.
-_SHORTEST_SHAPED, _FEWEST_MOVES = 16, 4
 
 RING = record(
     level=("f8", CAPACITY),  # The value before the step.
@@ -47,6 +46,12 @@ def push_many(
 def window_start(ring: Record, size: int, back: int) -> int:
     """Where the window begins that ended `back` windows ago."""
     return int((ring.written - (back + 1) * size) & (CAPACITY - 1))
+
+
+@routine
+def latest_level(ring: Record) -> float:
+    at = window_start(ring, 1, 0)
+    return float(ring.level[at] + ring.step[at])
 
 
 @routine
@@ -85,5 +90,5 @@ def measure(ring: Record, start: int, plan: Record, spectrum: Record, window: Re
     transform(ring.step, start, size, spectrum)
     window.wafm = wafm(spectrum, size, plan.traffic_band[0], plan.traffic_band[1])
     slow = wafm(spectrum, size, plan.slow_band[0], plan.slow_band[1])
-    lively = window.wafm > 0 and size >= _SHORTEST_SHAPED and size - still >= _FEWEST_MOVES
+    lively = window.wafm > 0 and size >= SHORTEST_SHAPED and size - still >= FEWEST_MOVES
     window.band_ratio = slow / window.wafm if lively else math.nan

@@ -1,21 +1,35 @@
-"""What happens at a step beyond the limit for jumps: an alarm, unless it can be explained."""
+"""What happens at a step that stands out.
+
+Beyond the limit for jumps it is an alarm, unless it can be explained. Within the limit it is usual
+for the feed, and must not raise an alarm on the charts instead.
+"""
 
 import math
 
 from queuewatch.detectors.arrays import Record
+from queuewatch.detectors.charts import DOWN, RUNGS, UP, WEIGHTS
 from queuewatch.detectors.compiled import linked_routine, routine
+from queuewatch.detectors.envelope import admit_level
+from queuewatch.detectors.jumps import in_local_scales, is_novel
+from queuewatch.detectors.statistics import CHARTED
+from queuewatch.detectors.troughs import add_trough
 from queuewatch.detectors.week import is_habit
-from queuewatch.stream.history import place
+from queuewatch.stream.history import place, remember
 from queuewatch.stream.plan import AUTO, OFF
 from queuewatch.stream.policy import (
     alarm_on_jump,
     describe_jump,
     worth_an_alarm,
 )
+from queuewatch.stream.ring import latest_level
 from queuewatch.stream.seasons import hour_of_week
 from queuewatch.stream.watch_state import SCRATCH, WATCH
 
 _DRAINED = 0.15  # Of a fall, within which it ends at the lowest level known.
+_TEETH = 3  # Drains that make a sawtooth, which goes on draining under an alarm.
+_PROMINENT = 5.0  # Local steps. Normal noise has none so large.
+_FAR_OUT = 20.0  # The same, for charts that are still learning their tails.
+_NEAR_LIMIT = 0.7  # From this share of a limit, ordinary noise would supply the rest.
 _SAME_CHANGE = 1  # Windows after an alarm in which a jump is part of it.
 
 
@@ -26,13 +40,56 @@ def _is_usual(watch: Record, value: float) -> bool:
     at = place(watch.history, 0)
     built_up = not watch.last < watch.history.mean[at] - watch.history.excess[at]
     drained = built_up and abs(value - watch.lowest) < _DRAINED * fall
-    if drained and not (watch.seasonal or (watch.away and watch.firing)):
-        watch.lowest = value
+    since = watch.index - watch.last_drain
+    sawtooth = watch.drains >= _TEETH and since <= _TEETH * watch.cycle
+    if drained and not watch.seasonal and (sawtooth or not (watch.away and watch.firing)):
+        watch.lowest, watch.drains = value, watch.drains + 1
+        watch.cycle, watch.last_drain, watch.tooth = since, watch.index, fall
         return True
     if seasons > AUTO and not watch.week.seen_days:
         return True
     hour = hour_of_week(watch, watch.index)
     return bool(seasons != OFF and is_habit(watch.week, hour, abs(fall)))
+
+
+@routine
+def weigh_largest_step(watch: Record, start: int, window: Record) -> None:
+    """Note whether a window has a step that stands out, and whether that is usual for the feed."""
+    window.prominence = in_local_scales(watch.jumps, window.largest_step)
+    window.scheduled, window.usual_spike = watch.habitual, False
+    if window.prominence < _PROMINENT:
+        return
+    if watch.plan.seasons != OFF:
+        at = start
+        while abs(watch.ring.step[at]) < window.largest_step:
+            at += 1
+        hour = hour_of_week(watch, watch.ring.index[at])
+        window.scheduled |= is_habit(watch.week, hour, window.largest_step)
+    window.usual_spike = window.scheduled or not is_novel(watch.jumps, window.prominence)
+
+
+@routine
+def pass_over_spike(watch: Record, window: Record, armed: bool) -> bool:
+    """Keep a usual spike from raising an alarm. True if its window is to be left off the charts."""
+    regime = watch.current
+    admit_level(regime.envelope, latest_level(watch.ring))
+    if watch.seasonal or not _swamps(regime.charts, window, armed):
+        return False
+    remember(watch.history, watch.index, window, regime.charts, False)
+    add_trough(watch.troughs, window.least)
+    return True
+
+
+@routine
+def _swamps(charts: Record, window: Record, armed: bool) -> bool:
+    """Whether a window would carry a chart near its limit on its own."""
+    reach, per_limit = 0.0, charts.per_limit
+    for statistic in range(CHARTED):
+        residual = window.residual[statistic]
+        side = UP if residual > 0 else DOWN
+        for rung in range(RUNGS):
+            reach = max(reach, WEIGHTS[rung] * abs(residual) * per_limit[side, statistic, rung])
+    return bool(reach > _NEAR_LIMIT if reach and armed else window.prominence > _FAR_OUT)
 
 
 @linked_routine(WATCH, SCRATCH, float)

@@ -53,6 +53,12 @@ def test_the_limit_follows_the_units():
 def test_one_incident_is_forgotten_and_a_size_that_keeps_coming_is_usual():
     once = np.random.default_rng(1).normal(size=(2_000, SIZE))
     often = once.copy()
-    once[500, 0] = often[50::100, 0] = 100
+    once[500, 0] = often[50::50, 0] = 100
     assert limits_for(once)[-1] < 15
-    assert limits_for(often)[1_050::100].min() > 100
+    assert limits_for(often)[350::50].min() > 100
+
+
+def test_rare_extreme_steps_stay_beyond_the_limit():
+    steps = np.random.default_rng(1).normal(size=(2_000, SIZE))
+    steps[100::200, 0] = 100
+    assert limits_for(steps).take(range(100, 2_000, 200)).max() < 100
