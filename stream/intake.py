@@ -12,7 +12,8 @@ from queuewatch.stream.grid import SAMPLES_TO_INFER, lay_grid, place_sample
 from queuewatch.stream.layout import KEEP, ZERO, apply_settings, silence_limit
 from queuewatch.stream.liveness import go_stale, is_frozen, resume
 from queuewatch.stream.ordering import CAPACITY, drop_outrider, oldest_time, take_oldest, wait
-from queuewatch.stream.watch import LARGEST_VALUE, observe
+from queuewatch.stream.punctual import take_window
+from queuewatch.stream.watch import LARGEST_VALUE, observe, starts_window
 
 _FAR_AHEAD = 256  # Intervals. A sample further ahead is believed only once another follows it.
 _FAR_BEHIND = 1_000_000  # Intervals. A first sample further behind the second has a wrong time.
@@ -30,25 +31,34 @@ def take_samples(
     `samples` is a pair of arrays, times and values. `rows` is as long, or has one row for all.
     """
     scratch, (times, values) = scratches[0], samples
-    for i in range(len(times)):
-        if nearly_full(scratch.findings):
-            return i
-        scratch.findings.row = rows[min(i, len(rows) - 1)]
-        stream, value = streams[scratch.findings.row], values[i]
-        time = min(max(times[i], -LARGEST_VALUE), LARGEST_VALUE)
-        grid = stream.grid
-        stream.samples += 1
-        if not math.isnan(now) and (time != grid.last_time or not grid.interval):
+    taken = 0
+    while taken < len(times) and not nearly_full(scratch.findings):
+        scratch.findings.row = rows[min(taken, len(rows) - 1)]
+        stream = streams[scratch.findings.row]
+        time = min(max(times[taken], -LARGEST_VALUE), LARGEST_VALUE)
+        if not math.isnan(now) and (time != stream.grid.last_time or not stream.grid.interval):
             stream.heard = now
-        if value < 0 and stream.given.negative != KEEP:
-            value = 0.0 if stream.given.negative == ZERO else math.nan
-        direct = grid.interval > 0 and not (stream.waiting.count or stream.given.lateness)
-        if direct and 0 < time - grid.last_time <= grid.max_gap and not stream.doubtful:
-            stream.newest_time, stream.newest_value = time, value
-            _advance(stream, scratch, spans, time, value)
+        whole = len(rows) == 1 and starts_window(stream.watch, len(times) - taken)
+        if whole and take_window(stream, scratch, times, values, taken):
+            taken += stream.watch.plan.window
         else:
-            _admit(stream, scratch, spans, time, value)
-    return len(times)
+            _take(stream, scratch, spans, time, values[taken])
+            taken += 1
+    return taken
+
+
+@inline_routine
+def _take(stream: Record, scratch: Record, spans: Record, time: float, value: float) -> None:
+    grid = stream.grid
+    stream.samples += 1
+    if value < 0 and stream.given.negative != KEEP:
+        value = 0.0 if stream.given.negative == ZERO else math.nan
+    direct = grid.interval > 0 and not (stream.waiting.count or stream.given.lateness)
+    if direct and 0 < time - grid.last_time <= grid.max_gap and not stream.doubtful:
+        stream.newest_time, stream.newest_value = time, value
+        _advance(stream, scratch, spans, time, value)
+    else:
+        _admit(stream, scratch, spans, time, value)
 
 
 @kernel

@@ -2,7 +2,9 @@
 
 import math
 
-from queuewatch.detectors.arrays import Record, record
+import numpy as np
+
+from queuewatch.detectors.arrays import Floats, Record, record
 from queuewatch.detectors.compiled import inline_routine, routine
 from queuewatch.stream.findings import RESUMED, STALE, STUCK, report
 
@@ -63,11 +65,32 @@ def is_frozen(stream: Record, scratch: Record, value: float) -> bool:
 
 
 @inline_routine
+def follow_runs(stream: Record, values: Floats, first: int, count: int) -> bool:
+    """What `is_frozen` does for each of these values, unless any run gets long enough to matter."""
+    liveness, floor = stream.liveness, stream.watch.floor
+    last, run, runs, longest = liveness.value, liveness.run, liveness.runs, liveness.longest_run
+    reached = 0
+    for i in range(np.uint64(first), np.uint64(first + count)):
+        value, moved = values[i], values[i] != last
+        longest, runs = max(longest, run * moved), runs + moved
+        run = (run + ((value != 0) & (value != floor))) * (not moved)
+        last, reached = value, max(reached, run)
+    if liveness.stuck or reached >= _stuck_run(liveness):
+        return False
+    liveness.value, liveness.run, liveness.runs, liveness.longest_run = last, run, runs, longest
+    return True
+
+
+@inline_routine
 def _run_limit(liveness: Record, watch: Record) -> float:
+    young = liveness.runs < _FEWEST_RUNS or watch.points <= watch.plan.first_alarm
+    return math.inf if young and math.isnan(liveness.stuck_after) else _stuck_run(liveness)
+
+
+@inline_routine
+def _stuck_run(liveness: Record) -> float:
     if not math.isnan(liveness.stuck_after):
         return float(liveness.stuck_after)
-    if liveness.runs < _FEWEST_RUNS or watch.points <= watch.plan.first_alarm:
-        return math.inf
     return float(max(_RUN_MARGIN * liveness.longest_run, _SHORTEST_STUCK_RUN))
 
 

@@ -52,19 +52,30 @@ def _is_plain(value: float, before: float, limit: float) -> bool:
 
 
 @inline_routine
-def _observe_window(watch: Record, scratch: Record, values: Floats, first: int) -> bool:
-    """`observe` a whole window at once, unless one of its samples needs attention."""
-    ring, size, limit = watch.ring, watch.plan.window, watch.jump_limit
+def starts_window(watch: Record, available: int) -> bool:
+    """Whether the next sample is a window's first, and the rest are at hand."""
+    size = watch.plan.window
+    return bool(0 < size <= available and not watch.ring.written & (size - 1))
+
+
+@inline_routine
+def is_plain_window(watch: Record, values: Floats, first: int) -> bool:
+    """Whether no sample needs attention in the window that begins at `first`."""
+    size, limit = watch.plan.window, watch.jump_limit
     plain = int(watch.adjacent & _is_plain(values[first], watch.last, limit))
     for i in range(first + 1, first + size):
         plain &= _is_plain(values[np.uint64(i)], values[np.uint64(i - 1)], limit)
-    if not plain:
-        return False
-    push_many(ring, watch.last, values, first, size, watch.index)
+    return bool(plain)
+
+
+@inline_routine
+def observe_window(watch: Record, scratch: Record, values: Floats, first: int) -> None:
+    """`observe` the samples of a plain window at once."""
+    size = watch.plan.window
+    push_many(watch.ring, watch.last, values, first, size, watch.index)
     watch.points, watch.index, watch.lonely = watch.points + size, watch.index + size - 1, 0
     close_window(watch, scratch)
     watch.last, watch.index = values[first + size - 1], watch.index + 1
-    return True
 
 
 @kernel
@@ -73,8 +84,8 @@ def observe_many(watches: Record, scratches: Record, values: Floats) -> int:
     watch, scratch = watches[0], scratches[0]
     taken, size = 0, watch.plan.window
     while taken < len(values) and not nearly_full(scratch.findings):
-        whole = not watch.ring.written & (size - 1) and taken + size <= len(values)
-        if whole and _observe_window(watch, scratch, values, taken):
+        if starts_window(watch, len(values) - taken) and is_plain_window(watch, values, taken):
+            observe_window(watch, scratch, values, taken)
             taken += size
         else:
             observe(watch, scratch, values[taken])
