@@ -50,15 +50,6 @@ def advance_charts(charts: Record, residual: Floats) -> float:
 
 
 @routine
-def switch_off(charts: Record, statistic: int) -> None:
-    """Silence a statistic's charts until their limits are set again."""
-    for side in range(2):
-        charts.per_cusum_limit[side, statistic] = charts.cusum[side, statistic] = 0.0
-        for rung in range(RUNGS):
-            charts.per_limit[side, statistic, rung] = 0.0
-
-
-@routine
 def clear_charts(charts: Record) -> None:
     """Forget the evidence, and keep the limits."""
     for statistic in range(CHARTED):

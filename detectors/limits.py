@@ -33,6 +33,10 @@ _GROWTH_NOISE = 0.35  # Its sampling variance, times the degrees of freedom of t
 _SURPRISE = (5.0, 12.0)  # Sampling variances above and below it at which the data overrule it.
 _DOUBT_PER_MEMORY = 3.0  # Windows that resemble their neighbours say less about the variance.
 
+# Of an EWMA of white residuals, by rung: its variance, and its first Cornish-Fisher coefficient.
+_EWMA_VARIANCE = WEIGHTS / (2 - WEIGHTS)
+_EWMA_SKEW = WEIGHTS * (2 - WEIGHTS) / (3 - 3 * WEIGHTS + WEIGHTS**2) / 6
+
 _NORMAL_TAIL = 1.596  # E[z^3] / E[z^2] over one side of a normal distribution.
 _SKEW_PER_TAIL = 1.6  # Converts an excess over that into skewness, for gamma-like laws.
 # One rare event, such as a long service, spreads over several windows and so looks small in each.
@@ -99,7 +103,8 @@ def _climb(charts: Record, noise: Record, budget: Record, statistic: int, winsor
     third = (noise.cube[UP, statistic] + noise.cube[DOWN, statistic]) / sigma**3
     kurtosis = max(3 * (third / _NORMAL_TAIL) ** 2, 3.0)
     doubt = (kurtosis - 1 + _DOUBT_PER_MEMORY * charts.memory[statistic]) / noise.windows
-    growth = wander = cusum_sigma = 0.0
+    tails = _tail(noise, statistic, UP), _tail(noise, statistic, DOWN)
+    growth = cusum_sigma = 0.0
     for rung in range(RUNGS):
         weight = WEIGHTS[rung]
         if rung > 0:
@@ -107,28 +112,42 @@ def _climb(charts: Record, noise: Record, budget: Record, statistic: int, winsor
             growth, growth_doubt = _weigh_growth(measured / below, growth, noise.windows * weight)
             variance, doubt = variance * math.exp(growth), doubt + growth_doubt
         textbook, degrees = budget.ewma[statistic, rung], max(2 / doubt, _FEWEST_WINDOWS)
-        deviation = math.sqrt(variance * weight / (2 - weight))
-        normal = deviation * student_limit(textbook, degrees)
-        per_tail = (textbook**2 - 1) / 6 * weight * (2 - weight) / (3 - 3 * weight + weight**2)
-        per_tail *= max(textbook / _FIRST_ORDER, 1.0) ** 2
-        lasting = 1.0 if winsorized else min(max(variance / fastest, 1.0), _LONGEST_TAIL)
-        usable = noise.windows * weight >= 1 and textbook < math.inf
         if rung == _CUSUM_RUNG:
             charts.sigma[statistic] = math.sqrt(variance)
             cusum_sigma = math.sqrt(variance) * student_limit(3.5, degrees) / 3.5
+        if noise.windows * weight < 1:
+            _switch_off(charts, statistic, rung)
+            continue
+        normal = math.sqrt(variance * _EWMA_VARIANCE[rung]) * student_limit(textbook, degrees)
+        per_tail = (textbook**2 - 1) * _EWMA_SKEW[rung] * max(textbook / _FIRST_ORDER, 1.0) ** 2
+        lasting = 1.0 if winsorized else min(max(variance / fastest, 1.0), _LONGEST_TAIL)
         for side in range(2):
-            tail = lasting * _tail(noise, statistic, side)
-            tail += _MEMORY_SKEW[side] * (lasting - 1) * sigma
+            tail = lasting * tails[side] + _MEMORY_SKEW[side] * (lasting - 1) * sigma
             limit = max(normal + per_tail * tail, _THINNEST * normal)
-            charts.per_limit[side, statistic, rung] = 1 / limit if usable and limit > 0 else 0.0
+            usable = limit > 0 and textbook < math.inf
+            charts.per_limit[side, statistic, rung] = 1 / limit if usable else 0.0
             if rung == _CUSUM_RUNG:
                 limit = budget.cusum[statistic] * (cusum_sigma + CUSUM_SLACK * max(tail, 0.0) / 1.5)
-                charts.per_cusum_limit[side, statistic] = 1 / limit if usable else 0.0
-                charts.cusum[side, statistic] *= usable
-        wander = 3 * deviation
+                charts.per_cusum_limit[side, statistic] = 1 / limit
     # A CUSUM never forgets a drift above its slack, so the slack must cover the slowest wander.
+    wander = 3 * math.sqrt(variance * _EWMA_VARIANCE[RUNGS - 1])
     charts.slack[statistic] = max(CUSUM_SLACK * cusum_sigma, wander)
     charts.memory[statistic] = max(variance / fastest - 1, 0.0)
+
+
+@routine
+def _switch_off(charts: Record, statistic: int, rung: int) -> None:
+    for side in range(2):
+        charts.per_limit[side, statistic, rung] = 0.0
+        if rung == _CUSUM_RUNG:
+            charts.per_cusum_limit[side, statistic] = charts.cusum[side, statistic] = 0.0
+
+
+@routine
+def silence(charts: Record, statistic: int) -> None:
+    """Switch a statistic's charts off until their limits are set again."""
+    for rung in range(RUNGS):
+        _switch_off(charts, statistic, rung)
 
 
 @routine

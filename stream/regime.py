@@ -3,11 +3,11 @@
 import numpy as np
 
 from queuewatch.detectors.arrays import Record, record
-from queuewatch.detectors.charts import CHARTS, advance_charts, switch_off
+from queuewatch.detectors.charts import CHARTS, advance_charts
 from queuewatch.detectors.compiled import routine
 from queuewatch.detectors.envelope import ENVELOPE, add_mean
 from queuewatch.detectors.jumps import learn_jumps
-from queuewatch.detectors.limits import NOISE, learn_noise, set_limits
+from queuewatch.detectors.limits import NOISE, learn_noise, set_limits, silence
 from queuewatch.detectors.ranks import insert_sorted
 from queuewatch.detectors.seasonal import SEASONAL, learn_seasonal
 from queuewatch.detectors.statistics import (
@@ -90,7 +90,7 @@ def renew(watch: Record) -> None:
     budget = watch.plan.seasonal_budget if watch.seasonal else watch.plan.budget
     set_limits(regime.charts, regime.noise, budget, watch.seasonal)
     if not shows_shape(regime.steady, watch.plan.window):
-        switch_off(regime.charts, BAND_RATIO)
+        silence(regime.charts, BAND_RATIO)
     regime.renewed_at = regime.age
 
 

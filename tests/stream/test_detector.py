@@ -214,3 +214,12 @@ def test_a_part_that_is_left_out_raises_nothing():
     for part in raised_by:
         assert part not in {e.statistic for e in Detector(without=[part]).update_many(values)}
     assert Detector(without=PARTS).update_many(values) == []
+
+
+@pytest.mark.parametrize("chart", ["shewhart", "ewma", "cusum"])
+def test_each_kind_of_chart_works_without_the_others(chart):
+    values = np.random.default_rng(1).normal(size=6_000)
+    values[5_000:] += 2
+    others = {"shewhart", "ewma", "cusum", "jump", "trough", "envelope"} - {chart}
+    events = Detector(learn=4_000, without=sorted(others)).update_many(values)
+    assert any(event.type == "alarm" and 5_000 <= event.index < 5_200 for event in events)
