@@ -36,6 +36,7 @@ _OUTGROWN = 2  # A climb this many times as long or as high as a sawtooth's last
 # Alarms that come faster than promised widen the limits: by this factor for each one beyond the
 # allowance, up to a bound. Each fades over twice the time between false alarms.
 _TEMPER, _ALLOWANCE, _WIDEST = 1.25, 2.0, 3.0
+_WITHDRAWN = 0.75  # An alarm that passed at once was more likely false, and counts this much more.
 
 
 @routine
@@ -133,6 +134,7 @@ def recover(watch: Record, scratch: Record, windows: int) -> None:
         learn_noise(noise, watch.current.charts, watch.signal, noise.windows + 1, 1.0)
         clear_charts(watch.current.charts)
         admit_level(watch.current.envelope, watch.alarm.after)
+        watch.recent_alarms += 0.0 if watch.seasonal else _WITHDRAWN
     clear_record(watch.troughs)
     copy_record(watch.checkpoint, watch.current)
 
