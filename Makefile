@@ -24,7 +24,7 @@ test: install
 	$(BIN)/pytest --numprocesses auto --ignore tests/integration
 
 test-integration: .venv/installed-spark
-	$(BIN)/pytest tests/integration
+	$(BIN)/pytest --numprocesses 2 --dist loadfile tests/integration
 
 # mypy cannot follow the editable install, so it reads links that have the installed shape.
 lint: install
