@@ -1,11 +1,11 @@
 """Run the engine over recorded feeds, on all cores."""
 
-import os
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
+from queuewatch.stream.cores import all_cores
 from queuewatch.stream.engine import Engine
 from queuewatch.stream.events import Event
 from queuewatch.stream.files import Feed
@@ -72,7 +72,7 @@ def replay(
         engine.remove(feed.name)
         return outcome
 
-    with ThreadPoolExecutor(cores()) as pool:
+    with ThreadPoolExecutor(all_cores()) as pool:
         # The longest go first, so that no core is left alone with one at the end.
         by_length = sorted(feeds, key=lambda feed: -len(feed.times))
         try:
@@ -88,11 +88,6 @@ def replay(
 def in_order(outcomes: Sequence[Outcome]) -> list[Event]:
     """Every event by time. Those of one time are in the order of their feeds."""
     return sorted((e for outcome in outcomes for e in outcome.events), key=lambda e: e.time)
-
-
-def cores() -> int:
-    """How many cores this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _feed(

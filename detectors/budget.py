@@ -36,11 +36,14 @@ def share_budget(budget: Record, shares: Floats, run_length: float) -> None:
     """Set the textbook limits so that all charts together alarm once in `run_length` windows."""
     caution = max(run_length / _USUAL_RUN_LENGTH, 1.0) ** _CAUTION
     for statistic in range(CHARTED):
-        own = caution * run_length / max(shares[statistic], 1e-9)
-        off = 0.0 if shares[statistic] else np.inf
-        budget.cusum[statistic] = off + cusum_limit(CUSUM_SLACK, max(own / _CUSUM_SHARE, 50.0))
+        if not shares[statistic]:
+            budget.cusum[statistic] = np.inf
+            for rung in range(RUNGS):
+                budget.ewma[statistic, rung] = np.inf
+            continue
+        own = caution * run_length / shares[statistic]
+        budget.cusum[statistic] = cusum_limit(CUSUM_SLACK, max(own / _CUSUM_SHARE, 50.0))
         for rung in range(RUNGS):
-            limit = ewma_limit(WEIGHTS[rung], own / _RUNG_SHARES[rung])
-            budget.ewma[statistic, rung] = off + limit
+            budget.ewma[statistic, rung] = ewma_limit(WEIGHTS[rung], own / _RUNG_SHARES[rung])
     # One odd window throws a regressed statistic far out, and shows in the other two if it matters.
     budget.ewma[SERVICE, 0] = budget.ewma[PACE, 0] = np.inf

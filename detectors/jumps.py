@@ -45,17 +45,16 @@ def learn_jumps(jumps: Record, window: Record, size: int, run_length: float, kee
         jumps.unit = window.largest_step
     if not jumps.unit:
         return
-    square = max(jumps.energy, jumps.unit**2)
     relative = in_local_scales(jumps, window.largest_step)
     # The far edge of a spike is no second spike.
-    echoed = jumps.echo > max(window.largest_step, jumps.tail * math.sqrt(square))
+    echoed = jumps.echo > max(window.largest_step, jumps.tail * _local_scale(jumps))
     smallest = jumps.size[_KEPT - 1] if jumps.count == _KEPT else 0.0
     news = keep and relative > smallest and not (echoed and jumps.tail > 0)
     if news:
         _keep(jumps, _censor(jumps, relative, run_length))
     if news or not jumps.windows % _KEPT:
         _extend_tail(jumps, max(2 * run_length, 4.0 * _KEPT), run_length)
-    weight = size / (size + _SCALE_SAMPLES)
+    weight, square = size / (size + _SCALE_SAMPLES), max(jumps.energy, jumps.unit**2)
     jumps.energy += weight * (min(window.energy, _SCALE_GROWTH * square) - jumps.energy)
     jumps.echo = max(_ECHO * window.largest_step, _ECHO_KEPT * jumps.echo)
 
@@ -63,13 +62,17 @@ def learn_jumps(jumps: Record, window: Record, size: int, run_length: float, kee
 @routine
 def jump_limit(jumps: Record) -> float:
     """The largest step in the next window that is no jump."""
-    return float(max(jumps.tail * max(math.sqrt(jumps.energy), jumps.unit), jumps.echo))
+    return float(max(jumps.tail * _local_scale(jumps), jumps.echo))
 
 
 @routine
 def in_local_scales(jumps: Record, step: float) -> float:
-    scale = max(math.sqrt(jumps.energy), jumps.unit)
-    return float(min(step / scale, 1e30)) if jumps.unit else 0.0
+    return float(min(step / _local_scale(jumps), 1e30)) if jumps.unit else 0.0
+
+
+@routine
+def _local_scale(jumps: Record) -> float:
+    return float(max(math.sqrt(jumps.energy), jumps.unit))
 
 
 @routine

@@ -162,9 +162,10 @@ def _release(stream: Record, scratch: Record, spans: Record, until: float) -> No
             stream.late += 1
             continue
         _end_doubt(stream, scratch, spans, time)
-        # A gap that the clock has seen too is beyond doubt, unless it is vast.
-        reach = _FAR_AHEAD * grid.interval if stream.liveness.stale else _reach(stream)
-        if time - grid.last_time > max(reach, _reach(stream)):
+        reach = _reach(stream)
+        if stream.liveness.stale:  # A gap that the clock has seen too is doubted only if vast.
+            reach = max(reach, _FAR_AHEAD * grid.interval)
+        if time - grid.last_time > reach:
             stream.doubtful, stream.doubtful_time, stream.doubtful_value = True, time, value
         else:
             _cross_gap(stream, scratch, spans, time, value)

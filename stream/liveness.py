@@ -39,9 +39,7 @@ def go_stale(stream: Record, scratch: Record, since: float) -> None:
 @routine
 def resume(liveness: Record, scratch: Record, point: int) -> None:
     if liveness.stuck:  # So that a feed for which this is usual soon stops being called stuck.
-        liveness.run = min(
-            liveness.run, max(_RUN_MARGIN * liveness.longest_run, _SHORTEST_STUCK_RUN)
-        )
+        liveness.run = min(liveness.run, _learned_run(liveness))
     liveness.stale = liveness.stuck = False
     _report(liveness, scratch, RESUMED, point)
 
@@ -91,7 +89,12 @@ def _run_limit(liveness: Record, watch: Record) -> float:
 def _stuck_run(liveness: Record) -> float:
     if not math.isnan(liveness.stuck_after):
         return float(liveness.stuck_after)
-    return float(max(_RUN_MARGIN * liveness.longest_run, _SHORTEST_STUCK_RUN))
+    return float(_learned_run(liveness))
+
+
+@inline_routine
+def _learned_run(liveness: Record) -> int:
+    return int(max(_RUN_MARGIN * liveness.longest_run, _SHORTEST_STUCK_RUN))
 
 
 @routine

@@ -40,7 +40,7 @@ def _is_uneventful(stream: Record, start: float, end: float) -> bool:
     if given.lateness or given.negative != KEEP or end + grid.interval >= stream.span_end:
         return False
     longest_gap = min(grid.max_gap, stream.liveness.stale_after)
-    return bool(0 < start - grid.last_time <= longest_gap >= 2 * grid.interval)
+    return bool(0 < start - grid.last_time <= longest_gap and 2 * grid.interval <= longest_gap)
 
 
 @inline_routine

@@ -9,13 +9,10 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
 from typing import Self, TypeVar
 
+from queuewatch.stream.cores import all_cores
+
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
-
-
-def all_cores() -> int:
-    """How many cores this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Workers:
