@@ -15,6 +15,7 @@ from queuewatch.detectors.compiled import kernel
 from queuewatch.detectors.errors import InputError
 from queuewatch.stream.events import Change
 from queuewatch.stream.findings import ALARM, RECOVERED, collect
+from queuewatch.stream.migrations import upgrade
 from queuewatch.stream.plan import PARTS, WARNING, derive_plan
 from queuewatch.stream.settings import Band, Settings, require_number
 from queuewatch.stream.values import as_values
@@ -73,7 +74,7 @@ class Detector(base.DriftAndWarningDetector, base.Estimator):
         self._watch = self._new_watch()
         self._scratch = new_scratch()
         # `update` only collects samples until one could raise an event: the last of a window, or
-        # a jump. `_room` is how many more may wait, and `_reach` the largest step that is no jump.
+        # a jump. `_room` is how many more may wait, and `_reach` the largest step that is harmless.
         self._waiting: list[float] = []
         self._room, self._last, self._reach = 0, math.nan, 0.0
 
@@ -158,7 +159,7 @@ class Detector(base.DriftAndWarningDetector, base.Estimator):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _scratch=new_scratch())
-        self._watch, self._waiting = np.array(self._watch, WATCH), list(self._waiting)
+        self._watch, self._waiting = upgrade(self._watch, WATCH), list(self._waiting)
 
 
 def _as_float(x: object) -> float:

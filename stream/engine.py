@@ -20,6 +20,7 @@ from queuewatch.stream.findings import TYPES, Finding, collect
 from queuewatch.stream.history import LENGTH
 from queuewatch.stream.intake import pass_time, take_samples
 from queuewatch.stream.layout import STREAM, apply_settings, as_given
+from queuewatch.stream.migrations import upgrade
 from queuewatch.stream.readings import (
     as_trace,
     read_overview,
@@ -167,6 +168,10 @@ class Engine:
         for _, row, given in changes:
             _configure(self._streams, row, given, math.nan)
         self._rules = settings
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _scratch=new_scratch())
+        self._streams = upgrade(self._streams, STREAM)
 
     def _given_for(self, name: str, rules: Rules) -> Record:
         settings = rules if isinstance(rules, Settings) else rules(name)

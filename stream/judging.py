@@ -8,9 +8,10 @@ from queuewatch.detectors.comeback import follow_comeback, has_returned, never_l
 from queuewatch.detectors.compiled import linked_routine, routine
 from queuewatch.detectors.copying import copy_record
 from queuewatch.detectors.envelope import envelope_score
-from queuewatch.detectors.jumps import jump_limit, learn_jumps
+from queuewatch.detectors.jumps import harmless_step, learn_jumps
 from queuewatch.detectors.limits import winsorize
 from queuewatch.detectors.seasonal import seasonal_residuals
+from queuewatch.detectors.stalls import follow_stalls
 from queuewatch.detectors.statistics import (
     BATCH_MEAN,
     JUMP,
@@ -22,6 +23,7 @@ from queuewatch.detectors.troughs import RISES, add_trough, is_climbing
 from queuewatch.detectors.week import HOURS
 from queuewatch.stream.diagnosis import diagnose
 from queuewatch.stream.history import LENGTH, remember
+from queuewatch.stream.long_jobs import pass_over_long_job
 from queuewatch.stream.plan import AUTO, OFF, WITHOUT_ENVELOPE
 from queuewatch.stream.policy import (
     alarm_on_charts,
@@ -139,6 +141,8 @@ def _judge(watch: Record, scratch: Record, start: int) -> None:
     charted = (watch.seasonal or regime.anchored) and _compare(watch, regime, scratch, start)
     if charted and window.usual_spike and pass_over_spike(watch, window, armed):
         return
+    if charted and not watch.seasonal and pass_over_long_job(watch, start, window):
+        return
     if charted:
         _score(watch, window)
     remember(watch.history, watch.index, window, regime.charts, charted)
@@ -189,11 +193,12 @@ def close_window(watch: Record, scratch: Record) -> None:
     # The week begins once the feed has moved, and the chart of jumps guards it.
     if plan.seasons != OFF and watch.jumps.unit:
         follow_clock(watch, start, window, scratch.outlook)
+    follow_stalls(watch.stalls, watch.ring, start, plan.window, watch.floor, plan.run_length)
     spoiled, watch.spoiled = watch.spoiled, False
     window.expected = window.spread = window.expected_wafm = math.nan
     watch.jump_limit = math.inf
     if watch.jumps.windows:
-        learn_jumps(watch.jumps, window, plan.window, plan.run_length, not window.scheduled)
+        learn_jumps(watch.jumps, window, plan.window, plan.run_length, watch.away and watch.firing)
     elif watch.ring.written >= plan.anchor_windows * plan.window:
         anchor_jumps(watch, scratch)
     if spoiled and watch.habitual:
@@ -212,4 +217,4 @@ def close_window(watch: Record, scratch: Record) -> None:
     if unsettled and lasted and not (watch.growing and is_climbing(watch.troughs)):
         settle(watch, scratch)
     if watch.jumps.windows and not plan.without[JUMP]:
-        watch.jump_limit = jump_limit(watch.jumps)
+        watch.jump_limit = harmless_step(watch.jumps)

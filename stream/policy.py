@@ -72,14 +72,14 @@ def alarm_on_charts(watch: Record, scratch: Record, windows: int) -> None:
 
 
 @routine
-def describe_jump(watch: Record, value: float, finding: Record) -> None:
+def describe_jump(watch: Record, before: float, after: float, finding: Record) -> None:
     history = watch.history
     finding.change_index, finding.statistic, finding.seasonal = watch.index, JUMP, False
-    finding.before, finding.after, finding.rising = watch.last, value, value > watch.last
+    finding.before, finding.after, finding.rising = before, after, after > before
     finding.cause = SPIKE if finding.rising else DIP
     finding.wafm_before = history.wafm[place(history, 0)]
     # One step adds its square, spread over the window, to the square of every magnitude.
-    added = (value - watch.last) ** 2 / watch.plan.window
+    added = (after - before) ** 2 / watch.plan.window
     finding.wafm_after = math.sqrt(finding.wafm_before**2 + added)
 
 
@@ -123,7 +123,8 @@ def recover(watch: Record, scratch: Record, windows: int) -> None:
     if watch.announced:
         report(scratch.findings, finding, RECOVERED, watch.index)
     watch.away = watch.announced = watch.firing = False
-    watch.jumps.echo = 0.0
+    if watch.alarm.statistic == JUMP:
+        watch.jumps.echo = 0.0
     watch.returned_at = history.written
     copy_record(watch.current, watch.home)
     clear_charts(watch.current.charts)

@@ -24,6 +24,7 @@ from queuewatch.detectors.steady import (
     shows_shape,
     steady_residuals,
 )
+from queuewatch.stream.excursions import measure_excursions
 from queuewatch.stream.ring import CAPACITY, measure, sort_steps, window_start
 
 _RENEWALS_PER_DOUBLING = 10
@@ -136,7 +137,8 @@ def anchor_jumps(watch: Record, scratch: Record) -> None:
     ring, plan, window = watch.ring, watch.plan, scratch.early_window
     steps = np.empty(CAPACITY)
     watch.jumps.unit = steps[sort_steps(ring, ring.written, steps) // 2]
-    watch.jumps.rare_after = plan.first_alarm / plan.window
+    window.scheduled = False
     for start in range(0, ring.written, plan.window):
         measure(ring, start, plan, scratch.spectrum, window)
-        learn_jumps(watch.jumps, window, plan.window, plan.run_length, True)
+        measure_excursions(ring, start, plan.window, watch.jumps, window)
+        learn_jumps(watch.jumps, window, plan.window, plan.run_length, False)

@@ -83,6 +83,10 @@ def measure(ring: Record, start: int, plan: Record, spectrum: Record, window: Re
         # Positive floats are ordered as their bits are, and only a maximum of integers vectorises.
         largest = np.maximum(largest, np.float64(abs(step)).view(np.int64))
         deepest = np.maximum(deepest, np.float64(-height).view(np.int64))
+    climbs, one, two = 0.0, np.uint64(1), np.uint64(2)
+    for i in range(np.uint64(start), np.uint64(start + size - 2)):
+        climbs += (ring.step[i] + ring.step[i + one] + ring.step[i + two]) ** 2
+    window.climb_energy = climbs / (size - 2)
     window.mean = first + (above + drift) / size
     window.least = first - np.int64(deepest).view(np.float64)
     window.drift, window.energy = drift / size, energy / size

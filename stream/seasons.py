@@ -3,6 +3,7 @@
 import math
 
 from queuewatch.detectors.arrays import Record
+from queuewatch.detectors.charts import DOWN, UP
 from queuewatch.detectors.compiled import routine
 from queuewatch.detectors.copying import clear_record
 from queuewatch.detectors.patterns import group_days, has_pattern, hints_at_pattern
@@ -40,10 +41,11 @@ def follow_clock(watch: Record, start: int, window: Record, outlook: Record) -> 
         _visit(watch, hour + span / 2, 1.0, outlook)
         add_to_hour(week, size, window.mean, window.energy, window.largest_step)
         return
+    limit = watch.jumps.tail[UP if watch.rose else DOWN] * reach / _FAR_OUT
     for i in range(start, start + size):
         _visit(watch, hour_of_week(watch, ring.index[i]), 1 / size, outlook)
         step, level = ring.step[i], ring.level[i] + ring.step[i]
-        if spike and max(abs(step), abs(level - watch.left)) > watch.jumps.tail * reach / _FAR_OUT:
+        if spike and max(abs(step), abs(level - watch.left)) > limit:
             add_to_hour(week, 1, watch.left, watch.jumps.energy, abs(step))
         else:
             add_to_hour(week, 1, level, step * step, abs(step))

@@ -1,7 +1,7 @@
 """A stream's state as bytes: a header, then the `STREAM` record as it lies in memory.
 
-Any change to that record is a new layout. It needs the next number here, and a migration from
-each earlier layout in `unpack`.
+Any change to that record is a new layout. It needs the next number here, and a migration (see
+`migrations`).
 """
 
 import struct
@@ -13,8 +13,9 @@ from queuewatch.detectors.arrays import Record
 from queuewatch.detectors.errors import InputError
 from queuewatch.stream.durations import format_duration
 from queuewatch.stream.layout import STREAM
+from queuewatch.stream.migrations import earlier_layout, upgrade
 
-LAYOUT = 1
+LAYOUT = 2
 _MAGIC = b"qwst"
 _HEADER = struct.Struct("<4sII")  # The magic, the layout and a checksum of the rest.
 
@@ -29,7 +30,7 @@ def pack(stream: Record) -> bytes:
 
 
 def unpack(name: str, blob: bytes) -> Record:
-    """The record in `blob`, as a read-only array of one."""
+    """The record in `blob`, in the present layout, as an array of one."""
     magic, layout, checksum = _HEADER.unpack_from(blob.ljust(_HEADER.size, b"\0"))
     if magic == _MAGIC and layout > LAYOUT:
         raise StateMismatch(
@@ -37,9 +38,11 @@ def unpack(name: str, blob: bytes) -> Record:
             "upgrade queuewatch"
         )
     body = memoryview(blob)[_HEADER.size :]
-    if magic != _MAGIC or len(body) != STREAM.itemsize or zlib.crc32(body) != checksum:
+    kind = earlier_layout(layout) if 0 < layout < LAYOUT else STREAM
+    if magic != _MAGIC or not layout or len(body) != kind.itemsize or zlib.crc32(body) != checksum:
         raise StateMismatch(f"the state of {name!r} is damaged")
-    return np.frombuffer(body, STREAM)
+    stored = np.frombuffer(body, kind)
+    return stored if layout == LAYOUT else upgrade(stored, STREAM)
 
 
 def require_fit(name: str, stream: Record, given: Record) -> None:

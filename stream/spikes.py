@@ -10,10 +10,25 @@ from queuewatch.detectors.arrays import Record
 from queuewatch.detectors.charts import DOWN, RUNGS, UP, WEIGHTS
 from queuewatch.detectors.compiled import linked_routine, routine
 from queuewatch.detectors.envelope import admit_level
-from queuewatch.detectors.jumps import in_local_scales, is_novel
+from queuewatch.detectors.jumps import (
+    climb_limit,
+    in_local_scales,
+    is_novel,
+    jump_limit,
+    lasting_limit,
+)
 from queuewatch.detectors.statistics import CHARTED
 from queuewatch.detectors.troughs import add_trough
 from queuewatch.detectors.week import is_habit
+from queuewatch.stream.excursions import (
+    departure_at,
+    leads_out,
+    level_before,
+    measure_excursions,
+    samples_out,
+    side_of,
+    size_of,
+)
 from queuewatch.stream.history import place, remember
 from queuewatch.stream.plan import AUTO, OFF
 from queuewatch.stream.policy import (
@@ -21,7 +36,7 @@ from queuewatch.stream.policy import (
     describe_jump,
     worth_an_alarm,
 )
-from queuewatch.stream.ring import latest_level
+from queuewatch.stream.ring import latest_level, window_start
 from queuewatch.stream.seasons import hour_of_week
 from queuewatch.stream.watch_state import SCRATCH, WATCH
 
@@ -48,24 +63,31 @@ def _is_usual(watch: Record, value: float) -> bool:
         return True
     if seasons > AUTO and not watch.week.seen_days:
         return True
-    hour = hour_of_week(watch, watch.index)
-    return bool(seasons != OFF and is_habit(watch.week, hour, abs(fall)))
+    # A smaller step, such as the last of a climb, has its like in any hour and shows no habit.
+    step = max(abs(fall), lasting_limit(watch.jumps, UP), lasting_limit(watch.jumps, DOWN))
+    return bool(seasons != OFF and is_habit(watch.week, hour_of_week(watch, watch.index), step))
 
 
 @routine
 def weigh_largest_step(watch: Record, start: int, window: Record) -> None:
     """Note whether a window has a step that stands out, and whether that is usual for the feed."""
+    ring = watch.ring
+    measure_excursions(ring, start, watch.plan.window, watch.jumps, window)
+    drained = watch.habitual and watch.last_drain >= ring.index[start]
+    if drained:
+        window.excursion[DOWN] = 0.0
     window.prominence = in_local_scales(watch.jumps, window.largest_step)
-    window.scheduled, window.usual_spike = watch.habitual, False
+    window.scheduled, window.usual_spike = watch.habitual and not drained, False
     if window.prominence < _PROMINENT:
         return
+    at = start
+    while abs(ring.step[at]) < window.largest_step:
+        at += 1
     if watch.plan.seasons != OFF:
-        at = start
-        while abs(watch.ring.step[at]) < window.largest_step:
-            at += 1
-        hour = hour_of_week(watch, watch.ring.index[at])
+        hour = hour_of_week(watch, ring.index[at])
         window.scheduled |= is_habit(watch.week, hour, window.largest_step)
-    window.usual_spike = window.scheduled or not is_novel(watch.jumps, window.prominence)
+    side = side_of(departure_at(ring, at), ring.step[at])
+    window.usual_spike = window.scheduled or not is_novel(watch.jumps, side, window.prominence)
 
 
 @routine
@@ -92,19 +114,40 @@ def _swamps(charts: Record, window: Record, armed: bool) -> bool:
     return bool(reach > _NEAR_LIMIT if reach and armed else window.prominence > _FAR_OUT)
 
 
+@routine
+def _find_jump(watch: Record, value: float, finding: Record) -> bool:
+    """Describe the jump that the step to `value` belongs to, if there is one."""
+    ring, jumps, step = watch.ring, watch.jumps, value - watch.last
+    before = level_before(ring, window_start(ring, 0, 0), watch.index, watch.last)
+    departure = watch.last - before
+    side, outward = side_of(departure, step), leads_out(departure, step)
+    limit = jump_limit(jumps, side)
+    if outward and abs(step) <= limit:
+        limit = climb_limit(jumps, side, abs(departure))
+    if size_of(jumps, departure, step) <= limit or (not outward and abs(departure) <= limit):
+        return False
+    # A step that leads back is the first sign of an excursion whose start was let pass.
+    peak = value if outward else watch.last
+    begun = samples_out(ring, watch.index, before, peak)
+    describe_jump(watch, before if begun else watch.last, peak, finding)
+    finding.change_index -= begun
+    return True
+
+
 @linked_routine(WATCH, SCRATCH, float)
 def meet_jump(watch: Record, scratch: Record, value: float) -> None:
     if not watch.jump_limit and abs(value - watch.last) == 1:  # An idle queue's first job.
         watch.jump_limit = math.inf
         return
+    if not _find_jump(watch, value, scratch.finding):
+        return
     if _is_usual(watch, value):
         watch.habitual = True
         watch.spoiled |= not watch.seasonal
         return
-    watch.spoiled = True
+    watch.spoiled, watch.habitual = True, False
     turning = (value - watch.last) * (watch.left - watch.last) > 0
     homeward = turning and abs(value - watch.left) < 1.5 * abs(watch.last - watch.left)
-    describe_jump(watch, value, scratch.finding)
     fresh = watch.current.age <= _SAME_CHANGE
     if not (watch.away and (homeward or fresh)) and worth_an_alarm(watch, scratch.finding):
         alarm_on_jump(watch, scratch)

@@ -6,6 +6,7 @@ from queuewatch.detectors.arrays import Record, record
 from queuewatch.detectors.comeback import COMEBACK
 from queuewatch.detectors.jumps import JUMPS
 from queuewatch.detectors.seasonal import OUTLOOK
+from queuewatch.detectors.stalls import STALLS
 from queuewatch.detectors.statistics import (
     CHARTED,
     WINDOW,
@@ -25,10 +26,11 @@ WATCH = record(
     last="f8",
     adjacent="?",  # `last` is the sample just before, so a step can be taken from it.
     lonely="i8",
-    jump_limit="f8",
+    jump_limit="f8",  # A step up to this size needs no attention.
     spoiled="?",  # The window in progress is neither to be judged nor learned.
     habitual="?",  # It has a jump that is usual for this feed.
     score="f8",
+    congestion="f8",  # The score of the load, before the stall in progress began.
     floor="f8",
     lowest="f8",  # In the windows that had no jump, since a backlog last drained.
     last_drain="i8",  # The sample at which it did.
@@ -62,6 +64,7 @@ WATCH = record(
     alarm=FINDING,  # The one that left home.
     comeback=COMEBACK,
     jumps=JUMPS,
+    stalls=STALLS,
     troughs=TROUGHS,
     history=HISTORY,
     hour=OUTLOOK,

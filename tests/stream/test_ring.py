@@ -36,6 +36,7 @@ def test_a_windows_statistics_are_numpys_after_the_ring_has_wrapped(size, back, 
     expected = {
         "drift": steps.mean(),
         "energy": np.mean(steps**2),
+        "climb_energy": np.mean((span[3:] - span[:-3]) ** 2),
         "stillness": np.mean(steps == 0),
         "largest_step": np.abs(steps).max(),
         "wafm": magnitudes.mean(),
