@@ -31,7 +31,7 @@ LARGEST = 1e30  # Sizes count as at most this, which single precision holds.
 _SHARE = 0.035  # Of the false alarms, for each side.
 # So many of the largest steps may be incidents, and so many more in each run length. A size that
 # comes more often than that, over the memory or over one of these shares of a run length, is usual.
-_INCIDENTS, _INCIDENTS_PER_RUN = 3, 3.0
+_INCIDENTS, _INCIDENTS_PER_RUN = 3, 4.0
 _HORIZONS = (0.125, 0.5)
 _MOST_INCIDENTS = 13
 _TAIL = 0.125  # The share of windows whose largest steps make the tail, if that is enough peaks.
