@@ -85,7 +85,7 @@ def learn_jumps(jumps: Record, window: Record, size: int, run_length: float, ala
 
 
 @routine
-def lasting_limit(jumps: Record, side: int) -> float:
+def _lasting_limit(jumps: Record, side: int) -> float:
     """The limit for spikes or dips, once the echo of the last large step has faded."""
     return float(max(_tail_step(jumps, side), _LEAST_JUMP * math.sqrt(jumps.energy)))
 
@@ -93,14 +93,14 @@ def lasting_limit(jumps: Record, side: int) -> float:
 @routine
 def jump_limit(jumps: Record, side: int) -> float:
     """The largest spike or dip in the next window that is no jump."""
-    return float(max(lasting_limit(jumps, side), jumps.echo))
+    return float(max(_lasting_limit(jumps, side), jumps.echo))
 
 
 @routine
 def climb_limit(jumps: Record, side: int, climbed: float) -> float:
     """The same for a climb that has come so far. The echo of its own first steps is no excuse."""
     own = jumps.echo <= _ECHO * climbed
-    return lasting_limit(jumps, side) if own else jump_limit(jumps, side)
+    return _lasting_limit(jumps, side) if own else jump_limit(jumps, side)
 
 
 @routine
@@ -141,6 +141,12 @@ def is_novel(jumps: Record, side: int, size: float) -> bool:
     """Whether a step of this many local scales is too small for a jump, yet hardly ever seen."""
     peaks = jumps.peaks[side]
     return bool(_MARGIN * peaks.size[min(1, peaks.count // 2)] < size <= jumps.tail[side])
+
+
+@routine
+def is_common(jumps: Record, side: int, step: float) -> bool:
+    """Whether half the kept spikes, or dips, are about as large as this step, or larger."""
+    return bool(_MARGIN * jumps.plain_peaks[side].size[KEPT // 2] * jumps.unit > step)
 
 
 @routine

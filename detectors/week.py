@@ -137,3 +137,12 @@ def is_habit(week: Record, hour: float, step: float) -> bool:
     last_week = max(week.peak[0, early], week.peak[0, late])
     week_before = max(week.peak[1, early], week.peak[1, late])
     return bool(days >= 2 or min(last_week, week_before) >= needed)
+
+
+@routine
+def is_usual_climb(week: Record, first_hour: float, last_hour: float, climb: float) -> bool:
+    """Whether the usual level moves about as far, and the same way, between these hours."""
+    first, last = int(first_hour), int(last_hour)
+    usual = week.usual[LEVEL, last] - week.usual[LEVEL, first]
+    seen = week.weeks[first] and week.weeks[last]
+    return bool(seen and usual * climb > 0 and _HABIT_MARGIN * abs(usual) >= abs(climb))

@@ -11,15 +11,16 @@ from queuewatch.detectors.charts import DOWN, RUNGS, UP, WEIGHTS
 from queuewatch.detectors.compiled import linked_routine, routine
 from queuewatch.detectors.envelope import admit_level
 from queuewatch.detectors.jumps import (
+    CLIMB,
     climb_limit,
     in_local_scales,
+    is_common,
     is_novel,
     jump_limit,
-    lasting_limit,
 )
 from queuewatch.detectors.statistics import CHARTED
 from queuewatch.detectors.troughs import add_trough
-from queuewatch.detectors.week import is_habit
+from queuewatch.detectors.week import is_habit, is_usual_climb
 from queuewatch.stream.excursions import (
     departure_at,
     leads_out,
@@ -49,7 +50,7 @@ _SAME_CHANGE = 1  # Windows after an alarm in which a jump is part of it.
 
 
 @routine
-def _is_usual(watch: Record, value: float) -> bool:
+def _is_usual(watch: Record, value: float, finding: Record, size: float) -> bool:
     """Whether a jump is a backlog draining to a known low, or one that the clock brings."""
     seasons, fall = watch.plan.seasons, watch.last - value
     at = place(watch.history, 0)
@@ -63,9 +64,20 @@ def _is_usual(watch: Record, value: float) -> bool:
         return True
     if seasons > AUTO and not watch.week.seen_days:
         return True
-    # A smaller step, such as the last of a climb, has its like in any hour and shows no habit.
-    step = max(abs(fall), lasting_limit(watch.jumps, UP), lasting_limit(watch.jumps, DOWN))
-    return bool(seasons != OFF and is_habit(watch.week, hour_of_week(watch, watch.index), step))
+    return bool(seasons != OFF and _is_scheduled(watch, finding, size))
+
+
+@routine
+def _is_scheduled(watch: Record, finding: Record, size: float) -> bool:
+    hour = hour_of_week(watch, watch.index)
+    if watch.seasonal:
+        begun = hour_of_week(watch, watch.index - CLIMB)
+        if is_usual_climb(watch.week, begun, hour, finding.after - finding.before):
+            return True
+    # The week keeps steps of either sign, so common spikes would pass for a habit of dipping.
+    elif is_common(watch.jumps, DOWN if finding.rising else UP, size):
+        return False
+    return is_habit(watch.week, hour, size)
 
 
 @routine
@@ -115,8 +127,8 @@ def _swamps(charts: Record, window: Record, armed: bool) -> bool:
 
 
 @routine
-def _find_jump(watch: Record, value: float, finding: Record) -> bool:
-    """Describe the jump that the step to `value` belongs to, if there is one."""
+def _find_jump(watch: Record, value: float, finding: Record) -> float:
+    """Describe the jump that the step to `value` belongs to, and return its size: 0 if none."""
     ring, jumps, step = watch.ring, watch.jumps, value - watch.last
     before = level_before(ring, window_start(ring, 0, 0), watch.index, watch.last)
     departure = watch.last - before
@@ -124,14 +136,15 @@ def _find_jump(watch: Record, value: float, finding: Record) -> bool:
     limit = jump_limit(jumps, side)
     if outward and abs(step) <= limit:
         limit = climb_limit(jumps, side, abs(departure))
-    if size_of(jumps, departure, step) <= limit or (not outward and abs(departure) <= limit):
-        return False
+    size = size_of(jumps, departure, step)
+    if size <= limit or (not outward and abs(departure) <= limit):
+        return 0.0
     # A step that leads back is the first sign of an excursion whose start was let pass.
     peak = value if outward else watch.last
     begun = samples_out(ring, watch.index, before, peak)
     describe_jump(watch, before if begun else watch.last, peak, finding)
     finding.change_index -= begun
-    return True
+    return size
 
 
 @linked_routine(WATCH, SCRATCH, float)
@@ -139,9 +152,10 @@ def meet_jump(watch: Record, scratch: Record, value: float) -> None:
     if not watch.jump_limit and abs(value - watch.last) == 1:  # An idle queue's first job.
         watch.jump_limit = math.inf
         return
-    if not _find_jump(watch, value, scratch.finding):
+    size = _find_jump(watch, value, scratch.finding)
+    if not size:
         return
-    if _is_usual(watch, value):
+    if _is_usual(watch, value, scratch.finding, size):
         watch.habitual = True
         watch.spoiled |= not watch.seasonal
         return
