@@ -11,10 +11,11 @@ from queuewatch.detectors.charts import DOWN, UP
 from queuewatch.detectors.compiled import routine
 from queuewatch.detectors.jumps import CLIMB, as_step, ordinary_step
 from queuewatch.detectors.ranks import insert_sorted
-from queuewatch.stream.ring import CAPACITY
+from queuewatch.stream.ring import CAPACITY, window_start
 
 _BEFORE = 2 * CLIMB - 1  # Their median lies a climb back, and is not moved by a brief spike.
 _BEGUN = 0.2  # The share of its height from which a sample is part of an excursion.
+_OVERSHOOT = 1.3  # By noise, the way back can be so much longer than the way out.
 
 
 @routine
@@ -79,3 +80,12 @@ def samples_out(ring: Record, index: int, before: float, peak: float) -> int:
         if share < _BEGUN or ring.index[at] != index - 1 - back:
             return back
     return CLIMB
+
+
+@routine
+def largest_against(ring: Record, size: int, step: float) -> float:
+    """How large a step may be that only undoes what the unfinished window has done so far."""
+    start, largest = window_start(ring, 0, 0) & -size, 0.0
+    for at in range(start, start + (ring.written & (size - 1))):
+        largest = max(largest, ring.step[at] if step < 0 else -ring.step[at])
+    return _OVERSHOOT * largest

@@ -11,7 +11,6 @@ from queuewatch.detectors.charts import DOWN, RUNGS, UP, WEIGHTS
 from queuewatch.detectors.compiled import linked_routine, routine
 from queuewatch.detectors.envelope import admit_level
 from queuewatch.detectors.jumps import (
-    CLIMB,
     climb_limit,
     in_local_scales,
     is_common,
@@ -23,6 +22,7 @@ from queuewatch.detectors.troughs import add_trough
 from queuewatch.detectors.week import is_habit, is_usual_climb
 from queuewatch.stream.excursions import (
     departure_at,
+    largest_against,
     leads_out,
     level_before,
     measure_excursions,
@@ -69,15 +69,16 @@ def _is_usual(watch: Record, value: float, finding: Record, size: float) -> bool
 
 @routine
 def _is_scheduled(watch: Record, finding: Record, size: float) -> bool:
-    hour = hour_of_week(watch, watch.index)
-    if watch.seasonal:
-        begun = hour_of_week(watch, watch.index - CLIMB)
-        if is_usual_climb(watch.week, begun, hour, finding.after - finding.before):
-            return True
+    """Whether the clock brings such a jump, at any of the samples that it took."""
+    week, begun, now = watch.week, finding.change_index, watch.index
     # The week keeps steps of either sign, so common spikes would pass for a habit of dipping.
-    elif is_common(watch.jumps, DOWN if finding.rising else UP, size):
+    if not watch.seasonal and is_common(watch.jumps, DOWN if finding.rising else UP, size):
         return False
-    return is_habit(watch.week, hour, size)
+    for index in range(begun, now + 1):
+        if is_habit(week, hour_of_week(watch, index), size):
+            return True
+    first, last = hour_of_week(watch, begun - 1), hour_of_week(watch, now)
+    return watch.seasonal and is_usual_climb(week, first, last, finding.after - finding.before)
 
 
 @routine
@@ -139,6 +140,8 @@ def _find_jump(watch: Record, value: float, finding: Record) -> float:
     size = size_of(jumps, departure, step)
     if size <= limit or (not outward and abs(departure) <= limit):
         return 0.0
+    if outward and size <= largest_against(ring, watch.plan.window, step):
+        return 0.0  # The end of a burst that began in this window, and so has no echo yet.
     # A step that leads back is the first sign of an excursion whose start was let pass.
     peak = value if outward else watch.last
     begun = samples_out(ring, watch.index, before, peak)
