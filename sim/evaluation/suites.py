@@ -91,6 +91,7 @@ _UNFAMILIAR = [
     _arrivals("Nearly empty", 0.02, 0.06),
     _arrivals("Nearly empty", 0.05, 0.015),
     *_OVERLOADS,
+    _steady("Lognormal service, cv 3, at 0.8", _queue(0.8, service=Lognormal(1, 3))),
     _steady("Overload at 1.1 from the start", _queue(1.1)),
 ]
 
