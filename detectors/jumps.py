@@ -18,6 +18,7 @@ from queuewatch.detectors.peaks import (
     KEPT,
     PEAKS,
     add_peak,
+    apart,
     caution,
     forget_peaks,
     largest_since,
@@ -196,7 +197,7 @@ def _tail(peaks: Record, now: float, run_length: float) -> float:
         usual = max(usual, largest_since(peaks, now - span, incidents))
     count = min(peaks.count, max(int(_TAIL * known), KEPT // 2))
     rarer = count * run_length / (_SHARE * known)
-    extended = reach(peaks, count, min(incidents, count // 2), rarer)
+    extended = reach(peaks, count, apart(peaks, min(incidents, count // 2)), rarer)
     # In a very heavy tail, spikes are what there is to report, so they get a larger share.
     trusted = peaks.size[min(_INCIDENTS, incidents)]
     ceiling = (2 * trusted + 2) * max(caution(run_length, now), 1.0)

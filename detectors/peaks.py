@@ -11,6 +11,7 @@ from queuewatch.detectors.compiled import routine
 KEPT = 32
 _SLOPE_MARGIN = 1.3  # For the error in the tail's slope.
 _LEAST_SLOPE = 1 / 3  # Whole numbers tie, and ties would pass for a tail that ends.
+_APART = 2.0  # Times the largest of the rest.
 _MOST_CAUTION = 4.0  # So that a gross change is found, however strict the setting.
 
 PEAKS = record(size=("f4", KEPT), seen_at=("f8", KEPT), count="i8")  # The largest first.
@@ -64,6 +65,15 @@ def largest_since(peaks: Record, since: float, skipped: int) -> float:
         if skipped < 0:
             return float(peaks.size[place])
     return 0.0
+
+
+@routine
+def apart(peaks: Record, most: int) -> int:
+    """How many of the `most` largest stand apart from the rest."""
+    count = 0
+    while count < most and peaks.size[count] > _APART * peaks.size[most]:
+        count += 1
+    return count
 
 
 @routine

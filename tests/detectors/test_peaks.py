@@ -12,6 +12,7 @@ from queuewatch.detectors.peaks import (
     KEPT,
     PEAKS,
     add_peak,
+    apart,
     forget_peaks,
     largest_since,
     least_peak,
@@ -41,6 +42,11 @@ def _largest_since(peaks, since, skipped):
 @kernel
 def _reach(peaks, distrusted, rarer):
     return reach(peaks, KEPT, distrusted, rarer)
+
+
+@kernel
+def _apart(peaks, most):
+    return apart(peaks, most)
 
 
 def peaks_of(sizes):
@@ -90,3 +96,9 @@ def test_a_distrusted_peak_may_be_any_size():
     sizes = 1 + np.random.default_rng(1).exponential(size=1_000)
     reached = [_reach(peaks_of([*sizes, incident]), 1, 100.0) for incident in (20, 1e9)]
     assert reached[0] == reached[1]
+
+
+@pytest.mark.parametrize(("incidents", "expected"), [(0, 0), (3, 3), (8, 8), (9, 0)])
+def test_peaks_stand_apart_until_there_are_too_many_of_them(incidents, expected):
+    sizes = [*np.random.default_rng(1).uniform(1, 2, 100), *[50] * incidents]
+    assert _apart(peaks_of(sizes), 8) == expected

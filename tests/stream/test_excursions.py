@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from tests.stream.feeds import WEEK, alarms, clock, nearly_always, sample_of, story, watch
 
@@ -79,3 +80,19 @@ def test_a_step_that_dwarfs_all_is_found_in_a_lively_stretch():
         assert (AT, "spike") in found(events), story(events)
 
     nearly_always(check)
+
+
+def test_a_burst_that_dies_away_is_no_dip():
+    def check(rng):
+        starts = rng.exponential(100, 30_000) * (rng.random(30_000) < 1 / 120)
+        values = noise(rng, 30_000) + lfilter([1], [1, -0.7], starts)
+        events = watch(values, false_alarm_every=WEEK)
+        assert "dip" not in [cause for _, cause in found(events)], story(events)
+
+    nearly_always(check)
+
+
+def test_noise_with_two_heavy_tails_keeps_the_promise():
+    feeds = np.random.default_rng(1).standard_t(3, (50, 5 * WEEK // 60))
+    raised = sum(len(alarms(watch(1_000 + feed, false_alarm_every=WEEK), 7)) for feed in feeds)
+    assert raised <= 1.5 * 50 * 4
