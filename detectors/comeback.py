@@ -84,6 +84,15 @@ def never_left(comeback: Record) -> bool:
 
 
 @routine
+def has_turned(comeback: Record, charts: Record, statistic: int) -> bool:
+    """Whether the statistic that raised the alarm is now beyond its limit on the other side."""
+    if statistic >= CHARTED:
+        return False
+    score = charts.score[statistic]
+    return bool(abs(score) >= 1 and score * comeback.prior[statistic] < 0)
+
+
+@routine
 def _within(sums: Floats, weight: float, sigmas: float) -> bool:
     furthest = 0.0
     for total in sums:

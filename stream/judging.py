@@ -4,7 +4,7 @@ import math
 
 from queuewatch.detectors.arrays import Record
 from queuewatch.detectors.charts import advance_charts, clear_charts
-from queuewatch.detectors.comeback import follow_comeback, has_returned, never_left
+from queuewatch.detectors.comeback import follow_comeback, has_returned, has_turned, never_left
 from queuewatch.detectors.compiled import linked_routine, routine
 from queuewatch.detectors.copying import copy_record
 from queuewatch.detectors.envelope import envelope_score
@@ -85,6 +85,18 @@ def _follow_home(watch: Record, scratch: Record, start: int) -> bool:
 
 
 @routine
+def _is_over(watch: Record, signalled: bool) -> bool:
+    """Whether the change that raised the alarm has ended, or was none."""
+    comeback, statistic = watch.comeback, watch.alarm.statistic
+    needed = 0.0 if signalled else watch.plan.comeback_evidence
+    if has_returned(comeback, needed) or never_left(comeback):
+        return True
+    # The new regime has learned a change the other way, which only the old one can report.
+    unreported = watch.fired_at == watch.alarm.index and not (signalled or watch.seasonal)
+    return bool(unreported and has_turned(comeback, watch.home.charts, statistic))
+
+
+@routine
 def _is_news(watch: Record) -> bool:
     """Whether a seasonal feed's level has left its usual range in a way not yet reported."""
     score = watch.home.charts.score[BATCH_MEAN]
@@ -149,11 +161,8 @@ def _judge(watch: Record, scratch: Record, start: int) -> None:
     if not armed or (plan.seasons > AUTO and not watch.seasonal):
         watch.score = 0.0
     signalled = charted and watch.score >= 1
-    comeback = watch.comeback
-    if looks_home and (
-        has_returned(comeback, 0.0 if signalled else plan.comeback_evidence) or never_left(comeback)
-    ):
-        recover(watch, scratch, comeback.back_windows)
+    if looks_home and _is_over(watch, signalled):
+        recover(watch, scratch, watch.comeback.back_windows)
         watch.score = 0.0
     elif signalled:
         _act_on_signal(watch, scratch, start)

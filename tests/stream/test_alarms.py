@@ -52,6 +52,20 @@ def test_the_default_detector_finds_the_papers_switch_both_ways(service):
     nearly_always(check)
 
 
+def test_a_change_the_other_way_just_after_an_alarm_is_reported():
+    def check(rng):
+        detector, low = Detector(learn=4_000), queue(rng, (0.6, 0.4), 5_000)
+        detector.update_many(low[:5_000])
+        for length in low[5_000:]:
+            detector.update(length)
+            if detector.drift_detected:
+                break
+        events = detector.update_many(queue(rng, (0.75,), 3_000))
+        assert ("alarm", "up") in [(event.type, event.direction) for event in events]
+
+    nearly_always(check)
+
+
 def test_an_overloaded_queue_says_that_the_backlog_is_growing_and_keeps_firing():
     def check(rng):
         engine = engine_with()
