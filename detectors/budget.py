@@ -14,8 +14,8 @@ from queuewatch.detectors.statistics import CHARTED, PACE, SERVICE
 
 # Fast charts get few: a large change crosses any limit soon, and their tails are the least normal.
 _RUNG_SHARES = np.array([0.02, 0.02, 0.05, 0.1, 0.15, 0.2, 0.15, 0.1])
-_CUSUM_SHARE = 1.0
-CUSUM_SLACK = 0.3  # In sigmas of one window: tuned to a change that takes some 30 windows to show.
+_CUSUM_SHARE = 1.25
+CUSUM_SLACK = 0.26  # In sigmas of one window: for a change that takes some 35 windows to show.
 
 # By statistic, in the order of `statistics.NAMES`. A seasonal feed has fewer charts, and its
 # level is what matters most.

@@ -160,6 +160,7 @@ class Detector(base.DriftAndWarningDetector, base.Estimator):
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _scratch=new_scratch())
         self._watch, self._waiting = upgrade(self._watch, WATCH), list(self._waiting)
+        _derive(self._watch)  # Another release may have had other limits.
 
 
 def _as_float(x: object) -> float:

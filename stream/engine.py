@@ -172,6 +172,8 @@ class Engine:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _scratch=new_scratch())
         self._streams = upgrade(self._streams, STREAM)
+        for row in self._rows.values():  # Another release may have had other limits.
+            _configure(self._streams, row, self._streams["given"][[row]], math.nan)
 
     def _given_for(self, name: str, rules: Rules) -> Record:
         settings = rules if isinstance(rules, Settings) else rules(name)

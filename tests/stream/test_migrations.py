@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from queuewatch import Engine
+from queuewatch import Detector, Engine
 from queuewatch.stream.layout import STREAM
 from queuewatch.stream.migrations import earlier_layout, upgrade
 from queuewatch.stream.snapshots import LAYOUT, StateMismatch, unpack
@@ -86,6 +86,20 @@ def test_a_pickled_detector_goes_on(layout):
     detector = pickle.loads(stored(layout, "detector.pickle"))
     events = detector.update_many(FEEDS["steady"][STORED:])
     assert [event.index for event in events if event.type == "alarm"] == [SPIKE, STEP]
+
+
+@every_layout
+def test_pickles_take_up_the_limits_of_this_release(layout):
+    engine, detector = Engine(SETTINGS), Detector(false_alarm_every=1e6)
+    engine.feed("steady", TIMES, FEEDS["steady"])
+    old_engine = pickle.loads(stored(layout, "engine.pickle"))
+    budgets = [
+        unpack("steady", each.dump("steady"))["watch"]["plan"]["budget"]
+        for each in (engine, old_engine)
+    ]
+    assert budgets[0] == budgets[1]
+    old_detector = pickle.loads(stored(layout, "detector.pickle"))
+    assert old_detector._watch["plan"]["budget"] == detector._watch["plan"]["budget"]
 
 
 def test_a_stream_that_has_seen_nothing_stays_blank():
