@@ -26,7 +26,7 @@ def memory_for(run_length: float) -> float:
 @routine
 def caution(run_length: float, windows: float) -> float:
     """The factor by which a record of so many windows may fall short of a run length's peaks."""
-    return float(min((run_length / windows) ** 0.25, _MOST_CAUTION))
+    return min(math.sqrt(math.sqrt(run_length / windows)), _MOST_CAUTION)
 
 
 @routine
@@ -48,6 +48,8 @@ def add_peak(peaks: Record, size: float, now: float) -> None:
 @routine
 def forget_peaks(peaks: Record, now: float, memory: float) -> None:
     """Each old peak makes way for one just under the smallest, which is soon beaten."""
+    if now <= memory:
+        return
     kept, stand_in = 0, max(0.95 * peaks.size[peaks.count - 1], 1.0)
     for place in range(peaks.count):
         if now - peaks.seen_at[place] <= memory:

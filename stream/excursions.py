@@ -8,12 +8,12 @@ import numpy as np
 
 from queuewatch.detectors.arrays import Record
 from queuewatch.detectors.charts import DOWN, UP
-from queuewatch.detectors.compiled import routine
+from queuewatch.detectors.compiled import inline_routine, routine
 from queuewatch.detectors.jumps import CLIMB, as_step, ordinary_step
-from queuewatch.detectors.ranks import insert_sorted
+from queuewatch.detectors.ranks import insert_sorted, median_of_five
 from queuewatch.stream.ring import CAPACITY, window_start
 
-_BEFORE = 2 * CLIMB - 1  # Their median lies a climb back, and is not moved by a brief spike.
+_BEFORE = 5  # Samples. Their median lies a climb back, and is not moved by a brief spike.
 _BEGUN = 0.2  # The share of its height from which a sample is part of an excursion.
 _OVERSHOOT = 1.3  # By noise, the way back can be so much longer than the way out.
 
@@ -24,12 +24,29 @@ def level_before(ring: Record, at: int, index: int, level: float) -> float:
 
     Nothing is compared across a gap.
     """
+    if index > _BEFORE and ring.index[(at - _BEFORE) & (CAPACITY - 1)] == index - _BEFORE:
+        return median_of_five(
+            _back(ring, at, 1),
+            _back(ring, at, 2),
+            _back(ring, at, 3),
+            _back(ring, at, 4),
+            _back(ring, at, 5),
+        )
+    return _level_since_gap(ring, at, index, level)
+
+
+@inline_routine
+def _back(ring: Record, at: int, steps: int) -> float:
+    return float(ring.level[np.uint64((at - steps) & (CAPACITY - 1))])
+
+
+@routine
+def _level_since_gap(ring: Record, at: int, index: int, level: float) -> float:
     ordered, count = np.empty(_BEFORE), 0
     for back in range(1, min(_BEFORE + 1, index)):
-        place = (at - back) & (CAPACITY - 1)
-        if ring.index[place] != index - back:
+        if ring.index[(at - back) & (CAPACITY - 1)] != index - back:
             break
-        count = insert_sorted(ordered, count, ring.level[place])
+        count = insert_sorted(ordered, count, _back(ring, at, back))
     return float(ordered[count // 2]) if count else level
 
 
