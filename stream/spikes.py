@@ -117,14 +117,18 @@ def pass_over_spike(watch: Record, window: Record, armed: bool) -> bool:
 
 @routine
 def _swamps(charts: Record, window: Record, armed: bool) -> bool:
-    """Whether a window would carry a chart near its limit on its own."""
+    """Whether a window would carry a chart near its limit on its own.
+
+    Charts that are still learning pass over fewer, never more: what they will judge, they must see.
+    """
     reach, per_limit = 0.0, charts.per_limit
     for statistic in range(CHARTED):
         residual = window.residual[statistic]
         side = UP if residual > 0 else DOWN
         for rung in range(RUNGS):
             reach = max(reach, WEIGHTS[rung] * abs(residual) * per_limit[side, statistic, rung])
-    return bool(reach > _NEAR_LIMIT if reach and armed else window.prominence > _FAR_OUT)
+    far_out = window.prominence > _FAR_OUT
+    return bool(reach > _NEAR_LIMIT and (armed or far_out) if reach else far_out)
 
 
 @routine

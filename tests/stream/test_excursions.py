@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+from queuewatch import Detector
 from tests.stream.feeds import WEEK, alarms, clock, nearly_always, sample_of, story, watch
 
 AT = 4_000
@@ -96,3 +97,16 @@ def test_noise_with_two_heavy_tails_keeps_the_promise():
     feeds = np.random.default_rng(1).standard_t(3, (50, 5 * WEEK // 60))
     raised = sum(len(alarms(watch(1_000 + feed, false_alarm_every=WEEK), 7)) for feed in feeds)
     assert raised <= 1.5 * 50 * 4
+
+
+def test_bursts_that_will_be_charted_are_learned():
+    """Left out of learning and then charted, they would look like a change just after it ends."""
+    runs, raised = 200, 0
+    for rng in np.random.default_rng(2).spawn(runs):
+        arrivals = rng.binomial(1, 0.6, 8_000)
+        arrivals[50::100] += rng.poisson(22, 80)
+        surplus = np.cumsum(arrivals - 1)
+        lengths = surplus - np.minimum.accumulate(np.minimum(surplus, 0))
+        events = Detector(learn=4_000, false_alarm_every=20_000).update_many(lengths)
+        raised += len([event for event in events if event.type == "alarm"])
+    assert raised <= 1.5 * runs * 4_000 / 20_000
