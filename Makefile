@@ -26,12 +26,13 @@ test: install
 test-integration: .venv/installed-spark
 	$(BIN)/pytest --numprocesses 2 --dist loadfile tests/integration
 
-# mypy cannot follow the editable install, so it reads links that have the installed shape.
+# mypy and import-linter cannot follow the editable install, so they read a copy in the installed shape.
 lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf build/typed && mkdir -p build/typed/queuewatch
-	ln -s $(addprefix $(CURDIR)/,$(wildcard app/*) detectors sim stream) build/typed/queuewatch
+	tar -c --exclude __pycache__ detectors sim stream -C app . | tar -x -C build/typed/queuewatch
+	PYTHONPATH=build/typed $(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy --package queuewatch
 
 reproduce: install

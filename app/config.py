@@ -14,11 +14,10 @@ from urllib.parse import urlsplit
 import msgspec
 from msgspec.structs import replace
 
-from queuewatch.cli.options import override
 from queuewatch.config_values import explain, read_secret_file, read_value, token
 from queuewatch.detectors.errors import InputError
-from queuewatch.stream.daemon.addresses import parse_address, parse_endpoint
-from queuewatch.stream.daemon.plan import (
+from queuewatch.stream.daemon.net.addresses import parse_address, parse_endpoint
+from queuewatch.stream.daemon.setup.plan import (
     Alertmanager,
     Curve,
     Limits,
@@ -32,8 +31,8 @@ from queuewatch.stream.daemon.plan import (
     Wait,
     Webhook,
 )
-from queuewatch.stream.daemon.rules import Rules
-from queuewatch.stream.settings import Settings
+from queuewatch.stream.daemon.setup.rules import Rules
+from queuewatch.stream.settings import Settings, override
 
 TOKEN_VARIABLE = "QUEUEWATCH_TOKEN"
 # What a daemon opens when it is told of no source.
@@ -243,7 +242,7 @@ def _token(http: _Http, flags: Flags) -> Secret | None:
 
 
 def _curve(path: Path | None, table: _ZeroMQ, flags: Flags) -> Curve | None:
-    from queuewatch.stream.daemon.keys import read_allowed, read_secret
+    from queuewatch.stream.daemon.net.key_files import read_allowed, read_secret
 
     key, allowed = flags.key or table.secret_key, flags.allow or table.allowed_keys
     if not (key or allowed):

@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 import msgspec
 
 from queuewatch.detectors.errors import InputError
-from queuewatch.stream.daemon.plan import Duration, Secret, Size, Url, Wait
+from queuewatch.stream.daemon.setup.plan import Duration, Secret, Size, Url, Wait
 from queuewatch.stream.durations import DAY, parse_duration
 
 _SIZE = re.compile(r"(\d{1,15}(?:\.\d+)?)\s*(?:([KMG])i?)?B?", re.IGNORECASE)

@@ -12,9 +12,9 @@ import numpy as np
 from queuewatch.child import Child
 from queuewatch.detectors.arrays import Floats
 from queuewatch.sim import Exponential, Hyperexponential, Regime, simulate
+from queuewatch.stream.daemon.sinks.listener import Listener
+from queuewatch.stream.daemon.sources.sender import Sender
 from queuewatch.stream.events import Event
-from queuewatch.stream.sinks.listener import Listener
-from queuewatch.stream.sources.sender import Sender
 
 # The switch of Morgan and Barton, there and back. Times are seconds, and a job takes about one.
 SCHEDULE = ((0.0, 0.6), (6_000.0, 0.8), (14_000.0, 0.6))

@@ -11,7 +11,7 @@ from typing import Any
 
 import msgspec
 
-from queuewatch.cli.printing import printable
+from queuewatch.printing import printable
 from queuewatch.stream.events import Event
 
 # What every record has. Anything else was given as `extra`, and is a field of the line.

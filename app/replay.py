@@ -6,11 +6,11 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 from queuewatch.stream.cores import all_cores
+from queuewatch.stream.daemon.store import Store
 from queuewatch.stream.engine import Engine
 from queuewatch.stream.events import Event
 from queuewatch.stream.files import Feed
 from queuewatch.stream.settings import Settings
-from queuewatch.stream.store import Store
 from queuewatch.stream.views import Status, Trace
 
 # Samples for each call: enough to hide its cost, and few enough for progress and Ctrl-C.

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from queuewatch.cli.printing import format_time
+from queuewatch.printing import format_time
 from queuewatch.replay import Outcome
 from queuewatch.stream.durations import format_duration
 from queuewatch.stream.files.names import counted, listing

@@ -13,9 +13,9 @@ from dataclasses import replace
 from queuewatch.detectors.compiled import on_compile
 from queuewatch.detectors.errors import InputError
 from queuewatch.logs import Log
-from queuewatch.stream.daemon.addresses import format_address, is_local
 from queuewatch.stream.daemon.daemon import Daemon
-from queuewatch.stream.daemon.plan import Plan
+from queuewatch.stream.daemon.net.addresses import format_address, is_local
+from queuewatch.stream.daemon.setup.plan import Plan
 from queuewatch.web.server import serve
 
 log = logging.getLogger(__name__)

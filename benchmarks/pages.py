@@ -16,7 +16,7 @@ from benchmarks.browsers import chromium
 from benchmarks.tables import markdown
 from queuewatch import Engine, Settings
 from queuewatch.sim import Regime, simulate
-from queuewatch.stream.daemon.view import DaemonView
+from queuewatch.stream.daemon.monitoring.view import DaemonView
 from queuewatch.web.report import Section, write_report
 from queuewatch.web.server import serve
 

@@ -12,7 +12,7 @@ that dwarfs all that came before it but falls in a lively stretch.
 import math
 
 from queuewatch.detectors.arrays import Record, record
-from queuewatch.detectors.charts import DOWN, UP
+from queuewatch.detectors.charts.charts import DOWN, UP
 from queuewatch.detectors.compiled import routine
 from queuewatch.detectors.peaks import (
     KEPT,

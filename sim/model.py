@@ -11,7 +11,7 @@ from queuewatch.sim.checks import check_positive
 from queuewatch.sim.rates import Profile, Wave
 from queuewatch.sim.regime import ONCE, ArrivalTrace, Regime
 from queuewatch.sim.simulator import LONE_STATION, check_network
-from queuewatch.sim.tables import (
+from queuewatch.sim.toml_tables import (
     as_table,
     as_tables,
     build,

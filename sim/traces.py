@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from queuewatch.sim.regime import ArrivalTrace
-from queuewatch.sim.tables import inside
+from queuewatch.sim.toml_tables import inside
 from queuewatch.stream.files import ReadOptions, read_rows
 
 

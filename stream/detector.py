@@ -14,14 +14,14 @@ from queuewatch.detectors.arrays import Floats, Record
 from queuewatch.detectors.compiled import kernel
 from queuewatch.detectors.errors import InputError
 from queuewatch.stream.events import Change
-from queuewatch.stream.findings import ALARM, RECOVERED, collect
-from queuewatch.stream.migrations import upgrade
-from queuewatch.stream.plan import PARTS, WARNING, derive_plan
 from queuewatch.stream.settings import Band, Settings, require_number
+from queuewatch.stream.state.migrations import upgrade
 from queuewatch.stream.values import as_values
-from queuewatch.stream.watch import observe_many
-from queuewatch.stream.watch_state import WATCH, new_scratch
-from queuewatch.stream.wording import describe
+from queuewatch.stream.watch.fields import WATCH, new_scratch
+from queuewatch.stream.watch.findings import ALARM, RECOVERED, collect
+from queuewatch.stream.watch.observing import observe_many
+from queuewatch.stream.watch.sizing import PARTS, WARNING, derive_plan
+from queuewatch.stream.watch.wording import describe
 
 __all__ = ["PARTS", "Detector"]
 

@@ -13,15 +13,12 @@ from queuewatch.detectors.arrays import Floats, Integers, Record
 from queuewatch.detectors.compiled import kernel
 from queuewatch.detectors.copying import copy_record
 from queuewatch.detectors.errors import InputError
-from queuewatch.stream.calendars import SPAN, calendar
 from queuewatch.stream.durations import format_duration
 from queuewatch.stream.events import Event
-from queuewatch.stream.findings import TYPES, Finding, collect
-from queuewatch.stream.history import LENGTH
 from queuewatch.stream.intake import pass_time, take_samples
-from queuewatch.stream.layout import STREAM, apply_settings, as_given
-from queuewatch.stream.migrations import upgrade
-from queuewatch.stream.readings import (
+from queuewatch.stream.settings import Settings
+from queuewatch.stream.state.migrations import upgrade
+from queuewatch.stream.state.readings import (
     as_trace,
     read_overview,
     read_points,
@@ -29,12 +26,15 @@ from queuewatch.stream.readings import (
     read_windows,
     time_of,
 )
-from queuewatch.stream.settings import Settings
-from queuewatch.stream.snapshots import StateMismatch, pack, require_fit, unpack
+from queuewatch.stream.state.record import STREAM, apply_settings, as_given
+from queuewatch.stream.state.snapshots import StateMismatch, pack, require_fit, unpack
+from queuewatch.stream.timing.calendars import SPAN, calendar
 from queuewatch.stream.values import as_values
 from queuewatch.stream.views import Overview, Status, Trace
-from queuewatch.stream.watch_state import new_scratch
-from queuewatch.stream.wording import describe
+from queuewatch.stream.watch.fields import new_scratch
+from queuewatch.stream.watch.findings import TYPES, Finding, collect
+from queuewatch.stream.watch.history import LENGTH
+from queuewatch.stream.watch.wording import describe
 
 __all__ = ["Engine", "StateMismatch"]
 

@@ -5,15 +5,21 @@ import math
 from queuewatch.detectors.arrays import Integers, Record
 from queuewatch.detectors.compiled import inline_routine, kernel, routine
 from queuewatch.detectors.copying import clear_record
-from queuewatch.stream.calendars import EPOCH_HOUR, find_span
 from queuewatch.stream.durations import HOUR
-from queuewatch.stream.findings import nearly_full
-from queuewatch.stream.grid import SAMPLES_TO_INFER, lay_grid, place_sample
-from queuewatch.stream.layout import KEEP, ZERO, apply_settings, silence_limit
-from queuewatch.stream.liveness import go_stale, is_frozen, resume
-from queuewatch.stream.ordering import CAPACITY, drop_outrider, oldest_time, take_oldest, wait
 from queuewatch.stream.punctual import take_window
-from queuewatch.stream.watch import LARGEST_VALUE, observe, starts_window
+from queuewatch.stream.state.record import KEEP, ZERO, apply_settings, silence_limit
+from queuewatch.stream.timing.calendars import EPOCH_HOUR, find_span
+from queuewatch.stream.timing.grid import SAMPLES_TO_INFER, lay_grid, place_sample
+from queuewatch.stream.timing.liveness import go_stale, is_frozen, resume
+from queuewatch.stream.timing.ordering import (
+    CAPACITY,
+    drop_outrider,
+    oldest_time,
+    take_oldest,
+    wait,
+)
+from queuewatch.stream.watch.findings import nearly_full
+from queuewatch.stream.watch.observing import LARGEST_VALUE, observe, starts_window
 
 _FAR_AHEAD = 256  # Intervals. A sample further ahead is believed only once another follows it.
 _FAR_BEHIND = 1_000_000  # Intervals. A first sample further behind the second has a wrong time.

@@ -7,9 +7,9 @@ import numpy as np
 
 from queuewatch.detectors.arrays import Floats, Record
 from queuewatch.detectors.compiled import inline_routine
-from queuewatch.stream.layout import KEEP
-from queuewatch.stream.liveness import follow_runs
-from queuewatch.stream.watch import is_plain_window, observe_window
+from queuewatch.stream.state.record import KEEP
+from queuewatch.stream.timing.liveness import follow_runs
+from queuewatch.stream.watch.observing import is_plain_window, observe_window
 
 
 @inline_routine

@@ -1,10 +1,11 @@
 """What a user can say about one stream."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from numbers import Real
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 from zoneinfo import ZoneInfo
 
 from queuewatch.detectors.errors import InputError
@@ -78,6 +79,15 @@ class Settings:
         if any(not start < end for start, end in self.quiet):
             raise InputError("a quiet period must end after it starts")
         find_zone(self.timezone)
+
+
+def override(settings: Settings, detection: Mapping[str, Any]) -> Settings:
+    """`settings` with flags or keys laid over it, whose quiet periods are still text."""
+    changes = dict(detection)
+    if "quiet" in changes:
+        zone = changes.get("timezone", settings.timezone)
+        changes["quiet"] = tuple(parse_period(text, zone) for text in changes["quiet"])
+    return replace(settings, **changes)
 
 
 def require_number(name: str, value: object) -> float:

@@ -16,11 +16,11 @@ import zmq
 
 from queuewatch.sim import Exponential, Regime, simulate
 from queuewatch.stream.daemon.daemon import Daemon
-from queuewatch.stream.daemon.plan import Plan
-from queuewatch.stream.daemon.rules import Rules
+from queuewatch.stream.daemon.setup.plan import Plan
+from queuewatch.stream.daemon.setup.rules import Rules
+from queuewatch.stream.daemon.sources.sender import Sender
 from queuewatch.stream.engine import Engine
 from queuewatch.stream.settings import Settings
-from queuewatch.stream.sources.sender import Sender
 
 # No test is slow enough for a stream to go stale by the clock.
 SETTINGS = Settings(learn=3_000, stale_after=3_600)

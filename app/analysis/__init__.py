@@ -9,8 +9,8 @@ from queuewatch.analysis.feeds import compare_feeds, feed_spectrum, period_of
 from queuewatch.analysis.verdicts import comparison_verdict, spectrum_verdict
 from queuewatch.detectors.analysis.batch_tests import TwoSampleTest
 from queuewatch.detectors.analysis.comparison import Comparison, compare
+from queuewatch.detectors.analysis.cycles import Peak
 from queuewatch.detectors.analysis.description import Spectrum, spectrum
-from queuewatch.detectors.analysis.peaks import Peak
 
 __all__ = [
     "Comparison",

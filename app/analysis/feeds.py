@@ -9,8 +9,8 @@ from queuewatch.detectors.analysis.batch_tests import Band
 from queuewatch.detectors.analysis.comparison import Comparison, compare
 from queuewatch.detectors.analysis.description import Spectrum, spectrum
 from queuewatch.detectors.analysis.independence import BATCH_COUNTS
+from queuewatch.detectors.analysis.inputs import require_count
 from queuewatch.detectors.analysis.lag_windows import Window
-from queuewatch.detectors.analysis.series import require_count
 from queuewatch.stream.files import Feed
 
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from queuewatch.detectors.analysis import event_grid
 from queuewatch.detectors.analysis.batch_tests import SHORTEST_BATCH
-from queuewatch.detectors.analysis.series import count_present, require_between
+from queuewatch.detectors.analysis.inputs import count_present, require_between
 from queuewatch.detectors.arrays import Floats
 from queuewatch.detectors.errors import InputError
 from queuewatch.stream.durations import format_duration
 from queuewatch.stream.files import Feed
-from queuewatch.stream.grid import resample
+from queuewatch.stream.timing.grid import resample
 
 # The transforms need about 100 bytes for each point.
 MOST_POINTS = 50_000_000

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from queuewatch.cli.printing import print_notes, printable
 from queuewatch.detectors.errors import InputError
+from queuewatch.printing import print_notes, printable
 
 if TYPE_CHECKING:
     from queuewatch.stream.files import Feed, ReadOptions

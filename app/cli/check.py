@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from queuewatch.cli.options import json_option
+from queuewatch.cli.shared_flags import json_option
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 
@@ -20,9 +20,9 @@ def command(file: Path | None, config: Path | None, as_json: bool) -> None:
     """
     import msgspec
 
-    from queuewatch.cli.printing import printable
     from queuewatch.config import Flags, load_plan
-    from queuewatch.stream.daemon.addresses import format_address
+    from queuewatch.printing import printable
+    from queuewatch.stream.daemon.net.addresses import format_address
 
     if (file is None) == (config is None):
         raise click.UsageError("Name one configuration file.")

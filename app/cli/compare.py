@@ -17,9 +17,9 @@ from queuewatch.cli.analysis_options import (
     read_feeds,
 )
 from queuewatch.cli.file_options import file_options
-from queuewatch.cli.options import duration_option, json_option
-from queuewatch.cli.printing import format_time, printable
+from queuewatch.cli.shared_flags import duration_option, json_option
 from queuewatch.detectors.errors import InputError
+from queuewatch.printing import format_time, printable
 from queuewatch.stream.durations import parse_duration
 from queuewatch.stream.settings import find_zone, parse_period
 

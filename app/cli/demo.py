@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from queuewatch.cli.options import json_option
+from queuewatch.cli.shared_flags import json_option
 
 if TYPE_CHECKING:
     from queuewatch.demo import Outcome
@@ -29,7 +29,7 @@ def command(seed: int, speed: float, as_json: bool) -> None:
     import msgspec
 
     from queuewatch import demo
-    from queuewatch.cli.printing import note
+    from queuewatch.printing import note
 
     if not 0 < speed < math.inf:
         raise click.BadParameter("must be more than zero", param_hint="--speed")

@@ -12,11 +12,11 @@ import click
 
 from queuewatch.cli.analysis_options import plot_option, print_json
 from queuewatch.cli.file_options import file_options
-from queuewatch.cli.options import detection_options, duration_option, json_option, override
-from queuewatch.cli.printing import format_time, note, print_notes, printable
+from queuewatch.cli.shared_flags import detection_options, duration_option, json_option
 from queuewatch.detectors.errors import InputError
+from queuewatch.printing import format_time, note, print_notes, printable
 from queuewatch.stream.durations import DAY, parse_duration
-from queuewatch.stream.settings import Settings, find_zone
+from queuewatch.stream.settings import Settings, find_zone, override
 
 if TYPE_CHECKING:
     from queuewatch.sim.evaluation import (

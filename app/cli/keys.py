@@ -23,7 +23,7 @@ def client_key_options(command: Callable[..., None]) -> Callable[..., None]:
             return command(keys=None, **flags)
         if not (key and server_key):
             raise click.UsageError("--key and --server-key go together.")
-        from queuewatch.stream.daemon.keys import ClientKeys, read_public, read_secret
+        from queuewatch.stream.daemon.net.key_files import ClientKeys, read_public, read_secret
 
         return command(keys=ClientKeys(read_secret(key), read_public(server_key)), **flags)
 
@@ -43,8 +43,8 @@ def command(names: tuple[Path, ...]) -> None:
         queuewatch run --key daemon.key_secret --allow clients
         queuewatch tail 9752 --key clients/app.key_secret --server-key daemon.key
     """
-    from queuewatch.cli.printing import printable
-    from queuewatch.stream.daemon.keys import create_pair, key_files
+    from queuewatch.printing import printable
+    from queuewatch.stream.daemon.net.key_files import create_pair, key_files
 
     for name in names:
         for path in key_files(name):

@@ -7,7 +7,7 @@ import click
 
 from queuewatch.detectors.errors import InputError
 
-# Each is a module beside this one that defines `command`.
+# Each is a module beside this one that defines `command`, under its own name or in `_MODULES`.
 COMMANDS = (
     "demo",
     "replay",
@@ -22,6 +22,7 @@ COMMANDS = (
     "spectrum",
     "screen",
 )
+_MODULES = {"run": "run_daemon"}
 
 
 class _BadInput(click.ClickException):
@@ -35,7 +36,8 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        command: click.Command = import_module(f"queuewatch.cli.{cmd_name}").command
+        module = _MODULES.get(cmd_name, cmd_name)
+        command: click.Command = import_module(f"queuewatch.cli.{module}").command
         return command
 
     def invoke(self, ctx: click.Context) -> Any:

@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from queuewatch.cli.file_options import file_options
-from queuewatch.cli.options import detection_options, json_option, override
-from queuewatch.cli.printing import note, print_events, print_notes, printable
+from queuewatch.cli.shared_flags import detection_options, json_option
 from queuewatch.detectors.errors import InputError
-from queuewatch.stream.settings import Settings
+from queuewatch.printing import note, print_events, print_notes, printable
+from queuewatch.stream.settings import Settings, override
 
 if TYPE_CHECKING:
     from queuewatch.replay import Outcome
@@ -175,7 +175,7 @@ def _load_engine() -> None:
 
 def _replay(inputs: Inputs, rules: Rules, state: Path | None, traced: bool) -> list[Outcome]:
     from queuewatch.replay import replay
-    from queuewatch.stream.store import Store
+    from queuewatch.stream.daemon.store import Store
 
     def settings(name: str) -> Settings:
         return rules(inputs.origins.get(name, name))

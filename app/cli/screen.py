@@ -16,9 +16,9 @@ from queuewatch.cli.analysis_options import (
     print_warnings,
 )
 from queuewatch.cli.file_options import file_options
-from queuewatch.cli.options import duration_option, json_option
-from queuewatch.cli.printing import print_notes, printable
+from queuewatch.cli.shared_flags import duration_option, json_option
 from queuewatch.detectors.errors import InputError
+from queuewatch.printing import print_notes, printable
 from queuewatch.stream.durations import format_duration, parse_duration
 
 if TYPE_CHECKING:

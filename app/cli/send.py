@@ -9,12 +9,12 @@ import click
 
 from queuewatch.cli.file_options import file_options
 from queuewatch.cli.keys import client_key_options
-from queuewatch.cli.options import duration_option, json_option
+from queuewatch.cli.shared_flags import duration_option, json_option
 
 if TYPE_CHECKING:
-    from queuewatch.stream.daemon.keys import ClientKeys
+    from queuewatch.stream.daemon.net.key_files import ClientKeys
+    from queuewatch.stream.daemon.sources.sender import Sender
     from queuewatch.stream.files import ReadOptions
-    from queuewatch.stream.sources.sender import Sender
 
 
 def sender_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -26,7 +26,7 @@ def sender_options(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def gathered(bind: bool, wait: float, keys: "ClientKeys | None", **flags: Any) -> None:
         def connect(endpoint: str) -> "Sender":
-            from queuewatch.stream.sources.sender import Sender
+            from queuewatch.stream.daemon.sources.sender import Sender
 
             return Sender(endpoint, bind=bind, wait=wait, keys=keys)
 
@@ -65,8 +65,8 @@ def command(
     from rich.console import Console
     from rich.progress import Progress
 
-    from queuewatch.cli.printing import note, print_notes
-    from queuewatch.stream.daemon.addresses import parse_endpoint
+    from queuewatch.printing import note, print_notes
+    from queuewatch.stream.daemon.net.addresses import parse_endpoint
     from queuewatch.stream.files import read
 
     if speed is not None and not 0 < speed < math.inf:

@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from queuewatch.cli.analysis_options import print_json
-from queuewatch.cli.options import duration_option, json_option
-from queuewatch.cli.printing import format_time, note, print_notes
 from queuewatch.cli.send import sender_options
+from queuewatch.cli.shared_flags import duration_option, json_option
 from queuewatch.detectors.errors import InputError
+from queuewatch.printing import format_time, note, print_notes
 from queuewatch.stream.durations import HOUR, format_duration
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
     from queuewatch.sim import Regime
     from queuewatch.sim.model import Model
-    from queuewatch.stream.sources.sender import Sender
+    from queuewatch.stream.daemon.sources.sender import Sender
 
 # The experiment of Morgan and Barton: each rate holds for a third of the run.
 _CALM, _BUSY = 0.6, 0.8
@@ -147,7 +147,7 @@ def command(
     from queuewatch.sim import export, simulate_network
     from queuewatch.sim.model import read_model
     from queuewatch.sim.simulator import LONE_STATION
-    from queuewatch.stream.daemon.addresses import parse_endpoint
+    from queuewatch.stream.daemon.net.addresses import parse_endpoint
 
     endpoint = endpoint and parse_endpoint(endpoint)
     described = read_model(model) if model else _from_flags(duration, **queue)

@@ -16,9 +16,9 @@ from queuewatch.cli.analysis_options import (
     read_feeds,
 )
 from queuewatch.cli.file_options import file_options
-from queuewatch.cli.options import duration_option, json_option
-from queuewatch.cli.printing import printable
+from queuewatch.cli.shared_flags import duration_option, json_option
 from queuewatch.detectors.errors import InputError
+from queuewatch.printing import printable
 
 if TYPE_CHECKING:
     from queuewatch.detectors.analysis.lag_windows import Window

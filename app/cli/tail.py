@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, get_args, get_type_hints
 import click
 
 from queuewatch.cli.keys import client_key_options
-from queuewatch.cli.options import json_option
+from queuewatch.cli.shared_flags import json_option
 from queuewatch.stream.events import Event
 
 if TYPE_CHECKING:
-    from queuewatch.stream.daemon.keys import ClientKeys
+    from queuewatch.stream.daemon.net.key_files import ClientKeys
 
 
 @click.command("tail")
@@ -41,9 +41,9 @@ def command(
     as_json: bool,
 ) -> None:
     """Print a daemon's events as they happen. ENDPOINT is its --publish."""
-    from queuewatch.cli.printing import note, print_event
+    from queuewatch.printing import note, print_event
+    from queuewatch.stream.daemon.sinks.listener import Listener
     from queuewatch.stream.settings import find_zone
-    from queuewatch.stream.sinks.listener import Listener
 
     find_zone(timezone)
     signal.signal(signal.SIGTERM, signal.default_int_handler)

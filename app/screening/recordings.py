@@ -13,7 +13,7 @@ from queuewatch.sim.screening import harmonics
 from queuewatch.sim.screening.effects import NEIGHBOURS, check_length, screen_runs
 from queuewatch.sim.screening.frequencies import SAMPLES_PER_PERIOD, Factor, check_names
 from queuewatch.sim.screening.results import Screening
-from queuewatch.sim.tables import check_choice, inside
+from queuewatch.sim.toml_tables import check_choice, inside
 from queuewatch.stream.files import Feed, Recording
 
 # Bridging this share of a run shrinks no amplitude by more than the same share.

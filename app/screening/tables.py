@@ -4,7 +4,7 @@ from rich import box
 from rich.table import Column, Table
 
 from queuewatch.analysis.verdicts import format_p
-from queuewatch.cli.printing import printable
+from queuewatch.printing import printable
 from queuewatch.sim.screening.frequencies import Design
 from queuewatch.sim.screening.results import Screening
 from queuewatch.sim.screening.verdict import direction

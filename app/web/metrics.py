@@ -10,7 +10,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from queuewatch.detectors.arrays import Floats, Integers
-from queuewatch.stream.daemon.view import DaemonView
+from queuewatch.stream.daemon.monitoring.view import DaemonView
 from queuewatch.stream.events import Event
 from queuewatch.stream.views import STATES, Overview
 from queuewatch.web.listing import count_states, in_slices

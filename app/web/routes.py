@@ -12,7 +12,7 @@ import numpy as np
 from aiohttp import web
 from prometheus_client import generate_latest
 
-from queuewatch.stream.daemon.view import DaemonView
+from queuewatch.stream.daemon.monitoring.view import DaemonView
 from queuewatch.stream.views import STATES
 from queuewatch.web import assets, query
 from queuewatch.web.listing import SLICE, count_states, entries, in_slices, in_states, worst_first

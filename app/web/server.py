@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
-from queuewatch.stream.daemon.view import DaemonView
+from queuewatch.stream.daemon.monitoring.view import DaemonView
 from queuewatch.web.access import add_headers, guard
 from queuewatch.web.routes import Routes
 

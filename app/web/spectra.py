@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from queuewatch.detectors.arrays import Floats
-from queuewatch.stream.grid import resample
+from queuewatch.stream.timing.grid import resample
 
 # Grid points read on each side. More would say little that is new, and reach into other days.
 _REACH = 4_096

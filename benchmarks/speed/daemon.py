@@ -37,7 +37,7 @@ from benchmarks.speed.daemon_load import (
 from benchmarks.speed.figures import Figure, rate
 from queuewatch import Engine, Settings
 from queuewatch.child import Child
-from queuewatch.stream.sinks.listener import Listener
+from queuewatch.stream.daemon.sinks.listener import Listener
 
 # Samples a stream is given at full speed, and how many of them in one message.
 WARM_UP = 600

@@ -26,7 +26,7 @@ from queuewatch.detectors.analysis.independence import (
     batch_doubts,
     bunched,
 )
-from queuewatch.detectors.analysis.series import (
+from queuewatch.detectors.analysis.inputs import (
     as_numbers,
     as_series,
     origin_and_unit,

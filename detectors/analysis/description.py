@@ -8,14 +8,14 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from queuewatch.detectors.analysis.correlation import autocorrelation, memory
-from queuewatch.detectors.analysis.lag_windows import Estimate, Window, choose_lags, estimate
-from queuewatch.detectors.analysis.peaks import Peak, find_peaks
-from queuewatch.detectors.analysis.series import (
+from queuewatch.detectors.analysis.cycles import Peak, find_peaks
+from queuewatch.detectors.analysis.inputs import (
     as_series,
     count_present,
     origin_and_unit,
     require_between,
 )
+from queuewatch.detectors.analysis.lag_windows import Estimate, Window, choose_lags, estimate
 from queuewatch.detectors.arrays import Floats
 from queuewatch.detectors.errors import InputError
 

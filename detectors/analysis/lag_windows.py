@@ -18,7 +18,7 @@ from queuewatch.detectors.analysis.correlation import (
     prewhitened,
     whitening_gain,
 )
-from queuewatch.detectors.analysis.series import count_present, require_count
+from queuewatch.detectors.analysis.inputs import count_present, require_count
 from queuewatch.detectors.arrays import Floats
 from queuewatch.detectors.errors import InputError
 

@@ -24,7 +24,7 @@ from queuewatch.sim.evaluation.scores import (
 from queuewatch.sim.evaluation.trials import Alarm, Entrant, Ours, Trial, Tuned, Tuning
 from queuewatch.sim.evaluation.tuning import Peer
 from queuewatch.sim.evaluation.workers import Workers
-from queuewatch.sim.tables import check_choice
+from queuewatch.sim.toml_tables import check_choice
 from queuewatch.stream.detector import PARTS
 
 Outcome = TypeVar("Outcome")

@@ -17,7 +17,7 @@ from queuewatch.sim.regime import Regime
 from queuewatch.sim.run import sample_count
 from queuewatch.sim.simulator import LONE_STATION, simulate_network
 from queuewatch.sim.slotted import SlottedArrivals, simulate_slotted
-from queuewatch.sim.tables import as_table, check_choice, inside, load_toml, seconds
+from queuewatch.sim.toml_tables import as_table, check_choice, inside, load_toml, seconds
 from queuewatch.stream.events import Cause
 
 Signals: TypeAlias = dict[Signal, Floats]

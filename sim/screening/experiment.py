@@ -18,7 +18,7 @@ from queuewatch.sim.screening.pilot import Pilot, run_pilot, trace_span
 from queuewatch.sim.screening.responses import Measure, Response, observe
 from queuewatch.sim.screening.results import Screening
 from queuewatch.sim.simulator import Schedule, check_network, simulate_network
-from queuewatch.sim.tables import as_table, build, check_choice, inside, load_toml
+from queuewatch.sim.toml_tables import as_table, build, check_choice, inside, load_toml
 
 # A few minutes of a core.
 MAX_VISITS = 1e9

@@ -8,7 +8,7 @@ from queuewatch.detectors.errors import InputError
 from queuewatch.sim.rates import Profile, Wave
 from queuewatch.sim.regime import ROUNDING, Regime
 from queuewatch.sim.screening.frequencies import Factor
-from queuewatch.sim.tables import inside
+from queuewatch.sim.toml_tables import inside
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ import numpy as np
 from queuewatch.detectors.arrays import Floats
 from queuewatch.detectors.errors import InputError
 from queuewatch.sim.run import Run, count_present
-from queuewatch.sim.tables import check_choice
+from queuewatch.sim.toml_tables import check_choice
 
 Measure = Literal["length", "busy", "arrivals", "throughput", "wait", "time"]
 

@@ -6,19 +6,19 @@ from functools import partial
 from typing import NamedTuple
 
 from queuewatch.stream.daemon.dispatcher import Dispatcher
-from queuewatch.stream.daemon.intake import Intake
-from queuewatch.stream.daemon.marks import Marks
-from queuewatch.stream.daemon.plan import Alertmanager, Plan, Query, Remote, Scrape, Webhook
-from queuewatch.stream.daemon.remote import Client
-from queuewatch.stream.daemon.view import Health
-from queuewatch.stream.sinks.alertmanager import AlertmanagerSink
-from queuewatch.stream.sinks.incidents import Notice
-from queuewatch.stream.sinks.outbox import Outbox, Sink
-from queuewatch.stream.sinks.publisher import Publisher
-from queuewatch.stream.sinks.webhook import WebhookSink
-from queuewatch.stream.sources.prometheus import PrometheusSource
-from queuewatch.stream.sources.scrape import ScrapeSource
-from queuewatch.stream.store.database import SINK_MARK
+from queuewatch.stream.daemon.feeding.admission import Intake
+from queuewatch.stream.daemon.feeding.marks import Marks
+from queuewatch.stream.daemon.monitoring.view import Health
+from queuewatch.stream.daemon.net.remote import Client
+from queuewatch.stream.daemon.setup.plan import Alertmanager, Plan, Query, Remote, Scrape, Webhook
+from queuewatch.stream.daemon.sinks.alertmanager import AlertmanagerSink
+from queuewatch.stream.daemon.sinks.notices import Notice
+from queuewatch.stream.daemon.sinks.outbox import Outbox, Sink
+from queuewatch.stream.daemon.sinks.publisher import Publisher
+from queuewatch.stream.daemon.sinks.webhook import WebhookSink
+from queuewatch.stream.daemon.sources.prometheus import PrometheusSource
+from queuewatch.stream.daemon.sources.scrape import ScrapeSource
+from queuewatch.stream.daemon.store.database import SINK_MARK
 
 ZEROMQ = "zeromq"
 

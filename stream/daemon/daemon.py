@@ -16,21 +16,21 @@ from typing import Self
 
 from queuewatch.stream.daemon.connections import Connections
 from queuewatch.stream.daemon.dispatcher import Dispatcher
-from queuewatch.stream.daemon.gate import Gate
-from queuewatch.stream.daemon.intake import Intake
-from queuewatch.stream.daemon.marks import Marks
-from queuewatch.stream.daemon.plan import Plan
-from queuewatch.stream.daemon.refusals import Refusals
+from queuewatch.stream.daemon.feeding.admission import Intake
+from queuewatch.stream.daemon.feeding.inbox import Backlog
+from queuewatch.stream.daemon.feeding.journalled import TICK, Watch
+from queuewatch.stream.daemon.feeding.marks import Marks
+from queuewatch.stream.daemon.monitoring.refusals import Refusals
+from queuewatch.stream.daemon.monitoring.view import DaemonView
+from queuewatch.stream.daemon.net.gate import Gate
 from queuewatch.stream.daemon.saver import Saver
+from queuewatch.stream.daemon.setup.plan import Plan
+from queuewatch.stream.daemon.sinks.publisher import Publisher
+from queuewatch.stream.daemon.sources.subscriber import Subscriber
 from queuewatch.stream.daemon.starting import load_kernels, load_state
-from queuewatch.stream.daemon.view import DaemonView
-from queuewatch.stream.daemon.watch import TICK, Watch
-from queuewatch.stream.sinks.publisher import Publisher
-from queuewatch.stream.sources.backlog import Backlog
-from queuewatch.stream.sources.subscriber import Subscriber
-from queuewatch.stream.store.database import Database
-from queuewatch.stream.store.recorder import Recorder
-from queuewatch.stream.store.restoring import Restored
+from queuewatch.stream.daemon.store.database import Database
+from queuewatch.stream.daemon.store.recorder import Recorder
+from queuewatch.stream.daemon.store.restoring import Restored
 
 log = logging.getLogger(__name__)
 

@@ -8,13 +8,13 @@ from contextlib import suppress
 
 import numpy as np
 
+from queuewatch.stream.daemon.monitoring.view import DaemonView
 from queuewatch.stream.daemon.saver import Saver
-from queuewatch.stream.daemon.view import DaemonView
+from queuewatch.stream.daemon.sinks.notices import BEGINS, Incidents, Notice
+from queuewatch.stream.daemon.sinks.outbox import Outbox
+from queuewatch.stream.daemon.store.database import Record
+from queuewatch.stream.daemon.store.recorder import Recorder
 from queuewatch.stream.events import Event
-from queuewatch.stream.sinks.incidents import BEGINS, Incidents, Notice
-from queuewatch.stream.sinks.outbox import Outbox
-from queuewatch.stream.store.database import Record
-from queuewatch.stream.store.recorder import Recorder
 from queuewatch.stream.views import STATES
 
 # Each record of this logger carries its event as `event`.

@@ -4,10 +4,10 @@ import asyncio
 import time
 from contextlib import suppress
 
-from queuewatch.stream.daemon.health import back_off, fail, succeed
-from queuewatch.stream.daemon.view import Health
-from queuewatch.stream.store.database import Changes, Database, StoreError
-from queuewatch.stream.store.recorder import Recorder
+from queuewatch.stream.daemon.monitoring.health import back_off, fail, succeed
+from queuewatch.stream.daemon.monitoring.view import Health
+from queuewatch.stream.daemon.store.database import Changes, Database, StoreError
+from queuewatch.stream.daemon.store.recorder import Recorder
 
 # Seconds between saves: while samples come, at most while events do, and while nothing does.
 _BUSY = 1.0

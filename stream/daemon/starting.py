@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from queuewatch.stream.daemon.rules import Rules
-from queuewatch.stream.store.database import Database
-from queuewatch.stream.store.journal import Recovery
-from queuewatch.stream.store.restoring import Restored, restore
+from queuewatch.stream.daemon.setup.rules import Rules
+from queuewatch.stream.daemon.store.database import Database
+from queuewatch.stream.daemon.store.journal import Recovery
+from queuewatch.stream.daemon.store.restoring import Restored, restore
 
 
 def load_kernels() -> None:

@@ -11,7 +11,7 @@ from click.testing import CliRunner
 from queuewatch.cli.main import main
 from queuewatch.config import _KEYS, Flags, load_plan, load_rules
 from queuewatch.detectors.errors import InputError
-from queuewatch.stream.daemon.addresses import is_local
+from queuewatch.stream.daemon.net.addresses import is_local
 from queuewatch.stream.settings import Settings
 
 ROOT = Path(__file__).parents[2]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from queuewatch.detectors.charts import DOWN, UP
+from queuewatch.detectors.charts.charts import DOWN, UP
 from queuewatch.detectors.compiled import kernel
 from queuewatch.detectors.jumps import JUMPS, jump_limit, learn_jumps
 from queuewatch.detectors.statistics import WINDOW

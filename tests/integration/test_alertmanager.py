@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 from examples.redis_queue import servers
-from queuewatch.stream.daemon.plan import Alertmanager, Url
+from queuewatch.stream.daemon.setup.plan import Alertmanager, Url
 from tests.daemons import Inside, expected, feed, free_port, until
 
 

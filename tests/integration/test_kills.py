@@ -7,8 +7,8 @@ import time
 import zmq
 
 from queuewatch.child import Child
-from queuewatch.stream.sinks.listener import Listener
-from queuewatch.stream.store import Store
+from queuewatch.stream.daemon.sinks.listener import Listener
+from queuewatch.stream.daemon.store import Store
 from tests.daemons import FLAGS, PATIENCE, Server, expected, feed, free_endpoint, get, send, until
 
 KILLS = 50

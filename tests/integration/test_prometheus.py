@@ -6,7 +6,7 @@ import pytest
 
 from examples.redis_queue import servers
 from queuewatch.child import Child
-from queuewatch.stream.daemon.plan import Limits, Query, Scrape, Url, Webhook
+from queuewatch.stream.daemon.setup.plan import Limits, Query, Scrape, Url, Webhook
 from tests.daemons import FLAGS, Inside, Server, expected, feed, get, raw_socket, until
 
 # A gap that is shorter than Prometheus's lookback, which would fill it with invented samples.

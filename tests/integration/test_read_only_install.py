@@ -9,9 +9,9 @@ from pathlib import Path
 ROOT = Path(__file__).parents[2]
 SCRIPT = """
 import queuewatch
-from queuewatch.stream import watch
+from queuewatch.stream.watch import observing
 
-print(watch.__file__)
+print(observing.__file__)
 values = [10, 12, 11] * 200 + [900]
 print(*(event.cause for event in queuewatch.Engine().feed("q", range(len(values)), values)))
 """

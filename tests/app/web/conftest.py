@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import pytest
 
 from queuewatch import Engine, Settings
-from queuewatch.stream.daemon.view import DaemonView
+from queuewatch.stream.daemon.monitoring.view import DaemonView
 from queuewatch.web.server import serve
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 from prometheus_client.parser import text_string_to_metric_families
 
-from queuewatch.stream.daemon.view import Health
+from queuewatch.stream.daemon.monitoring.view import Health
 
 ODD_NAMES = ['say "hi"', "back\\slash\\n", "two\nlines", "a{b=c},d", "ünï 队列"]
 

@@ -1,7 +1,7 @@
 import threading
 
-from queuewatch.stream.store import Store
-from queuewatch.stream.store.database import Database
+from queuewatch.stream.daemon.store import Store
+from queuewatch.stream.daemon.store.database import Database
 from tests.daemons import Inside, expected, feed, until
 
 

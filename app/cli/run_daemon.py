@@ -1,0 +1,52 @@
+"""`queuewatch run`."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import click
+
+from queuewatch.cli.shared_flags import detection_options
+
+_FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+@click.command("run")
+@click.option("--listen", multiple=True, metavar="EP", help="Bind a socket for samples. Repeats.")
+@click.option("--subscribe", multiple=True, metavar="EP", help="Connect to a publisher. Repeats.")
+@click.option("--publish", multiple=True, metavar="EP", help="Bind a socket for events. Repeats.")
+@click.option("--http", metavar="HOST:PORT", help="Serve the page, the API and the metrics.")
+@click.option(
+    "--state", type=click.Path(path_type=Path), metavar="DIR", help="Keep state in this folder."
+)
+@click.option("--config", type=_FILE, help="A TOML file of settings. Flags override it.")
+@click.option("--relearn", is_flag=True, help="Forget stored streams that no longer fit.")
+@click.option("--key", type=_FILE, help="The daemon's CURVE secret key.")
+@click.option(
+    "--allow",
+    type=click.Path(path_type=Path),
+    multiple=True,
+    help="A client's public key, or a folder of them. Repeats.",
+)
+@click.option("--token-file", type=_FILE, help="Ask HTTP clients for the token in this file.")
+@click.option("--log-format", type=click.Choice(["text", "json"]), help="[default: text]")
+@click.option(
+    "--log-level", type=click.Choice(["debug", "info", "warning", "error"]), help="[default: info]"
+)
+@click.option("--json", "as_json", is_flag=True, help="Also print events on standard output.")
+@detection_options
+def command(config: Path | None, relearn: bool, as_json: bool, **flags: Any) -> None:
+    """Watch live feeds until stopped.
+
+    An endpoint EP is tcp://HOST:PORT, ipc://PATH, or a port on loopback. Told of no source, the
+    daemon serves HTTP on 127.0.0.1:9750, listens on port 9751 and publishes on port 9752.
+    Otherwise it opens only what is named. SIGHUP reloads --config.
+    """
+    from queuewatch.config import Flags, load_plan
+
+    read = partial(load_plan, config, Flags(**flags))
+    plan = read()
+
+    from queuewatch.service import run
+
+    run(plan, read, relearn=relearn, print_events=as_json)

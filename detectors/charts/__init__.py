@@ -1,0 +1,1 @@
+"""Control charts, and limits that hold on real feeds."""

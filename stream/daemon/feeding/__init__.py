@@ -1,0 +1,1 @@
+"""From what the sources deliver to calls of the engine."""

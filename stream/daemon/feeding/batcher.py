@@ -1,0 +1,45 @@
+"""Gathering the samples of many messages into one call to the engine."""
+
+import asyncio
+import math
+
+import numpy as np
+
+from queuewatch.stream.daemon.feeding.journalled import Watch
+
+# A batch leaves at this many samples, or this many seconds after its first.
+FULL = 16_384
+_PATIENCE = 0.02
+
+
+class Batcher:
+    """Samples on their way to the engine, in the order in which they came.
+
+    The intake extends the three lists itself, and calls `settle` before it yields. They are plain
+    lists because most messages are too small to repay a call to numpy. None is a missing value.
+    """
+
+    def __init__(self, watch: Watch) -> None:
+        self.rows: list[int] = []
+        self.times: list[float] = []
+        self.values: list[float | None] = []
+        self._watch = watch
+        self._timer: asyncio.TimerHandle | None = None
+
+    def settle(self) -> None:
+        """Flush a full batch now, and any other soon."""
+        if len(self.rows) >= FULL:
+            self.flush()
+        elif self.rows and self._timer is None:
+            self._timer = asyncio.get_running_loop().call_later(_PATIENCE, self.flush)
+
+    def flush(self, live_from: float = -math.inf) -> None:
+        if self._timer:
+            self._timer.cancel()
+            self._timer = None
+        if count := len(self.rows):
+            rows = np.fromiter(self.rows, np.int64, count)
+            times = np.fromiter(self.times, np.float64, count)
+            values = np.fromiter(self.values, np.float64, count)
+            del self.rows[:], self.times[:], self.values[:]
+            self._watch.feed(rows, times, values, live_from)

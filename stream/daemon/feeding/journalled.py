@@ -1,0 +1,103 @@
+"""The engine inside a daemon: every call to it is journalled, and every event passed on."""
+
+import logging
+import math
+import time
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from queuewatch.detectors.arrays import Floats, Integers
+from queuewatch.stream.daemon.setup.rules import Rules
+from queuewatch.stream.daemon.store.recorder import Recorder
+from queuewatch.stream.events import Event
+
+if TYPE_CHECKING:
+    from queuewatch.stream.engine import Engine
+
+log = logging.getLogger(__name__)
+
+# Seconds between ticks, and the most that the clock advances from one to the next.
+TICK = 1.0
+_LONGEST_TICK = 3 * TICK
+# While senders are held back, their silence may be our doing. The clock then slows but does not
+# stop, or a lasting overload would hide dead feeds and keep idle streams for ever.
+_OVERLOADED_TICK = TICK / 10
+
+
+class Watch:
+    """An engine and its clock.
+
+    The clock counts the seconds for which the daemon has been listening. It stands still while
+    the daemon is down or suspended, and it ignores the system's clock, so none of those makes a
+    stream look silent.
+    """
+
+    def __init__(
+        self,
+        engine: "Engine",
+        recorder: Recorder | None,
+        announce: Callable[[Event, bool], None],
+        clock: float,
+    ) -> None:
+        self.engine = engine
+        self.raised = 0  # Events that samples have raised.
+        self._recorder = recorder
+        self._announce = announce
+        self._ticked = clock, time.monotonic(), _LONGEST_TICK
+
+    def clock(self) -> float:
+        clock, moment, most = self._ticked
+        return clock + min(time.monotonic() - moment, most)
+
+    def open(self, name: str) -> int:
+        """The row of a stream that is not open yet."""
+        row = self.engine.open(name)
+        if self._recorder:
+            self._recorder.opened(name, row)
+        return row
+
+    def feed(
+        self, rows: Integers, times: Floats, values: Floats, live_from: float = -math.inf
+    ) -> None:
+        """Feed a batch. Events before the time `live_from` are only history."""
+        now = self.clock()
+        try:
+            events = self.engine.feed_rows(rows, times, values, now=now)
+        except Exception:
+            # Kept out of the journal, so that a fault cannot recur at every start.
+            log.exception("A batch of %d samples is lost to a fault in queuewatch.", len(rows))
+            return
+        if self._recorder:
+            self._recorder.fed(rows, times, values, now)
+        self.raised += len(events)
+        for event in events:
+            self._announce(event, event.time >= live_from)
+
+    def tick(self, *, listening: bool = True) -> None:
+        now = self.clock()
+        self._ticked = now, time.monotonic(), _LONGEST_TICK if listening else _OVERLOADED_TICK
+        if not len(self.engine):
+            return
+        events = self.engine.tick(now)
+        if self._recorder:
+            self._recorder.ticked(now)
+        for event in events:
+            self._announce(event, True)
+
+    def expire(self, silence: float) -> list[str]:
+        """Forget the streams unheard for `silence` seconds. No batch may be waiting."""
+        overview = self.engine.overview()
+        idle = [overview.names[i] for i in np.flatnonzero(overview.heard < self.clock() - silence)]
+        for name in idle:
+            if self._recorder:
+                self._recorder.removed(self.engine.rows[name])
+            self.engine.remove(name)
+        return idle
+
+    def reconfigure(self, rules: Rules) -> None:
+        """Change every stream's settings, or raise `StateMismatch` and change none."""
+        self.engine.reconfigure(rules)
+        if self._recorder:
+            self._recorder.reconfigured(rules)

@@ -1,0 +1,1 @@
+"""Addresses, keys, ZeroMQ sockets and HTTP requests."""

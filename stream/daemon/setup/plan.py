@@ -1,0 +1,136 @@
+"""Everything a daemon is told. Durations are in seconds, and secrets are already read.
+
+Apart from `Plan` itself, each class is also the schema of its table in the configuration file.
+"""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Literal, get_args
+
+from msgspec import Meta, Struct
+
+from queuewatch.stream.daemon.setup.rules import Rules
+from queuewatch.stream.durations import DAY, MINUTE
+
+EventType = Literal["alarm", "recovered", "settled", "stale", "stuck", "resumed"]
+Count = Annotated[int, Meta(ge=1, le=2**40)]
+Text = Annotated[str, Meta(min_length=1)]
+
+MEGABYTE = 2**20
+
+
+class Duration(float):
+    """Seconds, more than zero."""
+
+
+class Wait(float):
+    """Seconds, zero or more."""
+
+
+class Size(int):
+    """Bytes."""
+
+
+class Secret:
+    """Text that shows itself only when asked, so that no log or page holds it by accident."""
+
+    def __init__(self, text: str) -> None:
+        self._text = text
+
+    def reveal(self) -> str:
+        return self._text
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Secret) and self._text == other._text
+
+
+class Url(Secret):
+    """An HTTP URL. That of a webhook is often its password, so none is ever shown."""
+
+
+class Table(Struct, frozen=True, forbid_unknown_fields=True):
+    """A table of the configuration file."""
+
+
+class Limits(Table, frozen=True):
+    """Bounds on what the daemon takes in and keeps; docs/configuration.md explains each."""
+
+    message_size: Size = Size(4 * MEGABYTE)
+    name_size: Size = Size(1_024)
+    streams: Count = 200_000
+    expire_after: Duration = Duration(30 * DAY)
+    future: Duration = Duration(365 * DAY)
+    backlog_size: Size = Size(64 * MEGABYTE)
+    response_size: Size = Size(64 * MEGABYTE)
+    outbox: Count = 100_000
+    history: Count = 100_000
+
+
+class Remote(Table, frozen=True, kw_only=True):
+    """An HTTP server. `name` stands for it in logs, in metrics and in the stored state."""
+
+    url: Url
+    name: str = ""
+    token: Secret | None = None
+    timeout: Duration = Duration(10)
+
+
+class Query(Remote, frozen=True, kw_only=True):
+    """A PromQL query whose every series is a stream."""
+
+    query: Text
+    stream: Text | None = None
+    step: Duration | None = None
+    backfill: Wait = Wait(15 * DAY)
+    delay: Wait = Wait(10)
+    timeout: Duration = Duration(MINUTE)
+
+
+class Scrape(Remote, frozen=True, kw_only=True):
+    """A `/metrics` endpoint, and the patterns of the series to take from it."""
+
+    metrics: Annotated[tuple[Text, ...], Meta(min_length=1)]
+    stream: Text | None = None
+    every: Duration = Duration(15)
+
+
+class Alertmanager(Remote, frozen=True, kw_only=True):
+    """An Alertmanager, and the labels that its routes need."""
+
+    labels: dict[Annotated[str, Meta(pattern=r"^[a-zA-Z_][a-zA-Z0-9_]*\Z")], Text] = {}
+    alerts: tuple[Literal["alarm", "stale", "stuck"], ...] = ("alarm", "stale", "stuck")
+    repeat: Duration = Duration(MINUTE)
+
+
+class Webhook(Remote, frozen=True, kw_only=True):
+    """A URL that gets one JSON object for each event."""
+
+    format: Literal["event", "text", "discord"] = "event"
+    events: tuple[EventType, ...] = get_args(EventType)
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The daemon's CURVE secret key, and the public keys of its clients, all in Z85."""
+
+    secret: bytes = field(repr=False)
+    allowed: frozenset[bytes]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """The file and the flags, merged and checked."""
+
+    rules: Rules = field(default_factory=Rules)
+    limits: Limits = field(default_factory=Limits)
+    state: Path | None = None
+    listen: tuple[str, ...] = ()
+    subscribe: tuple[str, ...] = ()
+    publish: tuple[str, ...] = ()
+    curve: Curve | None = None
+    http: tuple[str, int] | None = None
+    token: Secret | None = None
+    pulls: tuple[Query | Scrape, ...] = ()
+    receivers: tuple[Alertmanager | Webhook, ...] = ()
+    log_format: Literal["text", "json"] = "text"
+    log_level: str = "info"

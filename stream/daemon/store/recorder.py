@@ -1,0 +1,156 @@
+"""Collecting what a running daemon must store, and deciding when streams get a snapshot."""
+
+from typing import Literal
+
+import numpy as np
+
+from queuewatch.detectors.arrays import Floats, Integers
+from queuewatch.stream.daemon.setup.rules import Rules
+from queuewatch.stream.daemon.store.database import Changes, Entry, Record, Snapshot
+from queuewatch.stream.daemon.store.journal import encode_rules, encode_samples
+from queuewatch.stream.daemon.store.restoring import Restored
+
+# A round of snapshots starts when the journal holds this many samples a stream. By then it takes
+# about as long to replay, and about as much disk, as the snapshots do.
+_SAMPLES_PER_STREAM = 512
+# A small or quiet daemon starts one at this many samples, or entries: an hour of ticks.
+_FEWEST_SAMPLES = 100_000
+_MOST_ENTRIES = 3_600
+# Samples kept in memory while the disk takes nothing: 100 MB.
+_MOST_UNSAVED = 4_000_000
+
+
+class Recorder:
+    """The next transaction. It does no I/O, so the intake can call it for every batch.
+
+    Attributes:
+        urgent: Whether there is more to store than the passing of time.
+    """
+
+    def __init__(self, restored: Restored, *, history: int) -> None:
+        self.history = history
+        self.urgent = True
+        self._engine = restored.recovery.engine
+        self._rules = restored.recovery.rules
+        self._changes = Changes(removed=restored.forgotten)
+        self._position = int(restored.marks.get("position", 0))
+        self._clock = restored.marks.get("clock", 0.0)
+        self._last_id = int(restored.marks.get("last_id", 0))
+        self._last_number = restored.records[-1].number if restored.records else 0
+        self._ids = np.zeros(0, dtype=np.int64)  # By the engine's row.
+        for name, stream in restored.recovery.ids.items():
+            self._assign(self._engine.rows[name], stream)
+        self._unsaved = 0
+        # The round under way: the streams it has yet to take, and what it will make obsolete.
+        self._round: list[str] = []
+        self._round_start: tuple[int, int] | None = None
+        self._samples = 0
+        self._since = self._position
+        self._overdue = restored.recovery.behind
+        self.reconfigured(self._rules)
+
+    def opened(self, name: str, row: int) -> None:
+        self._last_id += 1
+        self._assign(row, self._last_id)
+        self._changes.snapshots[self._last_id] = Snapshot(self._last_id, name, self._position, None)
+
+    def removed(self, row: int) -> None:
+        stream = int(self._ids[row])
+        self._changes.snapshots.pop(stream, None)
+        self._changes.removed.append(stream)
+
+    def fed(self, rows: Integers, times: Floats, values: Floats, clock: float) -> None:
+        if self._unsaved > _MOST_UNSAVED:
+            # To each stream this is a gap in its feed, until its next snapshot mends it.
+            self._changes.entries = [e for e in self._changes.entries if e.kind == "rules"]
+            self._unsaved, self._overdue = 0, True
+        self._clock = clock
+        self._append("samples", encode_samples(self._ids[rows], times, values))
+        self._samples += len(rows)
+        self._unsaved += len(rows)
+        self.urgent = True
+
+    def ticked(self, clock: float) -> None:
+        self._clock = clock
+        self._append("tick", b"")
+        self._unsaved += 8  # An entry takes the memory of a few samples.
+
+    def reconfigured(self, rules: Rules) -> None:
+        self._rules = rules
+        self._append("rules", encode_rules(rules))
+
+    def raised(self, record: Record) -> None:
+        self._changes.records.append(record)
+        if len(self._changes.records) > 2 * self.history:
+            del self._changes.records[: -self.history]
+        self._last_number = record.number
+        self.urgent = True
+
+    def marked(self, name: str, value: float) -> None:
+        self._changes.marks[name] = value
+        self.urgent = True
+
+    def start_round(self) -> None:
+        """Begin to snapshot every stream, after which the journal so far can go."""
+        self.reconfigured(self._rules)
+        self._round = list(self._engine.rows)
+        self._round_start = self._position, self._last_number
+        self._samples, self._since, self._overdue = 0, self._position, False
+
+    @property
+    def streams(self) -> int:
+        return len(self._engine)
+
+    @property
+    def in_round(self) -> bool:
+        return self._round_start is not None
+
+    def snapshot(self, most: int) -> None:
+        """Take up to `most` snapshots, if a round is under way or due."""
+        if self._round_start is None and self._round_is_due():
+            self.start_round()
+        if self._round_start is None:
+            return
+        self.urgent = True
+        for _ in range(min(most, len(self._round))):
+            name = self._round.pop()
+            if name in self._engine:
+                stream = int(self._ids[self._engine.rows[name]])
+                state = self._engine.dump(name)
+                self._changes.snapshots[stream] = Snapshot(stream, name, self._position, state)
+        if not self._round:
+            self._changes.journal_from, last_before = self._round_start
+            # Events that the journal would raise again must stay, to be recognised.
+            self._changes.events_from = 1 + min(last_before, self._last_number - self.history)
+            self._round_start = None
+
+    def close_journal(self) -> None:
+        """Drop the whole journal: a round has just ended, with no call to the engine during it."""
+        self._changes.journal_from = self._position + 1
+
+    def take(self) -> Changes:
+        """Everything since the last call."""
+        changes, self._changes = self._changes, Changes()
+        changes.marks |= {
+            "position": self._position,
+            "clock": self._clock,
+            "last_id": self._last_id,
+        }
+        self._unsaved, self.urgent = 0, False
+        return changes
+
+    def _round_is_due(self) -> bool:
+        return (
+            self._overdue
+            or self._samples >= max(_FEWEST_SAMPLES, _SAMPLES_PER_STREAM * self.streams)
+            or self._position - self._since >= max(_MOST_ENTRIES, self.streams)
+        )
+
+    def _append(self, kind: Literal["rules", "samples", "tick"], body: bytes) -> None:
+        self._position += 1
+        self._changes.entries.append(Entry(self._position, kind, self._clock, body))
+
+    def _assign(self, row: int, stream: int) -> None:
+        if row >= len(self._ids):
+            self._ids = np.pad(self._ids, (0, row + 1))
+        self._ids[row] = stream

@@ -1,0 +1,125 @@
+"""The whole state of one named stream, and how settings enter it."""
+
+import math
+import zlib
+from typing import get_args
+
+import numpy as np
+
+from queuewatch.detectors.arrays import Record, record
+from queuewatch.detectors.compiled import routine
+from queuewatch.stream.durations import DAY, HOUR
+from queuewatch.stream.settings import Negative, Settings
+from queuewatch.stream.timing.grid import GRID
+from queuewatch.stream.timing.liveness import LIVENESS
+from queuewatch.stream.timing.ordering import WAITING
+from queuewatch.stream.watch.fields import WATCH
+from queuewatch.stream.watch.sizing import OFF, SEASONS, derive_plan
+
+KEEP, MISSING, ZERO = range(len(get_args(Negative)))
+
+_FALSE_ALARM_EVERY = 7 * DAY
+_FEWEST_SAMPLES_BETWEEN = 1_000  # For the default only: a week is no promise for daily data.
+_GAIN_MEMORY = 36 * HOUR  # The gain on the usual week takes up the wander of the last days.
+_STALE_INTERVALS = 10
+_SHORTEST_SILENCE = 10.0  # Seconds; networks and schedulers hiccup for less.
+
+# `Settings` as numbers, with NaN for None.
+GIVEN = record(
+    interval="f8",
+    false_alarm_every="f8",
+    learn="f8",
+    lateness="f8",
+    max_gap="f8",
+    stale_after="f8",
+    stuck_after="f8",
+    min_level="f8",
+    min_change="f8",
+    traffic_band=("f8", 2),
+    slow_band=("f8", 2),
+    seasons="i8",
+    negative="i8",
+    absent_is_zero="?",
+    timezone="u4",  # A checksum of its name.
+    calendar="i8",  # Where its spans start in the engine's table.
+)
+
+STREAM = record(
+    open="?",
+    given=GIVEN,
+    heard="f8",  # The caller's clock at the last sample.
+    samples="i8",
+    late="i8",
+    stray="i8",
+    newest_time="f8",
+    newest_value="f8",
+    inferred_gap="f8",
+    slowest_gap="f8",  # Between samples, since the feed slowed down.
+    last_silence="f8",
+    resumed_at="i8",  # Points with a value when that ended.
+    doubtful="?",  # A sample far ahead awaits a second one to confirm its time.
+    doubtful_time="f8",
+    doubtful_value="f8",
+    span_end="f8",  # The next clock change, or edge of a quiet period.
+    quiet="?",
+    grid=GRID,
+    liveness=LIVENESS,
+    watch=WATCH,
+    waiting=WAITING,
+)
+
+
+def as_given(settings: Settings, calendar: int) -> Record:
+    given = np.zeros(1, GIVEN)
+    coded = {
+        "seasons": SEASONS.index(settings.seasons),
+        "negative": get_args(Negative).index(settings.negative),
+        "absent_is_zero": settings.absent == "zero",
+        "timezone": zlib.crc32(settings.timezone.encode()),
+        "calendar": calendar,
+    }
+    for name in GIVEN.names or ():
+        value = coded[name] if name in coded else getattr(settings, name)
+        given[name] = math.nan if value is None else value
+    return given
+
+
+@routine
+def apply_settings(stream: Record) -> None:
+    """Count the given settings in samples, now that the grid is known."""
+    given, watch, grid = stream.given, stream.watch, stream.grid
+    plan, interval = watch.plan, grid.interval
+    grid.max_gap = _unless_given(given.max_gap, stream.inferred_gap)
+    longest_gap = max(grid.max_gap, 2 * stream.slowest_gap)
+    stream.liveness.stale_after = silence_limit(given, interval, longest_gap)
+    stream.liveness.stuck_after = given.stuck_after / interval
+    default = max(_FALSE_ALARM_EVERY / interval, _FEWEST_SAMPLES_BETWEEN)
+    plan.false_alarm_every = _unless_given(given.false_alarm_every / interval, default)
+    plan.learn = np.ceil(given.learn / interval - 1e-6)
+    plan.min_level, plan.min_change = _unless_given(given.min_level, -math.inf), given.min_change
+    for end in range(2):
+        plan.traffic_band[end], plan.slow_band[end] = given.traffic_band[end], given.slow_band[end]
+    plan.seasons = given.seasons if interval <= DAY else OFF
+    watch.follows_clock &= plan.seasons != OFF
+    plan.longest_window, plan.gain_samples = HOUR / interval, _GAIN_MEMORY / interval
+    derive_plan(plan)
+    relearned = 4 * plan.relearn_windows * plan.window
+    watch.settle_after[0], watch.settle_after[1] = (
+        max(DAY / interval, relearned),
+        7 * DAY / interval,
+    )
+    watch.hours_per_sample = interval / HOUR
+    stream.span_end = -math.inf
+
+
+@routine
+def silence_limit(given: Record, interval: float, longest_gap: float) -> float:
+    """The silence after which a stream is stale."""
+    silence = max(_STALE_INTERVALS * interval, 2 * longest_gap, _SHORTEST_SILENCE)
+    default = math.inf if given.absent_is_zero else silence + given.lateness
+    return _unless_given(given.stale_after, default)
+
+
+@routine
+def _unless_given(value: float, default: float) -> float:
+    return default if math.isnan(value) else value

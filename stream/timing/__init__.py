@@ -1,0 +1,1 @@
+"""From samples at uneven times to points on a grid, and whether a feed is alive."""

@@ -1,0 +1,1 @@
+"""From one stream's evenly spaced points to findings."""

@@ -1,0 +1,98 @@
+"""What follows from the settings, counted in samples and windows."""
+
+import math
+
+from queuewatch.detectors.arrays import Record, record
+from queuewatch.detectors.charts.budget import (
+    BUDGET,
+    SEASONAL_SHARES,
+    SHORT_WINDOW_SHARES,
+    STEADY_SHARES,
+    share_budget,
+)
+from queuewatch.detectors.charts.charts import RUNGS
+from queuewatch.detectors.compiled import routine
+from queuewatch.detectors.statistics import BATCH_MEAN, CHARTED, NAMES
+from queuewatch.detectors.wafm import LONGEST_WINDOW
+from queuewatch.stream.watch.ring import CAPACITY
+
+# What can be left out, to measure what it contributes.
+PARTS = (*NAMES, "shewhart", "ewma", "cusum", "envelope")
+_SHEWHART, _EWMA, _CUSUM, WITHOUT_ENVELOPE = range(len(NAMES), len(PARTS))
+
+SEASONS = ("off", "auto", "daily", "weekly")
+OFF, AUTO, DAILY, WEEKLY = range(len(SEASONS))
+
+DEFAULT_LEARN = CAPACITY  # Enough for the tail of the steps. The charts join as they become sound.
+_FIRST_WINDOWS = 16  # That do instead, if they are fewer samples.
+_ANCHOR_WINDOWS = 8
+WARNING = 0.7  # The score from which a change is suspected.
+_CALM_SIGMAS = 2.6
+_SHORTEST_WINDOW = 4
+_WINDOWS_PER_FALSE_ALARM = 512  # So that waiting for a window's end is a small part of any delay.
+_WINDOWS_TO_LEARN = 32
+_LONG_LEARN = 128 * LONGEST_WINDOW  # Only who can wait this long gets the longest window.
+_SHORTEST_MEMORY = 512  # Windows: four times the slowest chart's.
+_SHORTEST_GAIN = 24
+
+PLAN = record(
+    # Given.
+    false_alarm_every="f8",
+    learn="f8",  # NaN for the default.
+    min_level="f8",
+    min_change="f8",
+    traffic_band=("f8", 2),
+    slow_band=("f8", 2),
+    seasons="i8",
+    longest_window="f8",
+    gain_samples="f8",
+    without=("u1", len(PARTS)),
+    # Derived.
+    window="i8",  # Kept once set, since all that is learned depends on it.
+    run_length="f8",  # Windows between false alarms.
+    first_alarm="f8",  # Samples before any alarm.
+    anchor_windows="i8",  # Windows that fix the floor and the typical step of a regime.
+    relearn_windows="f8",  # Windows of a new regime before its charts may alarm.
+    memory="f8",  # Windows that a baseline remembers.
+    gain_memory="f8",  # The same for the gain on the usual week.
+    comeback_evidence="f8",
+    calm="f8",  # The score under which the charts show nothing.
+    budget=BUDGET,
+    seasonal_budget=BUDGET,
+)
+
+
+@routine
+def derive_plan(plan: Record) -> None:
+    """Fill in the derived fields from the given ones."""
+    learn_given = not math.isnan(plan.learn)
+    if not plan.window:
+        longest = min(plan.false_alarm_every / _WINDOWS_PER_FALSE_ALARM, plan.longest_window)
+        if learn_given:
+            longest = min(longest, plan.learn / _WINDOWS_TO_LEARN)
+        if not plan.learn >= _LONG_LEARN:
+            longest = min(longest, LONGEST_WINDOW // 2)
+        plan.window = LONGEST_WINDOW
+        while plan.window > max(longest, _SHORTEST_WINDOW):
+            plan.window //= 2
+    size = plan.window
+    plan.first_alarm = plan.learn if learn_given else min(_FIRST_WINDOWS * size, DEFAULT_LEARN)
+    plan.anchor_windows = min(_ANCHOR_WINDOWS, CAPACITY // size)
+    plan.relearn_windows = max(plan.first_alarm / 3 / size, _ANCHOR_WINDOWS)
+    plan.run_length = run_length = max(plan.false_alarm_every / size, 2.0)
+    plan.memory = max(run_length, 2 * plan.first_alarm / size, _SHORTEST_MEMORY)
+    plan.gain_memory = max(plan.gain_samples / size, _SHORTEST_GAIN)
+    plan.comeback_evidence = math.log(run_length) + 1
+    shares = SHORT_WINDOW_SHARES if size == _SHORTEST_WINDOW else STEADY_SHARES
+    share_budget(plan.budget, shares, run_length)
+    plan.calm = min(_CALM_SIGMAS / plan.budget.ewma[BATCH_MEAN, RUNGS // 2], WARNING)
+    share_budget(plan.seasonal_budget, SEASONAL_SHARES, run_length)
+    for statistic in range(CHARTED):
+        plan.seasonal_budget.cusum[statistic] = math.inf
+        if plan.without[statistic] or plan.without[_CUSUM]:
+            plan.budget.cusum[statistic] = math.inf
+        for rung in range(RUNGS):
+            if 2**rung > plan.gain_memory / 4:  # The gain would take the change up first.
+                plan.seasonal_budget.ewma[statistic, rung] = math.inf
+            if plan.without[statistic] or plan.without[_EWMA if rung else _SHEWHART]:
+                plan.budget.ewma[statistic, rung] = math.inf
