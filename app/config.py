@@ -41,7 +41,7 @@ DEFAULT_LISTEN = "tcp://127.0.0.1:9751"
 DEFAULT_PUBLISH = "tcp://127.0.0.1:9752"
 
 _LARGEST_FILE = 2**24
-_DURATIONS = "interval false_alarm_every learn lateness max_gap stale_after stuck_after"
+_DURATIONS = "interval false_alarm_every learn lateness max_gap stale_after stuck_after max_wait"
 _SETTINGS = get_type_hints(Settings) | dict.fromkeys(_DURATIONS.split(), Wait)
 _INFERRED = {field.name for field in dataclasses.fields(Settings) if field.default is None}
 

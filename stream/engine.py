@@ -14,7 +14,8 @@ from queuewatch.detectors.compiled import kernel
 from queuewatch.detectors.copying import copy_record
 from queuewatch.detectors.errors import InputError
 from queuewatch.stream.durations import format_duration
-from queuewatch.stream.events import Event
+from queuewatch.stream.events import Event, Excused, Verdict
+from queuewatch.stream.flows import as_flows
 from queuewatch.stream.intake import pass_time, take_samples
 from queuewatch.stream.settings import Settings
 from queuewatch.stream.state.migrations import upgrade
@@ -51,9 +52,16 @@ class Engine:
 
     Args:
         settings: For all streams, or a function from a stream's name to its own.
+        on_excused: Is told of each backlog that raised no alarm because its kind recurs.
     """
 
-    def __init__(self, settings: Rules | None = None) -> None:
+    def __init__(
+        self,
+        settings: Rules | None = None,
+        *,
+        on_excused: Callable[[Excused], object] | None = None,
+    ) -> None:
+        self._on_excused = on_excused
         self._rules = settings or Settings()
         self._streams = np.zeros(0, STREAM)
         self._scratch = new_scratch()
@@ -89,17 +97,29 @@ class Engine:
         self._free.append(row)
 
     def feed(
-        self, name: str, times: ArrayLike, values: ArrayLike, now: float = math.nan
+        self,
+        name: str,
+        times: ArrayLike,
+        values: ArrayLike,
+        now: float = math.nan,
+        **flows: ArrayLike | None,
     ) -> list[Event]:
         """Take one stream's samples. NaN is a missing value; `now` is the clock of `tick`."""
         samples = _checked(times, values)
+        as_flows(flows, len(samples[0]))
         return self._take(np.array([self.open(name)]), *samples, now)
 
     def feed_rows(
-        self, rows: ArrayLike, times: ArrayLike, values: ArrayLike, now: float = math.nan
+        self,
+        rows: ArrayLike,
+        times: ArrayLike,
+        values: ArrayLike,
+        now: float = math.nan,
+        **flows: ArrayLike | None,
     ) -> list[Event]:
         """Take samples of any mix of open streams, as three arrays of one length."""
         samples, places = _checked(times, values), np.require(rows, np.int64, ["C", "A", "W"])
+        as_flows(flows, len(samples[0]))
         if places.shape != samples[0].shape or not _all_open(self._streams, places):
             raise InputError("each sample needs the row of an open stream")
         return self._take(places, *samples, now)
@@ -115,9 +135,12 @@ class Engine:
         """Release a stream's held samples, at the end of a file."""
         return self._pass_time(self._rows[name], self._rows[name] + 1, math.inf)
 
-    def trace(self, name: str, times: ArrayLike, values: ArrayLike) -> tuple[list[Event], Trace]:
+    def trace(
+        self, name: str, times: ArrayLike, values: ArrayLike, **flows: ArrayLike | None
+    ) -> tuple[list[Event], Trace]:
         """`feed`, which also returns every window on the way."""
         at, values = _checked(times, values)
+        as_flows(flows, len(at))
         row, events, done = self.open(name), [], 0
         stream = self._streams[row]
         parts = [read_windows(stream)[:, :0]]
@@ -132,6 +155,13 @@ class Engine:
             parts.append(read_windows(stream, written))
             done = end
         return events, as_trace(np.hstack(parts))
+
+    def mark(self, name: str, incident: str, verdict: Verdict | None) -> bool:
+        """Have the like of an incident learned (`expected`) or never learned (`real`).
+
+        None takes the verdict back. False if the stream does not remember that incident.
+        """
+        return False
 
     def status(self, name: str) -> Status:
         return read_status(self._streams, name, self._rows[name])

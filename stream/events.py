@@ -14,7 +14,12 @@ Cause = Literal[
     "spike",
     "dip",
     "unknown",
+    "consumers_stopped",
+    "producers_stopped",
+    "over_limit",
 ]
+Severity = Literal["info", "warning", "critical"]
+Verdict = Literal["expected", "real"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,11 +51,21 @@ class Change:
 class Event:
     """An event of a named stream. Times are Unix seconds.
 
-    `id` is the same for the same event in every run. The fields from `change_time` on are those
-    of `Change`, and are None on `settled`, `stale`, `stuck` and `resumed`.
+    `id` is the same for the same event in every run. The fields from `change_time` to `wafm_after`
+    are those of `Change`, on `alarm` and `recovered`. A field that is not known is None.
+
+    Attributes:
+        incident: The same on all events of one incident. An escalation is a further `alarm`.
+        severity: `critical` is "act now", `warning` worse than usual, `info` a harmless change.
+        length, growth: The length now, and its change per second.
+        wait: The age of the oldest unfinished job.
+        drained_in, limit_in: The time until the usual level, or a stated limit, at this pace.
+        arrival_rate, completion_rate: Per second, now.
+        extra_capacity: The share by which completions must rise to stop the growth.
+        extra_consumers: The same in consumers, where their number is known.
     """
 
-    type: Literal["alarm", "recovered", "settled", "stale", "stuck", "resumed"]
+    type: Literal["alarm", "recovered", "settled", "stale", "stuck", "resumed", "recurring"]
     id: str
     stream: str
     time: float
@@ -63,7 +78,33 @@ class Event:
     after: float | None = None
     wafm_before: float | None = None
     wafm_after: float | None = None
+    incident: str | None = None
+    severity: Severity | None = None
+    length: float | None = None
+    growth: float | None = None
+    wait: float | None = None
+    drained_in: float | None = None
+    limit_in: float | None = None
+    arrival_rate: float | None = None
+    completion_rate: float | None = None
+    extra_capacity: float | None = None
+    extra_consumers: int | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON object that is printed and published. `Event(**fields)` reads it back."""
         return {name: value for name, value in vars(self).items() if value is not None}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Excused:
+    """A backlog that has ended, and raised no alarm because it is of a recurring kind.
+
+    Attributes:
+        reason: A key of `views.WITHHELD`.
+    """
+
+    stream: str
+    start: float
+    end: float
+    peak: float
+    reason: str

@@ -13,7 +13,11 @@ from queuewatch.detectors.errors import InputError
 Seasons = Literal["auto", "daily", "weekly", "off"]
 Negative = Literal["keep", "missing", "zero"]
 Absent = Literal["missing", "zero"]
+Recurring = Literal["learn", "alarm"]
 Band = tuple[float, float]
+
+_POSITIVE = "interval", "false_alarm_every", "max_gap", "stale_after", "stuck_after", "max_wait"
+_CHOICES = {"seasons": Seasons, "negative": Negative, "absent": Absent, "recurring": Recurring}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +43,8 @@ class Settings:
         min_change: No alarm while the level has moved by less than this.
         traffic_band: The frequencies of waFm, as shares of the Nyquist frequency.
         slow_band: The frequencies whose share of waFm shows the variability of service.
+        recurring: Whether a backlog that keeps coming back is learned, or always an alarm.
+        max_length, max_wait: Passing one always raises a critical alarm.
     """
 
     interval: float | None = None
@@ -57,17 +63,21 @@ class Settings:
     min_change: float = 0.0
     traffic_band: Band = (0.0, 1.0)
     slow_band: Band = (0.0, 0.35)
+    recurring: Recurring = "learn"
+    max_length: float | None = None
+    max_wait: float | None = None
 
     def __post_init__(self) -> None:
-        for name in ("interval", "false_alarm_every", "max_gap", "stale_after", "stuck_after"):
+        for name in _POSITIVE:
             if getattr(self, name) is not None and require_number(name, getattr(self, name)) <= 0:
                 raise InputError(f"{name} must be more than zero, not {getattr(self, name)}")
-        for name in ("lateness", "min_change", *(() if self.learn is None else ("learn",))):
+        optional = [name for name in ("learn", "max_length") if getattr(self, name) is not None]
+        for name in ("lateness", "min_change", *optional):
             if require_number(name, getattr(self, name)) < 0:
                 raise InputError(f"{name} must not be negative, but is {getattr(self, name)}")
         if self.min_level is not None:
             require_number("min_level", self.min_level)
-        for name, kind in (("seasons", Seasons), ("negative", Negative), ("absent", Absent)):
+        for name, kind in _CHOICES.items():
             if getattr(self, name) not in get_args(kind):
                 choices = ", ".join(get_args(kind))
                 raise InputError(f"{name} must be one of {choices}, not {getattr(self, name)!r}")

@@ -1,11 +1,25 @@
 """What the engine can tell about its streams, for pages, metrics and reports."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from queuewatch.detectors.arrays import Floats, Integers
+from queuewatch.stream.events import Severity
 
 # Worst first.
 STATES = ("alarm", "stale", "stuck", "warning", "learning", "ok")
+# Least first.
+SEVERITIES: tuple[Severity, ...] = ("info", "warning", "critical")
+# What a status and an overview say of the queue itself, as `Event` describes it.
+GAUGES = ("growth", "wait", "drained_in", "limit_in", "arrival_rate", "completion_rate")
+
+# Why something that stood out raised no alarm.
+WITHHELD = {
+    "learning": "The stream was still learning.",
+    "scheduled": "It came on schedule, and was like the earlier ones.",
+    "recurring": "Backlogs like this have come so often that they count as usual.",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +37,10 @@ class Status:
         missing: Grid points that had none.
         learn_points: Grid points with a value that the first learning period needs.
         seasonal: Whether a daily or weekly pattern is in use.
+        incident, severity: Those of the open incident.
+        usual: The level that is usual now.
+
+    The fields of `GAUGES` mean what they do on an `Event`.
     """
 
     name: str
@@ -40,6 +58,15 @@ class Status:
     missing: int
     learn_points: int | None
     seasonal: bool
+    incident: str | None = None
+    severity: Severity | None = None
+    usual: float | None = None
+    growth: float | None = None
+    wait: float | None = None
+    drained_in: float | None = None
+    limit_in: float | None = None
+    arrival_rate: float | None = None
+    completion_rate: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +74,8 @@ class Overview:
     """Every stream now, as columns of equal length.
 
     `state` indexes `STATES`; `heard` is the caller's clock at the last sample; unknown times and
-    values are NaN.
+    values are NaN. `severity` indexes `SEVERITIES`, and is -1 with no open incident. `gauges` has a
+    column for `usual` and for each of `GAUGES`.
     """
 
     names: list[str]
@@ -57,6 +85,8 @@ class Overview:
     last_time: Floats
     last_value: Floats
     heard: Floats
+    severity: Integers = field(default_factory=lambda: np.zeros(0, np.int64))
+    gauges: dict[str, Floats] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,6 +98,8 @@ class Trace:
         mean, wafm: Its batch mean and its waFm.
         low, high: The range expected of the feed there; NaN while that is not known.
         scores: For each statistic, the signed share of its limit. An alarm comes at +1 or -1.
+        withheld: Why it raised no alarm although it stood out: a key of `WITHHELD`, or "".
+        arrival_rate, completion_rate: Per second; NaN without flows.
     """
 
     time: Floats
@@ -76,3 +108,6 @@ class Trace:
     low: Floats
     high: Floats
     scores: dict[str, Floats]
+    withheld: list[str] = field(default_factory=list)
+    arrival_rate: Floats = field(default_factory=lambda: np.zeros(0))
+    completion_rate: Floats = field(default_factory=lambda: np.zeros(0))

@@ -8,7 +8,7 @@ import click
 
 from queuewatch.detectors.errors import InputError
 from queuewatch.stream.durations import parse_duration
-from queuewatch.stream.settings import Absent, Negative, Seasons
+from queuewatch.stream.settings import Absent, Negative, Recurring, Seasons
 
 
 def _duration(text: str) -> float:
@@ -36,6 +36,12 @@ _DURATION = {"type": _duration, "metavar": "D"}
 _BAND = {"type": _band, "metavar": "LO:HI"}
 _DETECTION: dict[str, tuple[str, dict[str, Any]]] = {
     "false_alarm_every": ("Mean time between false alarms, per stream. [default: 7d]", _DURATION),
+    "max_length": ("A longer queue always raises a critical alarm.", {"type": float}),
+    "max_wait": ("A longer wait always raises a critical alarm. Needs flows.", _DURATION),
+    "recurring": (
+        "Learn a backlog that keeps coming back, or alarm each time. [default: learn]",
+        {"type": click.Choice(get_args(Recurring))},
+    ),
     "learn": ("Time before the first alarm may be raised.", _DURATION),
     "interval": ("Grid spacing. Inferred per stream if absent.", _DURATION),
     "timezone": ("Zone of the seasons, and of dates without one. [default: UTC]", {}),

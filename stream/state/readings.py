@@ -7,7 +7,7 @@ import numpy as np
 from queuewatch.detectors.arrays import Floats, Integers, Record
 from queuewatch.detectors.compiled import kernel
 from queuewatch.detectors.statistics import CHARTED, NAMES
-from queuewatch.stream.views import STATES, Overview, Status, Trace
+from queuewatch.stream.views import GAUGES, STATES, Overview, Status, Trace
 from queuewatch.stream.watch.history import LENGTH, SCORE_STEPS
 from queuewatch.stream.watch.ring import CAPACITY
 from queuewatch.stream.watch.sizing import DEFAULT_LEARN, WARNING
@@ -28,6 +28,8 @@ def read_overview(streams: Record, names: list[str], rows: Integers) -> Overview
         last_time=last_time,
         last_value=last_value,
         heard=heard,
+        severity=np.where(state == _ALARM, 1, -1),
+        gauges={name: np.full(len(rows), np.nan) for name in ("usual", *GAUGES)},
     )
 
 
@@ -80,7 +82,17 @@ def as_trace(rows: Floats) -> Trace:
     if not (mean < 0).any():  # A queue is never expected to be shorter than empty.
         low = np.maximum(low, 0.0)
     named = dict(zip(NAMES[:CHARTED], scores, strict=True))
-    return Trace(time=time, mean=mean, wafm=wafm, low=low, high=high, scores=named)
+    return Trace(
+        time=time,
+        mean=mean,
+        wafm=wafm,
+        low=low,
+        high=high,
+        scores=named,
+        withheld=[""] * len(time),
+        arrival_rate=time * np.nan,
+        completion_rate=time * np.nan,
+    )
 
 
 def time_of(stream: Record, point: Record) -> Record:

@@ -21,6 +21,9 @@ CAUSES: tuple[Cause, ...] = get_args(Cause)
     SPIKE,
     DIP,
     UNKNOWN,
+    CONSUMERS_STOPPED,
+    PRODUCERS_STOPPED,
+    OVER_LIMIT,
 ) = range(len(CAUSES))
 
 FINDING = record(
