@@ -12,7 +12,8 @@ from msgspec import Meta, Struct
 from queuewatch.stream.daemon.setup.rules import Rules
 from queuewatch.stream.durations import DAY, MINUTE
 
-EventType = Literal["alarm", "recovered", "settled", "stale", "stuck", "resumed"]
+_UsualType = Literal["alarm", "recovered", "settled", "stale", "stuck", "resumed"]
+EventType = Literal[_UsualType, "recurring"]
 Count = Annotated[int, Meta(ge=1, le=2**40)]
 Text = Annotated[str, Meta(min_length=1)]
 
@@ -106,7 +107,7 @@ class Webhook(Remote, frozen=True, kw_only=True):
     """A URL that gets one JSON object for each event."""
 
     format: Literal["event", "text", "discord"] = "event"
-    events: tuple[EventType, ...] = get_args(EventType)
+    events: tuple[EventType, ...] = get_args(_UsualType)
 
 
 @dataclass(frozen=True)

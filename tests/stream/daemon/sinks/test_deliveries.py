@@ -166,3 +166,14 @@ def test_the_alert_of_a_forgotten_stream_is_no_longer_repeated():
         daemon.call(daemon.view.engine.remove, "forgotten")
         daemon.call(dispatcher.sweep)
         assert set(dispatcher.incidents.open) == {("kept", "alarm")}
+
+
+def test_a_recurring_event_goes_only_to_a_webhook_that_asks_and_closes_nothing():
+    with Server() as usual, Server() as asking:
+        curious = Webhook(url=Url(asking.url), name="asking", events=("recurring",))
+        with Inside(receivers=(*hook(usual.url), curious)) as daemon:
+            alarm, recurring, stale = (announce(daemon, k) for k in ("alarm", "recurring", "stale"))
+            until(lambda: len(usual.accepted) == 2 and asking.accepted)
+            still_open = set(daemon.daemon._dispatcher.incidents.open)
+    assert (ids(usual.accepted), ids(asking.accepted)) == ([alarm.id, stale.id], [recurring.id])
+    assert still_open == {("q", "alarm"), ("q", "stale")}
