@@ -6,11 +6,12 @@ import time
 from bisect import bisect_left
 from collections.abc import Sequence
 
-from queuewatch.stream.daemon.feeding.batcher import Batcher
+from queuewatch.stream.daemon.feeding.batcher import Batcher, Flows
 from queuewatch.stream.daemon.feeding.inbox import Backlog
 from queuewatch.stream.daemon.feeding.journalled import Watch
 from queuewatch.stream.daemon.feeding.messages import (
     Refusal,
+    check_flows,
     check_times,
     passages,
     read_json,
@@ -64,11 +65,13 @@ class Intake:
                     if name is None:
                         await self._graphite(body, received, latest)
                     else:
-                        times, values = read_json(body, received, latest)
+                        times, values, flows = read_json(body, received, latest)
                         if isinstance(times, float) and isinstance(values, float):
                             self._add_one(name, times, values)
+                            if flows:
+                                self.batcher.accompany(flows)
                         elif isinstance(times, list) and isinstance(values, list):
-                            await self._add_many(name, times, values)
+                            await self._add_many(name, times, values, flows)
                 except Refusal as refusal:
                     self._refusals.add(refusal.reason, str(refusal), name or b"")
                 if self._work > _TURN_BYTES:
@@ -76,19 +79,29 @@ class Intake:
             await self._pause()
 
     async def offer(
-        self, name: str, times: list[float], values: list[float], live_from: float = -math.inf
+        self,
+        name: str,
+        times: list[float],
+        values: Sequence[float | None],
+        live_from: float = -math.inf,
+        *,
+        flows: Flows | None = None,
     ) -> None:
-        """Take a series that a source fetched. Events before `live_from` are only history."""
-        raw = name.encode(errors="replace")
-        # Infinity is PromQL's answer to a division by zero.
-        known = [value if math.isfinite(value) else None for value in values]
+        """Take a series that a source fetched. Events before `live_from` are only history.
+
+        `flows` has a figure for each time, by role: None or NaN where it is not known. Offers are
+        gathered into batches, so a source may make one for each of thousands of streams.
+        """
+        raw, known = name.encode(errors="replace"), _finite(values)
+        flows = {role: _finite(column) for role, column in flows.items()} if flows else {}
         try:
+            check_flows(flows, len(times))
             check_times(times, time.time() + self.limits.future)
             if old := bisect_left(times, live_from):
                 self.batcher.flush()
-                self._add(raw, times[:old], known[:old])
+                self._add(raw, times[:old], known[:old], _cut(flows, slice(old)))
                 self.batcher.flush(live_from)
-            await self._add_many(raw, times[old:], known[old:])
+            await self._add_many(raw, times[old:], known[old:], _cut(flows, slice(old, None)))
         except Refusal as refusal:
             self._refusals.add(refusal.reason, str(refusal), raw)
         self.batcher.settle()
@@ -144,7 +157,7 @@ class Intake:
         self._view.samples += 1
 
     async def _add_many(
-        self, name: bytes, times: list[float], values: Sequence[float | None]
+        self, name: bytes, times: list[float], values: Sequence[float | None], flows: Flows
     ) -> None:
         if len(times) > _PIECE:
             self.batcher.flush()
@@ -152,12 +165,17 @@ class Intake:
         for start in range(0, len(times), _PIECE):
             if start:
                 await self._pause_within(allowed)
-            self._add(name, times[start : start + _PIECE], values[start : start + _PIECE])
+            piece = slice(start, start + _PIECE)
+            self._add(name, times[piece], values[piece], flows and _cut(flows, piece))
 
-    def _add(self, name: bytes, times: list[float], values: Sequence[float | None]) -> None:
+    def _add(
+        self, name: bytes, times: list[float], values: Sequence[float | None], flows: Flows
+    ) -> None:
         self.batcher.rows += [self._row(name)] * len(times)
         self.batcher.times += times
         self.batcher.values += values
+        if flows:
+            self.batcher.accompany(flows)
         self._view.samples += len(times)
 
     def _row(self, raw: bytes) -> int:
@@ -187,3 +205,12 @@ class Intake:
         self.batcher.settle()
         await asyncio.sleep(0)
         await self._may_feed.wait()
+
+
+def _finite(column: Sequence[float | None]) -> list[float | None]:
+    """Infinity is PromQL's answer to a division by zero, and counts as missing."""
+    return [value if value is not None and math.isfinite(value) else None for value in column]
+
+
+def _cut(flows: Flows, part: slice) -> Flows:
+    return {role: column[part] for role, column in flows.items()}

@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -10,6 +11,9 @@ from queuewatch.stream.daemon.feeding.journalled import Watch
 # A batch leaves at this many samples, or this many seconds after its first.
 FULL = 16_384
 _PATIENCE = 0.02
+
+# For each role, one figure for each sample. None is a figure that is not known.
+Flows = Mapping[str, Sequence[float | None]]
 
 
 class Batcher:
@@ -23,8 +27,18 @@ class Batcher:
         self.rows: list[int] = []
         self.times: list[float] = []
         self.values: list[float | None] = []
+        # For each role, the places in the batch of the samples that have it, and its figures.
+        self._flows: dict[str, tuple[list[int], list[float | None]]] = {}
         self._watch = watch
         self._timer: asyncio.TimerHandle | None = None
+
+    def accompany(self, flows: Flows) -> None:
+        """Give flows to the samples that were added last."""
+        end = len(self.rows)
+        for role, column in flows.items():
+            places, figures = self._flows.setdefault(role, ([], []))
+            places += range(end - len(column), end)
+            figures += column
 
     def settle(self) -> None:
         """Flush a full batch now, and any other soon."""
@@ -41,5 +55,9 @@ class Batcher:
             rows = np.fromiter(self.rows, np.int64, count)
             times = np.fromiter(self.times, np.float64, count)
             values = np.fromiter(self.values, np.float64, count)
+            flows = {role: np.full(count, np.nan) for role in self._flows}
+            for role, (places, figures) in self._flows.items():
+                flows[role][places] = np.fromiter(figures, np.float64, len(figures))
             del self.rows[:], self.times[:], self.values[:]
-            self._watch.feed(rows, times, values, live_from)
+            self._flows.clear()
+            self._watch.feed(rows, times, values, live_from, **flows)

@@ -11,7 +11,7 @@ import numpy as np
 from queuewatch.detectors.arrays import Floats, Integers
 from queuewatch.stream.daemon.setup.rules import Rules
 from queuewatch.stream.daemon.store.recorder import Recorder
-from queuewatch.stream.events import Event
+from queuewatch.stream.events import Event, Verdict
 
 if TYPE_CHECKING:
     from queuewatch.stream.engine import Engine
@@ -59,18 +59,24 @@ class Watch:
         return row
 
     def feed(
-        self, rows: Integers, times: Floats, values: Floats, live_from: float = -math.inf
+        self,
+        rows: Integers,
+        times: Floats,
+        values: Floats,
+        live_from: float = -math.inf,
+        /,
+        **flows: Floats,
     ) -> None:
         """Feed a batch. Events before the time `live_from` are only history."""
         now = self.clock()
         try:
-            events = self.engine.feed_rows(rows, times, values, now=now)
+            events = self.engine.feed_rows(rows, times, values, now, **flows)
         except Exception:
             # Kept out of the journal, so that a fault cannot recur at every start.
             log.exception("A batch of %d samples is lost to a fault in queuewatch.", len(rows))
             return
         if self._recorder:
-            self._recorder.fed(rows, times, values, now)
+            self._recorder.fed(rows, times, values, flows, now)
         self.raised += len(events)
         for event in events:
             self._announce(event, event.time >= live_from)
@@ -85,6 +91,14 @@ class Watch:
             self._recorder.ticked(now)
         for event in events:
             self._announce(event, True)
+
+    def mark(self, name: str, incident: str, verdict: Verdict | None) -> bool:
+        """`Engine.mark`, made to survive a crash. False also for a stream that is not open."""
+        if name not in self.engine or not self.engine.mark(name, incident, verdict):
+            return False
+        if self._recorder:
+            self._recorder.judged(self.engine.rows[name], incident, verdict)
+        return True
 
     def expire(self, silence: float) -> list[str]:
         """Forget the streams unheard for `silence` seconds. No batch may be waiting."""

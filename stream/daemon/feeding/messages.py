@@ -6,6 +6,10 @@ from datetime import UTC, datetime
 
 import msgspec
 
+from queuewatch.detectors.errors import InputError
+from queuewatch.stream.daemon.feeding.batcher import Flows
+from queuewatch.stream.flows import ROLES, require_role
+
 # No feed is older, and arithmetic on a grid stays exact from here on.
 EARLIEST = datetime(1900, 1, 1, tzinfo=UTC).timestamp()
 # Graphite text is read this many bytes at a time: a few milliseconds of work.
@@ -20,9 +24,19 @@ class Refusal(Exception):
         self.reason = reason
 
 
+_Flow = float | list[float | None] | None
+_NO_FLOWS: Flows = {}
+
+
 class _Body(msgspec.Struct, gc=False):
     value: float | list[float | None]
     time: float | list[float] | None = None
+    arrived: _Flow = None
+    completed: _Flow = None
+    arrival_rate: _Flow = None
+    completion_rate: _Flow = None
+    consumers: _Flow = None
+    age: _Flow = None
 
 
 _decode = msgspec.json.Decoder(_Body).decode
@@ -30,8 +44,11 @@ _decode = msgspec.json.Decoder(_Body).decode
 
 def read_json(
     text: bytes, received: float, latest: float
-) -> tuple[float, float] | tuple[list[float], list[float | None]]:
-    """The time and value in a JSON body, or lists of them. No time may be after `latest`."""
+) -> tuple[float, float, Flows] | tuple[list[float], list[float | None], Flows]:
+    """The time and value in a JSON body, or lists of them, and their flows, always as lists.
+
+    No time may be after `latest`.
+    """
     try:
         body = _decode(text)
     except (msgspec.DecodeError, ValueError, RecursionError) as error:
@@ -39,7 +56,13 @@ def read_json(
             raise Refusal("malformed", str(error)) from None
         # NaN is not JSON, but Python's json module writes it for a missing value.
         return read_json(text.replace(b"NaN", b"null"), received, latest)
-    time, value = body.time, body.value
+    time, value, flows = body.time, body.value, _NO_FLOWS
+    # Spelled out, because a loop over the roles would slow every message that has none.
+    if not (
+        body.arrived is body.completed is body.arrival_rate is body.completion_rate is None
+        and body.consumers is body.age is None
+    ):
+        flows = _read_flows(body)
     if isinstance(value, float):
         if isinstance(time, list):
             raise Refusal("malformed", "`time` is an array but `value` is a number")
@@ -47,11 +70,35 @@ def read_json(
             time = received
         if not EARLIEST <= time <= latest:
             raise _bad_time(time, latest)
-        return time, value
+        return time, value, flows
     if not isinstance(time, list) or len(time) != len(value):
         raise Refusal("malformed", "an array of values needs an array of as many times")
     check_times(time, latest)
-    return time, value
+    return time, value, flows
+
+
+def _read_flows(body: _Body) -> Flows:
+    flows = {}
+    for role in ROLES:
+        if (given := getattr(body, role)) is None:
+            continue
+        if type(given) is not type(body.value):
+            raise Refusal("malformed", f"`{role}` and `value` must be both numbers or both arrays")
+        flows[role] = given if isinstance(given, list) else [given]
+    if isinstance(body.value, list):
+        check_flows(flows, len(body.value))
+    return flows
+
+
+def check_flows(flows: Flows, samples: int) -> None:
+    """Refuse `flows` unless each is a role, with a figure for each sample."""
+    for role, column in flows.items():
+        try:
+            require_role(role)
+        except InputError as error:
+            raise Refusal("malformed", str(error)) from None
+        if len(column) != samples:
+            raise Refusal("malformed", f"`{role}` has {len(column)} figures for {samples} values")
 
 
 def read_line(line: bytes, received: float, latest: float) -> tuple[bytes, float, float]:

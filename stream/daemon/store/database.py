@@ -54,11 +54,14 @@ class Snapshot(NamedTuple):
     state: bytes | None
 
 
+EntryKind = Literal["rules", "samples", "flows", "tick", "mark"]
+
+
 class Entry(NamedTuple):
     """One call to the engine."""
 
     position: int
-    kind: Literal["rules", "samples", "tick"]
+    kind: EntryKind
     clock: float
     body: bytes
 

@@ -1,14 +1,20 @@
 """Collecting what a running daemon must store, and deciding when streams get a snapshot."""
 
-from typing import Literal
+from collections.abc import Mapping
 
 import numpy as np
 
 from queuewatch.detectors.arrays import Floats, Integers
 from queuewatch.stream.daemon.setup.rules import Rules
-from queuewatch.stream.daemon.store.database import Changes, Entry, Record, Snapshot
-from queuewatch.stream.daemon.store.journal import encode_rules, encode_samples
+from queuewatch.stream.daemon.store.database import Changes, Entry, EntryKind, Record, Snapshot
+from queuewatch.stream.daemon.store.journal import (
+    encode_flows,
+    encode_mark,
+    encode_rules,
+    encode_samples,
+)
 from queuewatch.stream.daemon.store.restoring import Restored
+from queuewatch.stream.events import Verdict
 
 # A round of snapshots starts when the journal holds this many samples a stream. By then it takes
 # about as long to replay, and about as much disk, as the snapshots do.
@@ -18,6 +24,7 @@ _FEWEST_SAMPLES = 100_000
 _MOST_ENTRIES = 3_600
 # Samples kept in memory while the disk takes nothing: 100 MB.
 _MOST_UNSAVED = 4_000_000
+_SAMPLE_SIZE = 24  # Bytes. Flows count as the samples that would take as many.
 
 
 class Recorder:
@@ -59,21 +66,37 @@ class Recorder:
         self._changes.snapshots.pop(stream, None)
         self._changes.removed.append(stream)
 
-    def fed(self, rows: Integers, times: Floats, values: Floats, clock: float) -> None:
+    def fed(
+        self,
+        rows: Integers,
+        times: Floats,
+        values: Floats,
+        flows: Mapping[str, Floats],
+        clock: float,
+    ) -> None:
         if self._unsaved > _MOST_UNSAVED:
             # To each stream this is a gap in its feed, until its next snapshot mends it.
-            self._changes.entries = [e for e in self._changes.entries if e.kind == "rules"]
+            self._changes.entries = [
+                e for e in self._changes.entries if e.kind in ("rules", "mark")
+            ]
             self._unsaved, self._overdue = 0, True
         self._clock = clock
-        self._append("samples", encode_samples(self._ids[rows], times, values))
+        body = encode_samples(self._ids[rows], times, values)
+        if flows:
+            body = encode_flows(body, flows)
+        self._append("flows" if flows else "samples", body)
         self._samples += len(rows)
-        self._unsaved += len(rows)
+        self._unsaved += len(body) // _SAMPLE_SIZE
         self.urgent = True
 
     def ticked(self, clock: float) -> None:
         self._clock = clock
         self._append("tick", b"")
         self._unsaved += 8  # An entry takes the memory of a few samples.
+
+    def judged(self, row: int, incident: str, verdict: Verdict | None) -> None:
+        self._append("mark", encode_mark(int(self._ids[row]), incident, verdict))
+        self.urgent = True
 
     def reconfigured(self, rules: Rules) -> None:
         self._rules = rules
@@ -146,7 +169,7 @@ class Recorder:
             or self._position - self._since >= max(_MOST_ENTRIES, self.streams)
         )
 
-    def _append(self, kind: Literal["rules", "samples", "tick"], body: bytes) -> None:
+    def _append(self, kind: EntryKind, body: bytes) -> None:
         self._position += 1
         self._changes.entries.append(Entry(self._position, kind, self._clock, body))
 

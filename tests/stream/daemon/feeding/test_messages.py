@@ -16,6 +16,7 @@ from queuewatch.stream.daemon.feeding.messages import (
     read_name,
     read_regular,
 )
+from queuewatch.stream.flows import ROLES, as_flows
 
 NOW, LATEST = 1_800_000_000.0, 1_830_000_000.0
 times = st.floats(0, LATEST)
@@ -24,12 +25,16 @@ documents = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=5),
     lambda inner: (
         st.lists(inner, max_size=4)
-        | st.dictionaries(st.sampled_from(["time", "value", "other"]), inner)
+        | st.dictionaries(st.sampled_from(["time", "value", "other", "arrived", "age"]), inner)
     ),
 )
 
 
-def usable(moments, numbers):
+def flows_of(flows):
+    return {role: np.array(column, float) for role, column in flows.items()}
+
+
+def usable(moments, numbers, flows=None):
     """What the engine may be given."""
     moments, numbers = np.array(moments, float, ndmin=1), np.array(numbers, float, ndmin=1)
     in_range = ((moments >= EARLIEST) & (moments <= LATEST)).all()
@@ -37,28 +42,50 @@ def usable(moments, numbers):
         moments.shape == numbers.shape == (len(moments),)
         and in_range
         and not np.isinf(numbers).any()
+        and as_flows(flows_of(flows or {}), len(moments)) is not None
     )
 
 
 @given(times, values)
 def test_a_sample_reads_back_exactly(time, value):
     body = json.dumps({"time": time, "value": value}).encode()
-    assert read_json(body, NOW, LATEST) == (time, value)
+    assert read_json(body, NOW, LATEST) == (time, value, {})
     assert read_line(f" q\t{value!r}  {time!r}\r".encode(), NOW, LATEST) == (b"q", time, value)
 
 
 @given(st.lists(st.tuples(times, values | st.none() | st.just(math.nan))))
 def test_arrays_read_back_with_their_missing_values(samples):
     sent = {"time": [time for time, _ in samples], "value": [value for _, value in samples]}
-    moments, numbers = read_json(json.dumps(sent).encode(), NOW, LATEST)
+    moments, numbers, _ = read_json(json.dumps(sent).encode(), NOW, LATEST)
     np.testing.assert_array_equal(moments, sent["time"])
     np.testing.assert_array_equal(
         np.array(numbers, dtype=float), np.array(sent["value"], dtype=float)
     )
 
 
+figures = values | st.none() | st.just(math.nan)
+
+
+@given(
+    st.lists(st.fixed_dictionaries(dict.fromkeys(ROLES, figures))), st.sets(st.sampled_from(ROLES))
+)
+def test_any_choice_of_flows_reads_back_singly_and_in_arrays(samples, roles):
+    def table(document, count):
+        return as_flows(flows_of(read_json(json.dumps(document).encode(), NOW, LATEST)[2]), count)
+
+    columns = {role: [sample[role] for sample in samples] for role in roles}
+    count = len(samples)
+    wanted = as_flows(flows_of(columns), count)
+    np.testing.assert_array_equal(
+        table({"time": [1] * count, "value": [2] * count, **columns}, count), wanted
+    )
+    for sample, row in zip(samples, wanted, strict=bool(roles)):
+        read = table({"value": 2, **{role: sample[role] for role in roles}}, 1)
+        np.testing.assert_array_equal(read[0] if len(read) else np.full(len(ROLES), np.nan), row)
+
+
 def test_a_sample_without_a_time_gets_the_time_of_receipt():
-    assert read_json(b'{"value": 3, "host": "a"}', NOW, LATEST) == (NOW, 3)
+    assert read_json(b'{"value": 3, "host": "a"}', NOW, LATEST) == (NOW, 3, {})
     assert read_line(b"q 3", NOW, LATEST) == read_line(b"q 3 -1", NOW, LATEST) == (b"q", NOW, 3)
 
 
@@ -80,6 +107,10 @@ def test_a_sample_without_a_time_gets_the_time_of_receipt():
         (b'{"time": [null], "value": [1]}', "malformed", "got `null`"),
         (b'{"time": [1], "value": [[1]]}', "malformed", "got `array`"),
         (b'{"value": 1, "x": ' + b"[" * 500_000, "malformed", "recursion"),
+        (b'{"value": 1, "arrived": [1]}', "malformed", "`arrived` and `value` must be both"),
+        (b'{"time": [1], "value": [1], "age": 1}', "malformed", "`age` and `value` must be both"),
+        (b'{"time": [1], "value": [1], "age": [1, 2]}', "malformed", "`age` has 2 figures for 1"),
+        (b'{"value": 1, "consumers": "two"}', "malformed", "got `str` - at .*consumers"),
         (b'{"time": 1800000000000, "value": 1}', "bad_time", "in seconds"),
         (b'{"time": [1, 1e300], "value": [1, 1]}', "bad_time", "future"),
         (b'{"time": -1e18, "value": 1}', "bad_time", "not a Unix time"),
@@ -153,6 +184,8 @@ def test_mutated_messages_are_usable_or_refused():
     seeds = [
         b'{"time": [1.5, 2], "value": [3, null]}',
         b'{"time": 1, "value": 2}',
+        b'{"time": [1, 2], "value": [3, 4], "arrived": [5, null], "age": [0, 1.5]}',
+        b'{"value": 2, "completed": 7, "consumers": null}',
         b"q 12 1790000000",
     ]
     pieces = [
@@ -179,7 +212,8 @@ def test_mutated_messages_are_usable_or_refused():
             text[at : at + rng.randint(0, 2)] = rng.choice(pieces)
         for reader in (read_json, read_line):
             try:
-                assert usable(*reader(bytes(text), NOW, LATEST)[-2:]), text
+                read = reader(bytes(text), NOW, LATEST)
+                assert usable(*(read if reader is read_json else read[1:])), text
                 outcomes.add("usable")
             except Refusal as refusal:
                 outcomes.add(refusal.reason)

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from numpy.testing import assert_array_equal
 
 from queuewatch.stream.daemon.feeding.journalled import Watch
 from queuewatch.stream.daemon.setup.rules import Rules
@@ -18,6 +19,7 @@ from queuewatch.stream.daemon.store.restoring import restore
 from queuewatch.stream.engine import Engine
 from queuewatch.stream.settings import Settings
 from tests.daemons import SETTINGS, expected, feed
+from tests.flows import Witness, as_table, flowing
 
 RULES = Rules(SETTINGS)
 
@@ -202,3 +204,40 @@ def test_replay_and_daemon_can_take_turns_with_a_folder(tmp_path):
     life.feed("q", times[thirds[1]], values[thirds[1]])
     life.crash()
     assert offline(thirds[2]) == expected("q", times, values)
+
+
+def test_flows_survive_a_crash_and_cost_their_neighbours_nothing(tmp_path, monkeypatch):
+    witness, life = Witness(monkeypatch), Life(tmp_path)
+    times, values, flows = flowing()
+    rows = np.repeat([life.watch.open("q"), life.watch.open("plain")], 3_000)
+    for half in (slice(3_000), slice(3_000, None)):
+        columns = {r: np.append(c[half], np.full(3_000, np.nan)) for r, c in flows.items()}
+        life.watch.feed(rows, np.tile(times[half], 2), np.tile(values[half], 2), **columns)
+    life.feed("plain", times[-1:] + 1, values[:1])
+    life.crash()
+    revived = Life(tmp_path)
+    assert_array_equal(witness.table(revived.engine, "q"), as_table(times, values, flows))
+    assert np.isnan(witness.table(revived.engine, "plain")[:, 2:]).all()
+    assert portrait(revived.engine) == portrait(life.engine)
+    *_, mixed, plain = revived.database.entries()
+    assert (plain.kind, len(plain.body)) == ("samples", 24)
+    assert len(mixed.body) < 6_000 * 24.5 + 3_000 * 8 * len(flows)
+    revived.crash()
+
+
+def test_a_verdict_is_given_again_only_to_a_stream_whose_snapshot_lacks_it(tmp_path, monkeypatch):
+    given = []
+    monkeypatch.setattr(Engine, "mark", lambda _, *call: given.append(call) or call[1] != "lost")
+    life = Life(tmp_path)
+    for name in ("old", "fresh"):
+        life.feed(name, *feed())
+        assert life.watch.mark(name, "i", "real")
+    assert not life.watch.mark("old", "lost", "real")
+    assert not life.watch.mark("absent", "i", "real")
+    life.recorder.start_round()
+    life.recorder.snapshot(1)
+    assert life.watch.mark("fresh", "i", None)
+    life.crash()
+    given.clear()
+    Life(tmp_path).crash()
+    assert given == [("old", "i", "real"), ("fresh", "i", None)]

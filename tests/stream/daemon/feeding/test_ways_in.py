@@ -1,0 +1,56 @@
+"""However flows reach a daemon, its engine is given the same, and raises the same events."""
+
+import asyncio
+import json
+import random
+
+import numpy as np
+from numpy.testing import assert_array_equal
+
+from queuewatch.stream.engine import Engine
+from tests.daemons import SETTINGS, Inside, feed, raw_socket, until
+from tests.flows import Witness, as_table, cut, flowing
+
+
+def check(daemon, witness, name, times, values, flows):
+    assert_array_equal(witness.table(daemon.view.engine, name), as_table(times, values, flows))
+    wanted = Engine(SETTINGS).feed(name, times, values, **flows)
+    assert wanted
+    assert [event for event in daemon.view.events if event.stream == name] == wanted
+
+
+def test_single_and_batched_messages_beside_a_stream_without_flows(monkeypatch):
+    witness, rng = Witness(monkeypatch), random.Random(1)
+    feeds = {"q": flowing(), "plain": (*(column[:6_000] for column in feed()), {})}
+    bad = b'{"time": [1e9, 1.8e9], "value": [1, 1], "arrived": [1]}'
+    with Inside() as daemon, raw_socket(daemon.listen) as socket:
+        at = 0
+        while at < 6_000:
+            part = slice(at, at := at + rng.choice([1, 1, 1, 40]))
+            for name, (times, values, flows) in feeds.items():
+                body = cut({"time": times, "value": values, **flows}, part)
+                single = part.stop - part.start == 1
+                body = {key: (c[0] if single else c).tolist() for key, c in body.items()}
+                socket.send_multipart([name.encode(), json.dumps(body).encode()])
+            if at % 50 == 0:
+                socket.send_multipart([b"q", bad])
+        until(lambda: daemon.view.samples == 12_000)
+    assert list(+daemon.view.rejected) == ["malformed"]
+    for name, columns in feeds.items():
+        check(daemon, witness, name, *columns)
+
+
+def test_offers_with_history_and_in_pieces(monkeypatch):
+    witness, (times, values, flows) = Witness(monkeypatch), flowing()
+    lists = {role: np.nan_to_num(column, nan=np.inf).tolist() for role, column in flows.items()}
+
+    async def poll(intake):
+        await intake.offer("q", [1.0], [1.0], flows={"arrivals": [1.0]})
+        await intake.offer("q", [1.0], [1.0], flows={"arrived": [1.0, 2.0]})
+        assert "q" not in daemon.view.engine
+        await intake.offer("q", times.tolist(), values.tolist(), times[100], flows=lists)
+
+    with Inside() as daemon:
+        asyncio.run_coroutine_threadsafe(poll(daemon.daemon._intake), daemon._loop).result()
+    assert +daemon.view.rejected == {"malformed": 2}
+    check(daemon, witness, "q", times, values, flows)
