@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 _RUNS, _QUICK_RUNS = 200, 100
 # Fewer samples are scored sooner than another process could start.
 _WORTH_PROCESSES = 20_000
+_PRODUCTION = "production"
 _SCENARIO_FLAGS = {"false_alarm_every", "learn", "interval"}
 
 
@@ -56,7 +57,13 @@ _SCENARIO_FLAGS = {"false_alarm_every", "learn", "interval"}
     metavar="PART[,PART]",
     help="Also score queuewatch without these statistics or charts; 'each' tries all. Repeats.",
 )
-@click.option("--runs", type=int, metavar="N", help=f"Runs of each scenario. [default: {_RUNS}]")
+@click.option("--flows", is_flag=True, help="In production: also give queuewatch both counters.")
+@click.option(
+    "--runs",
+    type=int,
+    metavar="N",
+    help=f"Runs of each scenario. [default: {_RUNS}; in production, 10]",
+)
 @click.option("--seed", type=click.IntRange(0), metavar="N", help="[default: 0]")
 @click.option("--jobs", type=click.IntRange(1, 1024), metavar="N", help="[default: all cores]")
 @click.option("--label-column", metavar="NAME", help="A file's column that is not 0 in incidents.")
@@ -78,6 +85,7 @@ def command(
     peer_names: tuple[str, ...],
     alone: bool,
     without: tuple[str, ...],
+    flows: bool,
     runs: int | None,
     seed: int | None,
     jobs: int | None,
@@ -92,16 +100,29 @@ def command(
 ) -> None:
     """Score queuewatch beside other detectors, tuned to the same rate of false alarms.
 
-    The suites are quick (the default), delay, false-alarms, unfamiliar, causes and hajek-he.
+    The suite production has outages on queues with daily patterns, batch jobs and bursts, and
+    its peer is the best rule "above X for Y minutes". The suites of textbook queues are quick
+    (the default), delay, false-alarms, unfamiliar, causes and hajek-he.
     --plot repeats the work at four rates of false alarms, and draws delay against them.
 
     \b
       queuewatch evaluate
+      queuewatch evaluate production --flows
       queuewatch evaluate my-queue.toml --peer ADWIN --plot delay.png
       queuewatch evaluate month.csv --change 2026-03-14T09:30
       queuewatch evaluate *.csv --label-column Label
     """
     known = [flag for flag in (label_column, change_column, changes) if flag]
+    if _PRODUCTION in sources and not known:
+        if sources[1:] or peer_names or alone or without or plot or within is not None:
+            raise InputError(
+                "production runs by itself, beside the static rule: it takes no other suite, "
+                "and no --peer, --alone, --without, --within or --plot"
+            )
+        _score_production(override(Settings(), detection), flows, runs, seed or 0, jobs, as_json)
+        return
+    if flows:
+        raise InputError("--flows is for the suite production")
     if len(known) > 1:
         raise InputError("give only one of --label-column, --change-column and --change")
     if alone and peer_names:
@@ -116,9 +137,7 @@ def command(
         )
     settings = override(Settings(), detection)
 
-    from queuewatch.detectors.compiled import on_compile
-
-    on_compile(lambda: note("Compiling for this machine, which happens once."))
+    _announce_compiling()
     from queuewatch.sim.evaluation import CURVE, STANDARD_PEERS, find_peer
 
     peers = [] if alone else [find_peer(name) for name in peer_names or STANDARD_PEERS]
@@ -137,6 +156,30 @@ def command(
     _show(found, plot, as_json)
 
 
+def _announce_compiling() -> None:
+    from queuewatch.detectors.compiled import on_compile
+
+    on_compile(lambda: note("Compiling for this machine, which happens once."))
+
+
+def _score_production(
+    settings: Settings, flows: bool, runs: int | None, seed: int, jobs: int | None, as_json: bool
+) -> None:
+    _announce_compiling()
+    from queuewatch.sim.production.layout import production_tables
+    from queuewatch.sim.production.scoring import RUNS, evaluate_production
+
+    runs = RUNS if runs is None else runs
+    with _workers(jobs) as workers:
+        found = evaluate_production(
+            settings=settings, flows=flows, runs=runs, seed=seed, workers=workers
+        )
+    if as_json:
+        print_json(asdict(found))
+    else:
+        _print_tables(*production_tables(found))
+
+
 def _load(source: str, given: dict[str, Any]) -> list["Scenario"]:
     from queuewatch.sim.evaluation import SUITES, read_scenario
 
@@ -149,7 +192,8 @@ def _load(source: str, given: dict[str, Any]) -> list["Scenario"]:
         raise InputError(
             f"{source}: say where its changes are, with --change, --change-column or --label-column"
         )
-    raise InputError(f"{source!r} is neither a file nor one of the suites {', '.join(SUITES)}")
+    names = ", ".join([*SUITES, _PRODUCTION])
+    raise InputError(f"{source!r} is neither a file nor one of the suites {names}")
 
 
 def _score_scenarios(
@@ -276,14 +320,17 @@ def _show(found: "Curve", plot: Path | None, as_json: bool) -> None:
         others = [{"factor": f, **asdict(each)} for f, each in found.items() if f != 1]
         print_json(asdict(found[1]) | ({"curve": others} if others else {}))
     else:
-        tables, legend = explained(found[1])
-        for table in tables:
-            _print_table(table)
-        click.echo(legend)
+        _print_tables(*explained(found[1]))
     if plot:
         from queuewatch.sim.evaluation.plot import draw_curves
 
         draw_curves(list(found.values())).savefig(plot)
+
+
+def _print_tables(tables: Sequence["Table"], legend: str) -> None:
+    for table in tables:
+        _print_table(table)
+    click.echo(legend)
 
 
 def _print_table(table: "Table") -> None:

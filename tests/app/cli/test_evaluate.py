@@ -6,6 +6,7 @@ import pytest
 from click.testing import CliRunner
 
 from queuewatch.cli.main import main
+from queuewatch.sim.production.shapes import SHAPES
 
 START = 1_767_225_600  # 2026-01-01, UTC
 SCENARIO = """
@@ -55,6 +56,13 @@ def test_a_name_stays_text_in_the_table_and_the_plot(tmp_path):
     assert ElementTree.parse(tmp_path / "curve.svg").getroot().tag.endswith("svg")
 
 
+def test_production_prints_a_row_for_each_shape():
+    lines = evaluate("production --flows --runs 1").stdout.splitlines()
+    backlogs = lines[3 : 3 + len(SHAPES)]
+    assert [line.split("  ")[0] for line in backlogs] == list(SHAPES)
+    assert any(line.startswith("consumers_stopped") for line in lines)
+
+
 @pytest.mark.parametrize(
     "line",
     [
@@ -90,6 +98,10 @@ def test_each_way_to_say_where_the_change_is(line):
         ("quick --alone --peer ADWIN", "contradict"),
         ("false-alarms --plot a.png", "none of these scenarios has a change"),
         ("hajek-he --interval 4", "once a slot"),
+        ("quick --flows", "--flows is for the suite production"),
+        ("production quick", "runs by itself"),
+        ("production --plot a.png", "runs by itself"),
+        ("production --runs 0", "runs must be from 1"),
     ],
 )
 def test_bad_input_is_explained(line, message):
