@@ -81,7 +81,8 @@ class Queue:
         resets = np.searchsorted(self._resets, at, side="right")
 
         def counter(counts: Floats) -> Floats:
-            return counts[at] - np.append(0, counts[self._resets])[resets]
+            shown: Floats = counts[at] - np.append(0, counts[self._resets])[resets]
+            return shown
 
         return Samples(
             time=EPOCH + self._clock[at],
