@@ -225,8 +225,13 @@ def _named(**tables: tuple[Any, ...]) -> tuple[Any, ...]:
             name = spec.name or (f"{kind}-{index + 1}" if index else kind)
             if name in servers or name == "zeromq":
                 raise InputError(f"{kind}[{index}].name: {name!r} is already in use")
-            if spec.token and urlsplit(spec.url.reveal()).username is not None:
+            with_user = urlsplit(spec.url.reveal()).username is not None
+            if spec.token and with_user:
                 raise InputError(f"{kind}[{index}].token: the URL already has a user name")
+            if (spec.token or with_user) and "authorization" in map(str.lower, spec.headers):
+                raise InputError(
+                    f"{kind}[{index}].headers: `token` or the URL already gives Authorization"
+                )
             servers[name] = replace(spec, name=name)
     return tuple(servers.values())
 

@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 import msgspec
 
 from queuewatch.detectors.errors import InputError
-from queuewatch.stream.daemon.setup.plan import Duration, Secret, Size, Url, Wait
+from queuewatch.stream.daemon.setup.plan import Duration, Header, Secret, Size, Url, Wait
 from queuewatch.stream.durations import DAY, parse_duration
 
 _SIZE = re.compile(r"(\d{1,15}(?:\.\d+)?)\s*(?:([KMG])i?)?B?", re.IGNORECASE)
@@ -28,6 +28,8 @@ def read_value(folder: Path, kind: type, value: Any) -> Any:
         return _url(folder, value)
     if kind is Secret:
         return token(_secret(folder, value))
+    if kind is Header:
+        return _header(folder, value)
     if kind is Path:
         if not isinstance(value, str) or not value or "\0" in value:
             raise InputError("expected a path")
@@ -80,6 +82,13 @@ def _secret(folder: Path, value: Any) -> str:
                 raise InputError(f"the environment variable {name} is not set")
             return os.environ[name].strip()
     raise InputError(f"a secret does not belong in this file: {_HOW_TO_HIDE}")
+
+
+def _header(folder: Path, value: Any) -> Header:
+    text = str(value) if type(value) in (str, int) else _secret(folder, value)
+    if not re.fullmatch(r"[ -~]*", text):
+        raise InputError("a header's value is one line of printable ASCII")
+    return Header(text)
 
 
 def _url(folder: Path, value: Any) -> Url:

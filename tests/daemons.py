@@ -147,7 +147,10 @@ class Inside:
 
 
 class Server:
-    """An HTTP server that keeps the JSON it accepts. `answer(request)` gives status and body."""
+    """An HTTP server that keeps the JSON it accepts.
+
+    `answer(request)` gives the status, the body and any further headers as pairs.
+    """
 
     def __init__(self, answer=lambda request: (200, b""), port=0):
         self.answer, self.accepted, self.requests = answer, [], []
@@ -157,13 +160,15 @@ class Server:
             def do_GET(self):
                 length = int(self.headers.get("Content-Length", 0))
                 self.document = json.loads(self.rfile.read(length)) if length else None
-                status, body = server.answer(self)
+                status, body, *headers = server.answer(self)
                 server.requests.append(self)
                 if status == 200 and length:
                     server.accepted.append(self.document)
                 self.send_response(status)
                 self.send_header("Content-Length", str(len(body)))
                 self.send_header("Location", "/elsewhere")
+                for header in headers:
+                    self.send_header(*header)
                 self.end_headers()
                 self.wfile.write(body)
 

@@ -1,19 +1,25 @@
 """HTTP requests to other servers, with bounded answers and errors that hold no secret."""
 
+import base64
 import os
+import socket
 import ssl
-from typing import Any, Self
-from urllib.parse import urlsplit
+from collections.abc import Mapping
+from typing import Self
+from urllib.parse import quote, unquote, urlencode, urlsplit
 
 import aiohttp
 import msgspec
 from yarl import URL
 
 from queuewatch.stream.daemon.net.addresses import is_local
+from queuewatch.stream.daemon.net.complaints import read_reason, read_retry_after
 from queuewatch.stream.daemon.setup.plan import Remote
 
 # Bytes read of an answer that matters only for its status.
 _SHORT = 2_048
+# These stay as they are in a URL, since a signature may cover its exact spelling.
+_AS_GIVEN = "%/?:@!$&'()*+,;=[]"
 
 
 class RemoteError(Exception):
@@ -22,11 +28,21 @@ class RemoteError(Exception):
     Attributes:
         status: That of the answer, or 0 if there was none.
         body: The start of the answer. It may quote the request, so think before showing it.
+        reason: The server's own words, without our secrets. The message ends with them too.
+        retry_after: Seconds for which the server asks to be left alone, if it does.
     """
 
-    def __init__(self, problem: str, status: int = 0, body: bytes = b"") -> None:
-        super().__init__(problem)
-        self.status, self.body = status, body
+    def __init__(
+        self,
+        problem: str,
+        status: int = 0,
+        body: bytes = b"",
+        *,
+        reason: str = "",
+        retry_after: float | None = None,
+    ) -> None:
+        super().__init__(f"{problem}: {reason}" if reason else problem)
+        self.status, self.body, self.reason, self.retry_after = status, body, reason, retry_after
 
 
 class TooLarge(RemoteError):
@@ -38,14 +54,14 @@ class Client:
 
     def __init__(self, remote: Remote) -> None:
         self._remote = remote
+        self._headers = {name: value.reveal() for name, value in remote.headers.items()}
+        if remote.token:
+            self._headers["Authorization"] = f"Bearer {remote.token.reveal()}"
 
     async def __aenter__(self) -> Self:
         remote = self._remote
-        headers = {"User-Agent": "queuewatch"}
-        if remote.token:
-            headers["Authorization"] = f"Bearer {remote.token.reveal()}"
         self._session = aiohttp.ClientSession(
-            headers=headers,
+            headers={"User-Agent": "queuewatch"},
             timeout=aiohttp.ClientTimeout(total=remote.timeout),
             trust_env=not is_local(urlsplit(remote.url.reveal()).hostname or ""),  # Proxies.
         )
@@ -54,26 +70,43 @@ class Client:
     async def __aexit__(self, *_: object) -> None:
         await self._session.close()
 
-    async def get(self, path: str, largest: int, **details: Any) -> bytes:
-        """The answer at `path` below the server's URL."""
-        body = await self._request("GET", path, largest, **details)
+    async def get(
+        self,
+        path: str,
+        largest: int,
+        *,
+        params: Mapping[str, object] | None = None,
+        headers: Mapping[str, str] | None = None,
+    ) -> bytes:
+        """The answer at `path` below the server's URL. Escapes in `path` are sent as they are."""
+        body = await self._request(path, largest, params or {}, headers or {}, None)
         if len(body) > largest:
             raise TooLarge(f"the answer has more than {largest} bytes (limits.response_size)")
         return body
 
     async def post(self, path: str, document: object) -> None:
         headers = {"Content-Type": "application/json"}
-        await self._request(
-            "POST", path, _SHORT, data=msgspec.json.encode(document), headers=headers
-        )
+        await self._request(path, _SHORT, {}, headers, msgspec.json.encode(document))
 
-    async def _request(self, method: str, path: str, largest: int, **details: Any) -> bytes:
+    async def _request(
+        self,
+        path: str,
+        largest: int,
+        params: Mapping[str, object],
+        headers: Mapping[str, str],
+        data: bytes | None,
+    ) -> bytes:
+        # The user's headers win over ours, in whatever case they are written.
+        merged = {
+            name.lower(): (name, text) for name, text in (*headers.items(), *self._headers.items())
+        }
         try:
-            url = URL(self._remote.url.reveal())
-            if path and not url.path.rstrip("/").endswith(path):
-                url = (url / path).with_query(url.query)
             async with self._session.request(
-                method, url, allow_redirects=False, **details
+                "GET" if data is None else "POST",
+                self._url(path, params),
+                headers=dict(merged.values()),
+                data=data,
+                allow_redirects=False,
             ) as response:
                 good = 200 <= response.status < 300
                 body = bytearray()
@@ -86,8 +119,35 @@ class Client:
         except (aiohttp.ClientError, OSError, ValueError) as error:
             raise RemoteError(_describe(error)) from None
         if not good:
-            raise RemoteError(f"HTTP status {response.status}", response.status, bytes(body))
+            raise RemoteError(
+                f"HTTP status {response.status}",
+                response.status,
+                bytes(body),
+                reason=self.safe_to_show(bytes(body)),
+                retry_after=read_retry_after(response.headers.get("Retry-After", "")),
+            )
         return bytes(body)
+
+    def safe_to_show(self, said: bytes) -> str:
+        """What the server `said`, as one short line without the URL, the token or the headers."""
+        url = urlsplit(self._remote.url.reveal())
+        secrets = [url.path, url.query, *self._headers.values()]
+        if self._remote.token:
+            secrets.append(self._remote.token.reveal())
+        if url.username is not None:
+            pair = unquote(f"{url.username}:{url.password or ''}")
+            secrets += [url.password or url.username, base64.b64encode(pair.encode()).decode()]
+        return read_reason(said, secrets)
+
+    def _url(self, path: str, params: Mapping[str, object]) -> URL:
+        given = urlsplit(self._remote.url.reveal())
+        place = given.path
+        if path and not place.rstrip("/").endswith(path):
+            place = f"{place.rstrip('/')}/{path}"
+        query = "&".join(filter(None, [given.query, urlencode(params)]))
+        server = str(URL(f"{given.scheme}://{given.netloc}")).rstrip("/")
+        rest = (place or "/") + (f"?{query}" if query else "")
+        return URL(server + quote(rest, _AS_GIVEN), encoded=True)
 
 
 def _describe(error: Exception) -> str:
@@ -96,7 +156,9 @@ def _describe(error: Exception) -> str:
         return "the server's certificate is not trusted (SSL_CERT_FILE names other authorities)"
     if isinstance(error, ssl.SSLError):
         return "the TLS handshake failed"
-    if isinstance(error, aiohttp.ClientConnectorDNSError):
+    if isinstance(error, aiohttp.ClientConnectorError) and isinstance(
+        error.os_error, socket.gaierror
+    ):
         return "the host name was not found"
     if isinstance(error, OSError) and error.errno:
         return os.strerror(error.errno)

@@ -16,6 +16,7 @@ _UsualType = Literal["alarm", "recovered", "settled", "stale", "stuck", "resumed
 EventType = Literal[_UsualType, "recurring"]
 Count = Annotated[int, Meta(ge=1, le=2**40)]
 Text = Annotated[str, Meta(min_length=1)]
+HeaderName = Annotated[str, Meta(pattern=r"^[a-zA-Z0-9_!#$%&'*+.^`|~-]+\Z")]
 
 MEGABYTE = 2**20
 
@@ -49,6 +50,10 @@ class Url(Secret):
     """An HTTP URL. That of a webhook is often its password, so none is ever shown."""
 
 
+class Header(Secret):
+    """The value of an HTTP header. It may be written in the file, but is never shown."""
+
+
 class Table(Struct, frozen=True, forbid_unknown_fields=True):
     """A table of the configuration file."""
 
@@ -73,6 +78,7 @@ class Remote(Table, frozen=True, kw_only=True):
     url: Url
     name: str = ""
     token: Secret | None = None
+    headers: dict[HeaderName, Header] = {}
     timeout: Duration = Duration(10)
 
 
