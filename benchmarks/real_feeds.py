@@ -5,26 +5,20 @@ docs/evaluation.md says where each comes from.
 """
 
 import os
-from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
 import click
 import numpy as np
 
+from benchmarks.recorded_faults import broker_faults, flink_outages
 from benchmarks.tables import DOCS, markdown, rewrite
 from queuewatch.sim.evaluation import (
-    STANDARD_PEERS,
-    Workers,
     changes_in,
     evaluate_files,
-    find_peer,
     with_changes,
-    with_labels,
 )
 from queuewatch.sim.evaluation.labelled import events_of
-from queuewatch.sim.evaluation.tables import file_tables
-from queuewatch.sim.evaluation.tuning import Peer
 from queuewatch.stream.durations import DAY, HOUR, format_duration
 from queuewatch.stream.events import Event
 from queuewatch.stream.files import Feed, ReadOptions, read
@@ -49,13 +43,6 @@ def alarms_of(feed: Feed, settings: Settings = WEEKLY) -> list[Event]:
     return [event for event in events_of(feed, settings) if event.type == "alarm"]
 
 
-def listing(events: list[Event]) -> str:
-    rows = [
-        [clock(e.time), e.type, e.direction or "", e.cause or "", e.statistic or ""] for e in events
-    ]
-    return markdown(["Time", "Event", "Direction", "Cause", "Statistic"], rows)
-
-
 def call_centre(data: Path) -> dict[str, str]:
     events = events_of(read(data / "call-centre/january.csv").feeds[0], WEEKLY)
     alarms = [event for event in events if event.type == "alarm"]
@@ -70,10 +57,7 @@ def call_centre(data: Path) -> dict[str, str]:
         ["Alarms after day 14", sum(a.time >= at(1999, 1, 15) for a in alarms), "at most 5"],
         ["No calls on 11 and 12 January", outage[0] if outage else "not reported", "reported"],
     ]
-    return {
-        "call-centre": markdown(["What", "Result", "Target"], rows),
-        "call-centre-events": listing(events),
-    }
+    return {"call-centre": markdown(["What", "Result", "Target"], rows)}
 
 
 def altered_calls(data: Path, seed: int) -> dict[str, str]:
@@ -107,19 +91,6 @@ def altered_calls(data: Path, seed: int) -> dict[str, str]:
     return {"altered-calls": markdown(["Day", "Half dropped", "Twice as long", "Unaltered"], rows)}
 
 
-def cloud_gauges(data: Path, peers: list[Peer], workers: Workers) -> dict[str, str]:
-    truths = []
-    for path in sorted(data.glob("cloud-gauges/*.csv")):
-        feeds = {f.name: f for f in read(path, ReadOptions(columns=("Value", "Label"))).feeds}
-        truths.append(with_labels(replace(feeds["Value"], name=path.stem), feeds["Label"]))
-    by_feed, overall = file_tables(evaluate_files(truths, WEEKLY, peers, workers))
-    ours = [row for row in by_feed.rows if row[1] == "queuewatch"]
-    return {
-        "cloud-gauges": markdown(overall.header, overall.rows),
-        "cloud-gauges-feeds": markdown(by_feed.header, ours),
-    }
-
-
 def validators(data: Path) -> dict[str, str]:
     options = ReadOptions(time_column="date", columns=("exit_queue",))
     feed = read(data / "validator-queue/historical_data.json", options).feeds[0]
@@ -150,36 +121,33 @@ def kafka(data: Path) -> dict[str, str]:
     return {"kafka": markdown(header, rows)}
 
 
-PARTS = ("call-centre", "altered-calls", "cloud-gauges", "validators", "kafka")
+PARTS = ("flink-outages", "brokers", "call-centre", "altered-calls", "validators", "kafka")
 
 
 @click.command()
 @click.argument("parts", nargs=-1, type=click.Choice(PARTS))
-@click.option("--alone", is_flag=True, help="Leave out the peers, whose tuning takes the time.")
 @click.option("--seed", default=0, help="Chooses the calls that are dropped.")
-@click.option("--jobs", type=click.IntRange(1), help="Processes. [default: all cores]")
 @click.option("--write", is_flag=True, help="Rewrite the tables of docs/evaluation.md.")
-def main(parts: tuple[str, ...], alone: bool, seed: int, jobs: int | None, write: bool) -> None:
+def main(parts: tuple[str, ...], seed: int, write: bool) -> None:
     """Measure the PARTS named, or all of them."""
     data = Path(os.environ.get("QUEUEWATCH_DATA", ""))
     if not os.environ.get("QUEUEWATCH_DATA") or not data.is_dir():
         click.echo("Skipped: set QUEUEWATCH_DATA to the folder of real feeds.", err=True)
         return
-    peers = [] if alone else [find_peer(name) for name in STANDARD_PEERS]
-    with Workers(1 if alone else jobs) as workers:
-        measures = {
-            "call-centre": lambda: call_centre(data),
-            "altered-calls": lambda: altered_calls(data, seed),
-            "cloud-gauges": lambda: cloud_gauges(data, peers, workers),
-            "validators": lambda: validators(data),
-            "kafka": lambda: kafka(data),
-        }
-        for part in parts or PARTS:
-            tables = measures[part]()
-            for name, table in tables.items():
-                click.echo(f"{name}\n\n{table}\n")
-            if write:
-                rewrite(DOCS / "evaluation.md", tables)
+    measures = {
+        "flink-outages": flink_outages,
+        "brokers": broker_faults,
+        "call-centre": call_centre,
+        "altered-calls": lambda data: altered_calls(data, seed),
+        "validators": validators,
+        "kafka": kafka,
+    }
+    for part in parts or PARTS:
+        tables = measures[part](data)
+        for name, table in tables.items():
+            click.echo(f"{name}\n\n{table}\n")
+        if write:
+            rewrite(DOCS / "evaluation.md", tables)
 
 
 if __name__ == "__main__":
