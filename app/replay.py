@@ -1,5 +1,6 @@
 """Run the engine over recorded feeds, on all cores."""
 
+import math
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -98,16 +99,17 @@ def _feed(
     stopping: threading.Event,
 ) -> tuple[list[Event], Trace | None]:
     if traced:
-        events, trace = engine.trace(feed.name, feed.times, feed.values)
+        events, trace = engine.trace(feed.name, feed.times, feed.values, **feed.flows)
         advance(len(feed.times))
         return events, trace
     events = []
     for start in range(0, len(feed.times), _CHUNK):
         if stopping.is_set():
             raise InterruptedError
-        times, values = feed.times[start : start + _CHUNK], feed.values[start : start + _CHUNK]
-        events += engine.feed(feed.name, times, values)
-        advance(len(times))
+        rows = slice(start, start + _CHUNK)
+        flows = {role: column[rows] for role, column in feed.flows.items()}
+        events += engine.feed(feed.name, feed.times[rows], feed.values[rows], math.nan, **flows)
+        advance(len(feed.times[rows]))
     return events, None
 
 

@@ -1,15 +1,17 @@
 """The feeds of several files as one set of streams."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
+from queuewatch.detectors.arrays import Floats
 from queuewatch.stream.files import Feed, ReadOptions, Recording, read
 from queuewatch.stream.files.names import counted, listing
+from queuewatch.stream.flows import ROLES
 from queuewatch.stream.settings import Settings
 
 # Exports of adjoining periods may differ on the sample where one was cut off.
@@ -95,15 +97,24 @@ def _joined(parts: Sequence[Feed]) -> Feed | None:
     longest = max(part.times[-1] - part.times[0] for part in parts)
     if any(b.times[0] - a.times[-1] > _LONGEST_PAUSE * longest for a, b in pairwise(parts)):
         return None
-    times, values = [parts[0].times], [parts[0].values]
-    for part in parts[1:]:
-        old = slice(int(np.searchsorted(times[-1], part.times[0])), None)
-        new = slice(int(np.searchsorted(part.times, times[-1][-1], side="right")))
-        if not np.array_equal(times[-1][old], part.times[new]):
+    kept = []  # Of each part, the samples before the next one begins.
+    for earlier, later in pairwise(parts):
+        old = slice(int(np.searchsorted(earlier.times, later.times[0])), None)
+        new = slice(int(np.searchsorted(later.times, earlier.times[-1], side="right")))
+        if not np.array_equal(earlier.times[old], later.times[new]):
             return None
-        if np.count_nonzero(values[-1][old] != part.values[new]) > _SEAM:
+        if np.count_nonzero(earlier.values[old] != later.values[new]) > _SEAM:
             return None
-        times[-1], values[-1] = times[-1][: old.start], values[-1][: old.start]
-        times.append(part.times)
-        values.append(part.values)
-    return Feed(parts[0].name, np.concatenate(times), np.concatenate(values))
+        kept.append(slice(old.start))
+    kept.append(slice(None))
+
+    def join(columns: Iterable[Floats]) -> Floats:
+        return np.concatenate([column[rows] for column, rows in zip(columns, kept, strict=True)])
+
+    flows = {
+        role: join(part.flows.get(role, np.full(len(part.times), np.nan)) for part in parts)
+        for role in ROLES
+        if any(role in part.flows for part in parts)
+    }
+    times, values = join(part.times for part in parts), join(part.values for part in parts)
+    return Feed(parts[0].name, times, values, flows=flows)

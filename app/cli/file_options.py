@@ -6,6 +6,18 @@ from typing import Any
 
 import click
 
+
+def _roles(context: click.Context, flag: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
+    roles: dict[str, str] = {}
+    for text in texts:
+        role, _, column = (part.strip() for part in text.partition("="))
+        if not column:
+            raise click.BadParameter(f"write ROLE=COLUMN, such as completed=acks, not {text!r}")
+        if roles.setdefault(role, column) != column:
+            raise click.BadParameter(f"{role} is given twice")
+    return roles
+
+
 _NAME = {"metavar": "NAME"}
 _FLAGS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "time_column": ("--time-column", "The column of times. Inferred if absent.", _NAME),
@@ -18,6 +30,17 @@ _FLAGS: dict[str, tuple[str, str, dict[str, Any]]] = {
         "--stream-column",
         "A column that says which stream a row belongs to. Repeats.",
         {**_NAME, "multiple": True},
+    ),
+    "flows": (
+        "--flow",
+        "A column that goes with the length. ROLE is arrived or completed (running counts), "
+        "arrival_rate or completion_rate (per second), consumers or age. Repeats.",
+        {"metavar": "ROLE=COLUMN", "multiple": True, "callback": _roles},
+    ),
+    "all_columns": (
+        "--all-columns",
+        "Make a stream of every measurement, even one that seems to be no queue's length.",
+        {"is_flag": True},
     ),
     "arrival_column": ("--arrival-column", "The arrival times of an event log.", _NAME),
     "departure_column": ("--departure-column", "The departure times of an event log.", _NAME),
@@ -73,7 +96,7 @@ def file_options(command: Callable[..., None]) -> Callable[..., None]:
         from queuewatch.stream.files import ReadOptions
 
         shared = click.get_current_context().params
-        given = {name: flags.pop(name) for name in _FLAGS}
+        given = {name: flags.pop(f"read_{name}") for name in _FLAGS}
         given |= {name: shared.get(name) for name in ("timezone", "interval")}
         if not has_zone:
             del flags["timezone"]
@@ -82,5 +105,5 @@ def file_options(command: Callable[..., None]) -> Callable[..., None]:
     if not has_zone:
         click.option("--timezone", help="Zone of dates without one. [default: UTC]")(gathered)
     for name, (flag, text, details) in reversed(_FLAGS.items()):
-        click.option(flag, name, help=text, **details)(gathered)
+        click.option(flag, f"read_{name}", help=text, **details)(gathered)
     return gathered

@@ -179,7 +179,7 @@ def _screen_files(
 
     def recording(path: str, extra: Sequence[str] = ()) -> "Recording":
         columns = (*reading.columns, *extra) if reading.columns else ()
-        found = read(path, replace(reading, columns=columns))
+        found = read(path, replace(reading, columns=columns, all_columns=True))
         print_notes(found.notes)
         return found
 

@@ -51,13 +51,13 @@ def value_columns(table: Table, taken: Sequence[str], times: Floats) -> dict[str
 
 
 def first_steps(table: Table, name: str) -> Floats:
-    head = _head(table, name)
+    head = first_numbers(table, name)
     return np.diff(head[np.isfinite(head)].clip(-1e300, 1e300))
 
 
 def unix_columns(table: Table, names: list[str]) -> list[str]:
     """The columns whose numbers are all large enough to be Unix times."""
-    heads = {name: _head(table, name) for name in names if table.kinds[name] == "number"}
+    heads = {name: first_numbers(table, name) for name in names if table.kinds[name] == "number"}
     return [
         name
         for name, head in heads.items()
@@ -76,7 +76,7 @@ def is_index(table: Table, name: str) -> bool:
     return bool(len(steps) and ordered and (ones >= len(steps) / 2 or not unnamed))
 
 
-def _head(table: Table, name: str) -> Floats:
+def first_numbers(table: Table, name: str) -> Floats:
     """The first rows of a column, as far as they are plain numbers."""
     column = table[name].head(HEAD)
     if column.dtype == pl.String:
@@ -96,7 +96,7 @@ def _is_label(name: str, column: pl.Series, timed: Mask) -> bool:
 
 def _follows(table: Table, name: str, times: Floats) -> bool:
     """Whether a column is the time over again, in another unit or from another start."""
-    head = _head(table, name)
+    head = first_numbers(table, name)
     both = np.isfinite(head) & np.isfinite(times[:HEAD])
     steps, ticks = np.diff(head[both]), np.diff(times[:HEAD][both])
     return bool(len(steps) > 1 and (np.sign(steps) == np.sign(ticks)).all())

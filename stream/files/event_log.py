@@ -7,7 +7,7 @@ import numpy as np
 from queuewatch.detectors.arrays import Floats
 from queuewatch.stream.durations import DAY, HOUR, MINUTE, format_duration
 from queuewatch.stream.files import vocabulary as known
-from queuewatch.stream.files.columns import find_column
+from queuewatch.stream.files.columns import find_column, first_numbers
 from queuewatch.stream.files.names import counted, quoted, series_name, words
 from queuewatch.stream.files.recording import Feed
 from queuewatch.stream.files.samples import Collector, chosen, groups
@@ -32,7 +32,7 @@ def event_columns(table: Table, source: Source) -> tuple[str, str] | None:
     """The columns of arrivals and departures, if the table is an event log."""
     options, kinds = source.options, table.kinds
     given = (options.arrival_column, options.departure_column)
-    if not any(given) and options.time_column:
+    if not any(given) and (options.time_column or options.flows):
         return None
     timelike = [name for name, kind in kinds.items() if kind in ("date", "clock", "number")]
 
@@ -58,16 +58,25 @@ def event_columns(table: Table, source: Source) -> tuple[str, str] | None:
     others = [name for name in timelike if name not in (arrival, departure)]
     # Beside a clock, `arrivals` and `departures` are counts. Beside a value, `start` and `end`
     # may bound the period that it was measured in.
-    counts = kinds[arrival] == "number" and any(
-        is_time_name(name) or kinds[name] != "number" for name in others
+    counts = kinds[arrival] == "number" and (
+        any(is_time_name(name) or kinds[name] != "number" for name in others)
+        or _mostly_below(table, departure, arrival)
     )
     measured = [n for n in others if kinds[n] == "number" and not mentions(n, known.INDEX)]
     periods = not mentions(arrival, known.ARRIVAL) and measured
     return None if counts or periods or kinds[arrival] != kinds[departure] else (arrival, departure)
 
 
+def _mostly_below(table: Table, departure: str, arrival: str) -> bool:
+    """A job leaves after it came, but a count of departures stays below that of arrivals."""
+    stays = first_numbers(table, departure) - first_numbers(table, arrival)
+    return bool((stays < 0).sum() > (stays > 0).sum())
+
+
 def number_in_system(table: Table, arrival: str, departure: str, source: Source) -> list[Feed]:
     """The number in system on an even grid, so that a quiet night is not taken for a gap."""
+    if source.options.flows:
+        raise source.error("an event log supplies its own counts: leave out --flow")
     came = read_times(table, (arrival,), source)
     timed = ~np.isnan(came.seconds)
     left = read_times(table, (departure,), source, among=timed)
@@ -143,8 +152,10 @@ def _count(
         )
     start = math.floor(first / step)
     times = (start + np.arange(math.ceil(last / step) - start + 1, dtype=np.float64)) * step
-    inside = np.searchsorted(arrivals, times, "right") - np.searchsorted(departures, times, "right")
-    return Feed(name, times, inside.astype(np.float64), arrivals, departures)
+    arrived = np.searchsorted(arrivals, times, "right").astype(np.float64)
+    completed = np.searchsorted(departures, times, "right").astype(np.float64)
+    flows = {"arrived": arrived, "completed": completed}
+    return Feed(name, times, arrived - completed, arrivals, departures, flows)
 
 
 def _round_step(mean_gap: float) -> float:

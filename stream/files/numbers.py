@@ -10,7 +10,7 @@ from queuewatch.stream.files.names import counted, quoted
 from queuewatch.stream.files.source import Mask, Source
 from queuewatch.stream.files.spellings import DIGITS, INFINITE, MISSING, NUMBER, proven_mark, tidy
 from queuewatch.stream.files.table import WITNESS_ROWS, Table
-from queuewatch.stream.files.units import common_scale
+from queuewatch.stream.files.units import SECONDS, common_scale
 
 # A writer that drops trailing zeros gives three decimals nine times in ten. If this many cells in
 # a row have three digits after the mark, the chance that they are decimals is under 1%.
@@ -27,12 +27,20 @@ class Numbers:
     unit: str = ""
 
 
-def read_values(table: Table, name: str, source: Source, wanted: Mask | None = None) -> Floats:
-    """The finite values of a column, with NaN for the rest. Only `wanted` rows can be bad."""
+def read_values(
+    table: Table, name: str, source: Source, wanted: Mask | None = None, in_seconds: bool = False
+) -> Floats:
+    """The finite values of a column, with NaN for the rest. Only `wanted` rows can be bad.
+
+    With `in_seconds`, cells such as `5 min` are converted even if all have the same unit.
+    """
     cells = table[name]
     if wanted is not None:
         cells = cells.clone().scatter(np.flatnonzero(~wanted), None)
     numbers = parse_numbers(cells, name, table, source)
+    if in_seconds and numbers.unit in SECONDS:
+        with np.errstate(over="ignore"):
+            numbers = Numbers(numbers.values * SECONDS[numbers.unit], numbers.bad, "s")
     if numbers.unit:
         source.note(f"column {quoted(name)} is read in {quoted(numbers.unit)}")
     if numbers.bad.any():

@@ -1,9 +1,11 @@
 """What a user can say about a file, where the file does not say it itself."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Literal, get_args
 
 from queuewatch.detectors.errors import InputError
+from queuewatch.stream.flows import require_role
 from queuewatch.stream.settings import find_zone, require_number
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
@@ -19,6 +21,8 @@ class ReadOptions:
         time_column: The column of times.
         columns: The columns of values, or the streams, to keep. `*` matches any text.
         stream_columns: In a long table, the columns that say which stream a row belongs to.
+        flows: For each role, the column or series that holds that flow.
+        all_columns: Make a feed of every column of measurements, whatever it seems to be.
         arrival_column, departure_column: The two times of an event log.
         timezone: The zone of dates that state none.
         date_order: Which part of a date such as 01/02/03 comes first.
@@ -35,6 +39,8 @@ class ReadOptions:
     time_column: str | None = None
     columns: tuple[str, ...] = ()
     stream_columns: tuple[str, ...] = ()
+    flows: Mapping[str, str] = field(default_factory=dict, hash=False)
+    all_columns: bool = False
     arrival_column: str | None = None
     departure_column: str | None = None
     timezone: str = "UTC"
@@ -64,6 +70,12 @@ class ReadOptions:
         for name in ("columns", "stream_columns"):
             names = getattr(self, name)
             object.__setattr__(self, name, (names,) if isinstance(names, str) else tuple(names))
+        if not isinstance(self.flows, Mapping):
+            raise InputError(f"flows must map each role to a column, not be {self.flows!r}")
+        for role, column in self.flows.items():
+            require_role(role)
+            if not isinstance(column, str) or not column:
+                raise InputError(f"the flow {role} needs the name of a column")
         if self.separator in ("tab", r"\t"):
             object.__setattr__(self, "separator", "\t")
         if self.separator is not None and (

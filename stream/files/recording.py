@@ -1,6 +1,6 @@
 """What is read from a file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from queuewatch.detectors.arrays import Floats
 
@@ -14,6 +14,7 @@ class Feed:
         values: One for each time. All are finite: an empty cell is no sample.
         arrivals, departures: For an event log, its two columns, each in order. The feed is
             then the number in system on an even grid.
+        flows: By role, as `Engine.feed` takes them: one value for each time, NaN where unknown.
     """
 
     name: str
@@ -21,6 +22,7 @@ class Feed:
     values: Floats
     arrivals: Floats | None = None
     departures: Floats | None = None
+    flows: dict[str, Floats] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

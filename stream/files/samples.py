@@ -1,7 +1,7 @@
 """From times and values in the file's order to feeds: sorted, and without repeats."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
@@ -11,9 +11,10 @@ import polars as pl
 from queuewatch.detectors.arrays import Floats, Integers
 from queuewatch.stream.files.names import counted, listing, matching, quoted, words
 from queuewatch.stream.files.recording import Feed
+from queuewatch.stream.files.roles import Roles, flow_names, with_flows
 from queuewatch.stream.files.source import Source
 from queuewatch.stream.files.table import as_text
-from queuewatch.stream.files.times import FIRST_UNIX_TIME, unfold
+from queuewatch.stream.files.times import FIRST_UNIX_TIME, Times, unfold
 
 # A time is a slip if it is one of a few, and further from the rest than this many times their
 # whole span. A wrong year in a month of data is twelve spans away.
@@ -59,7 +60,8 @@ class Collector:
             times, values = self._in_order(times, values)
         kept = self.without_strays(times)
         if len(times[kept]):
-            self.feeds.append(Feed(name, *map(np.ascontiguousarray, (times[kept], values[kept]))))
+            times, values = np.ascontiguousarray(times[kept]), np.ascontiguousarray(values[kept])
+            self.feeds.append(Feed(name, times, values))
         else:
             self._empty.append(name)
 
@@ -133,6 +135,26 @@ class Collector:
         if FIRST_UNIX_TIME <= time < _LAST_TIME:
             shown = f"{datetime.fromtimestamp(time, UTC):%Y-%m-%d %H:%M:%S} UTC"
         self._examples.setdefault(what, shown)
+
+
+def collect(
+    series: Mapping[str, tuple[Floats, Integers | slice]],
+    kept: Collection[str],
+    roles: Roles,
+    times: Times,
+    source: Source,
+    same_rows: bool = False,
+) -> list[Feed]:
+    """The `kept` series as feeds, with their flows. Each is a column of values and its rows."""
+    # Flows share their rows with the lengths, so what is done to them needs no second note.
+    lengths, flows, is_flow = Collector(source), Collector(source), flow_names(roles)
+    for name, (values, rows) in series.items():
+        if name in is_flow or name in kept:
+            fold = None if times.fold is None else times.fold[rows]
+            collector = flows if name in is_flow else lengths
+            collector.add(name, times.seconds[rows], values[rows], fold)
+    by_name = {flow.name: flow for flow in flows.feeds}
+    return with_flows(lengths.finish(), roles, by_name, same_rows, source)
 
 
 def groups(keys: list[pl.Series], source: Source) -> list[tuple[tuple[str, ...], Integers | slice]]:

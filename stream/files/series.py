@@ -8,7 +8,8 @@ import polars as pl
 from queuewatch.stream.files.names import counted, quoted
 from queuewatch.stream.files.numbers import read_values
 from queuewatch.stream.files.recording import Feed
-from queuewatch.stream.files.samples import Collector, chosen, groups
+from queuewatch.stream.files.roles import find_roles, flow_names, require_flagged
+from queuewatch.stream.files.samples import chosen, collect, groups
 from queuewatch.stream.files.source import Source
 from queuewatch.stream.files.table import Table
 from queuewatch.stream.files.times import read_times
@@ -26,17 +27,15 @@ def series_feeds(table: Table, source: Source) -> list[Feed]:
         )
     streams = {name: rows for (name,), rows in groups([table["series"]], source)}
     kept = chosen(source.options.columns, list(streams), source)
+    roles = find_roles(list(streams), kept if source.options.columns else (), source)
+    require_flagged(roles, list(streams), source)
     times = read_times(table, ("time",), source)
     wanted = ~np.isnan(times.seconds)
-    for name in streams.keys() - kept:
+    for name in streams.keys() - kept - flow_names(roles).keys():
         wanted[streams[name]] = False
     values = read_values(table, "value", source, None if wanted.all() else wanted)
-    collector = Collector(source)
-    for name, rows in streams.items():
-        if name in kept:
-            fold = None if times.fold is None else times.fold[rows]
-            collector.add(name, times.seconds[rows], values[rows], fold)
-    feeds = collector.finish()
+    series = {name: (values, rows) for name, rows in streams.items()}
+    feeds = collect(series, kept, roles, times, source)
     if len(feeds) > 1 and all(len(feed.times) == 1 for feed in feeds):
         source.note("each series has one sample: this is a snapshot, not a history")
     return feeds

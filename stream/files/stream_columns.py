@@ -8,6 +8,7 @@ import polars as pl
 from queuewatch.detectors.arrays import Floats
 from queuewatch.stream.files import vocabulary as known
 from queuewatch.stream.files.columns import find_column
+from queuewatch.stream.files.roles import may_be_flow
 from queuewatch.stream.files.source import Source
 from queuewatch.stream.files.table import Table
 from queuewatch.stream.files.vocabulary import consists_of, mentions
@@ -23,7 +24,8 @@ def stream_columns(table: Table, clock: Sequence[str], times: Floats, source: So
     free = [
         name
         for name, kind in table.kinds.items()
-        if kind in ("text", "number") and name not in clock
+        if name not in clock
+        if kind == "text" or (kind == "number" and not may_be_flow(name, source))
     ]
     texts = [name for name in free if table.kinds[name] == "text"]
     parts = [name for name in free if name not in texts and _is_part(name)]

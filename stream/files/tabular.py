@@ -1,17 +1,25 @@
 """The feeds of a table, wide or long."""
 
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
+from queuewatch.detectors.arrays import Integers
 from queuewatch.stream.files import vocabulary as known
 from queuewatch.stream.files.columns import value_columns
 from queuewatch.stream.files.event_log import event_columns, number_in_system
 from queuewatch.stream.files.names import listing, matching, quoted, series_name
 from queuewatch.stream.files.numbers import read_values
 from queuewatch.stream.files.recording import Feed
-from queuewatch.stream.files.samples import Collector, chosen, groups
+from queuewatch.stream.files.roles import (
+    Roles,
+    find_roles,
+    flagged,
+    flow_names,
+    is_role,
+    require_flagged,
+)
+from queuewatch.stream.files.samples import chosen, collect, groups
 from queuewatch.stream.files.source import Source
 from queuewatch.stream.files.stream_columns import stream_columns
 from queuewatch.stream.files.table import Table
@@ -33,35 +41,55 @@ def table_feeds(table: Table, source: Source) -> list[Feed]:
     if taken := [wish for wish in source.options.columns if wish in (*clock, *keys)]:
         what = "times" if taken[0] in clock else "names of the streams"
         raise source.error(f"--column {quoted(taken[0])} holds the {what}: name a column of values")
-    columns, streams = _split_wishes(source.options.columns, list(reasons))
-    if not columns:
+    asked, streams = _split_wishes(source.options.columns, list(reasons))
+    if not asked:
         _note_left_out(reasons, table, source)
-    if not (columns := columns or usual):
+    if not asked and not usual:
         raise source.error(
             f"no column of numbers was found beside the times: there are "
             f"{listing(table.names, 20)}. Check --separator, or name one with --column"
         )
+    offered = list(dict.fromkeys([*usual, *asked, *flagged(list(reasons), source)]))
+    by_column = find_roles(offered, asked, source)
+    flows = flow_names(by_column)
+    columns = [name for name in asked or usual if name not in flows]
+    # Neither its flows nor the choice of columns change a stream's name.
+    lengths = [name for name in usual if name not in flows and not is_role(name)]
+    lengths = usual if source.options.all_columns or not lengths else lengths
+
     timed = ~np.isnan(times.seconds)
     parts = groups([table[key] for key in keys], source)
     source.require_streams(len(parts) * len(columns))
-    names = [
-        (_name(column, dict(zip(keys, labels, strict=True)), usual, table), column, rows)
-        for labels, rows in parts
-        if timed[rows].any()
-        for column in columns
-    ]
-    [(name, count)] = Counter(name for name, _, _ in names).most_common(1) or [("", 0)]
-    if count > 1:
-        raise source.error(f"two streams would be named {quoted(name)}: fill in {listing(keys)}")
-    kept = chosen(streams, [name for name, _, _ in names], source)
+    cells: dict[str, tuple[str, Integers | slice]] = {}
+    watched: list[str] = []
+    roles: Roles = {}
+    for labels, rows in (part for part in parts if timed[part[1]].any()):
+        names = {
+            column: _name(column, dict(zip(keys, labels, strict=True)), lengths, table)
+            for column in (*columns, *flows)
+        }
+        for column, name in names.items():
+            if name in cells:
+                cure = f"fill in {listing(keys)}"
+                raise source.error(f"two streams would be named {quoted(name)}: {cure}")
+            cells[name] = column, rows
+        watched += (names[column] for column in columns)
+        for column, own in by_column.items():
+            roles[names[column]] = {role: names[flow] for role, flow in own.items()}
+    kept = chosen(streams, watched, source)
+    roles = {name: own for name, own in roles.items() if name in kept}
+    if not by_column and any(consists_of(key, known.METRIC) for key in keys):
+        # The rows say what they measure, so some rows may be the flows of others.
+        roles = find_roles(watched, kept if streams else (), source)
+    require_flagged(roles, watched if keys and len(offered) == 1 else offered, source)
     wanted = None if timed.all() else timed
-    values = {column: read_values(table, column, source, wanted) for column in columns}
-    collector = Collector(source)
-    for name, column, rows in names:
-        if name in kept:
-            fold = None if times.fold is None else times.fold[rows]
-            collector.add(name, times.seconds[rows], values[column][rows], fold)
-    return collector.finish()
+    ages = {own.get("age") for own in by_column.values()}
+    values = {
+        column: read_values(table, column, source, wanted, in_seconds=column in ages)
+        for column in (*columns, *flows)
+    }
+    series = {name: (values[column], rows) for name, (column, rows) in cells.items()}
+    return collect(series, kept, roles, times, source, same_rows=bool(by_column))
 
 
 def require_rows(table: Table, source: Source) -> None:

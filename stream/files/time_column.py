@@ -4,6 +4,7 @@ import polars as pl
 
 from queuewatch.stream.files.columns import HEAD, find_column, first_steps, is_index, unix_columns
 from queuewatch.stream.files.names import listing, matching, quoted
+from queuewatch.stream.files.roles import may_be_flow
 from queuewatch.stream.files.source import Source
 from queuewatch.stream.files.table import Table
 from queuewatch.stream.files.vocabulary import is_time_name
@@ -73,7 +74,8 @@ def _unnamed_time(table: Table, numbers: list[str], source: Source) -> tuple[str
         return bool(ahead >= len(steps) / 2 and back <= 0.05 * ahead)
 
     asked = {name for wanted in source.options.columns for name in matching(wanted, numbers)}
-    free = [name for name in numbers if name not in asked] if len(numbers) > 1 else []
+    free = [name for name in numbers if name not in asked and not may_be_flow(name, source)]
+    free = free if len(numbers) > 1 else []
     unix = unix_columns(table, free)
     ordered = [name for name in free if is_ordered(name)]
     indexes = [name for name in ordered if is_index(table, name)]

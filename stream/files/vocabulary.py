@@ -25,6 +25,7 @@ ELAPSED = word_set("second seconds sec secs min minute minutes hour hours day da
 INDEX = word_set("index idx id row rownum no nr unnamed step tick")
 LABEL = word_set("label labels anomaly anomalous outlier incident changepoint")
 VALUE = word_set("value values val v y wert valeur valor")
+LENGTH = VALUE | word_set("length len lag depth backlog size messages waiting pending queued queue")
 METRIC = word_set("series metric name target")
 # Columns that name a stream even when they hold only one name.
 STREAM = METRIC | word_set("stream queue topic station")

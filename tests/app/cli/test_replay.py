@@ -58,6 +58,45 @@ def test_the_events_are_the_engines_in_order_of_time(tmp_path, monkeypatch):
     assert {e["stream"] for e in found if e["type"] == "alarm" and e["time"] >= SWITCH} == {*feeds}
 
 
+@pytest.mark.parametrize("flags", [(), ("--report", "out.html"), ("--state", "state")])
+def test_flows_reach_the_engine(tmp_path, monkeypatch, flags):
+    arrived = np.cumsum(np.random.default_rng(0).poisson(100, len(TIMES)))
+    completed = np.minimum(arrived - lengths(0), arrived[2_000])
+    lag, flows = arrived - completed, {"arrived": arrived, "completed": completed}
+    engine = Engine()
+    expected = [event.to_dict() for event in engine.feed("lag", TIMES, lag, **flows)]
+    passed = []
+
+    def spy(method):
+        def call(self, name, times, *rest, **given):
+            passed.extend(given.get("completed", ()))
+            return method(self, name, times, *rest, **given)
+
+        return call
+
+    for method in (Engine.feed, Engine.trace):
+        monkeypatch.setattr(Engine, method.__name__, spy(method))
+    monkeypatch.setattr("queuewatch.replay._CHUNK", 700)
+    monkeypatch.chdir(tmp_path)
+    columns = {"lag": lag, "arrived": arrived, "acks": completed}
+    first = write(tmp_path / "first.csv", slice(1_900), **columns)
+    second = write(tmp_path / "second.csv", slice(1_800, None), **columns)
+    assert events(second, first, "--flow", "completed=acks", *flags) == expected != []
+    assert passed == completed.tolist()
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["lag"], "write ROLE=COLUMN"),
+        (["done=lag"], "'done' is not a flow: the roles are arrived"),
+        (["age=a", "--flow", "age=b"], "age is given twice"),
+    ],
+)
+def test_a_bad_flow_flag(feed, flags, cause):
+    assert cause in replay(feed, "--flow", *flags, status=2).stderr
+
+
 def test_a_spreadsheets_file_in_a_pipe_gives_the_same_events(feed):
     zone = ZoneInfo("Europe/Berlin")
     rows = [

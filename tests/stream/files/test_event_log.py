@@ -11,6 +11,8 @@ def test_against_counting_by_hand(recording, jobs):
     assert feed.values.tolist() == [sum(a <= t < a + s for a, s in jobs) for t in feed.times]
     assert feed.times[0] <= min(jobs)[0]
     assert feed.values[-1] == 0
+    assert feed.flows["arrived"].tolist() == [sum(a <= t for a, _ in jobs) for t in feed.times]
+    assert np.array_equal(feed.flows["arrived"] - feed.flows["completed"], feed.values)
     assert feed.arrivals.tolist() == sorted(at for at, _ in jobs)
     assert feed.departures.tolist() == sorted(at + stay for at, stay in jobs)
 

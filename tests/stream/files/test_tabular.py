@@ -27,11 +27,11 @@ def test_long_is_the_same_as_wide(samples, header, row, by_time):
 
 
 def test_long_with_several_values_or_keys(samples):
-    assert list(samples(long("time,queue,lag,age", "{t},{s},{v},1"))) == [
+    assert list(samples(long("time,queue,lag,cpu", "{t},{s},{v},1"))) == [
         'lag{queue="a"}',
-        'age{queue="a"}',
+        'cpu{queue="a"}',
         'lag{queue="b"}',
-        'age{queue="b"}',
+        'cpu{queue="b"}',
     ]
     assert samples(long("time,metric,host,value", "{t},lag,{s},{v}")) == {
         'lag{host="a"}': A,
@@ -69,7 +69,7 @@ def test_a_remark_does_not_split_a_stream(samples, notes):
 def test_choosing(samples, refusal):
     assert samples(WIDE, columns=["B"]) == {"b": B}
     assert samples(long("time,stream,value", "{t},{s},{v}"), columns=["b"]) == {"b": B}
-    both = long("time,queue,lag,age", "{t},{s},{v},1")
+    both = long("time,queue,lag,cpu", "{t},{s},{v},1")
     assert list(samples(both, columns=["lag"])) == ['lag{queue="a"}', 'lag{queue="b"}']
     assert list(samples(both, columns=["lag", '*"b"}'])) == ['lag{queue="b"}']
     assert "'c' matches no column or stream: there are 'a', 'b'" in refusal(WIDE, columns=["c"])
