@@ -19,6 +19,7 @@ from queuewatch.detectors.errors import InputError
 from queuewatch.stream.daemon.net.addresses import parse_address, parse_endpoint
 from queuewatch.stream.daemon.setup.plan import (
     Alertmanager,
+    Apprise,
     Curve,
     Limits,
     Plan,
@@ -28,6 +29,7 @@ from queuewatch.stream.daemon.setup.plan import (
     Secret,
     Table,
     Text,
+    Url,
     Wait,
     Webhook,
 )
@@ -56,6 +58,7 @@ class _Log(Table, frozen=True):
 class _Http(Table, frozen=True):
     address: str | int | None = None
     token: Secret | None = None
+    public_url: Url | None = None
 
 
 class _ZeroMQ(Table, frozen=True):
@@ -81,6 +84,7 @@ class _File(_Detection, frozen=True, forbid_unknown_fields=True):
     scrape: tuple[Scrape, ...] = ()
     alertmanager: tuple[Alertmanager, ...] = ()
     webhook: tuple[Webhook, ...] = ()
+    apprise: tuple[Apprise, ...] = ()
 
 
 _TABLES = _File, _Log, _Http, _ZeroMQ, Limits, Query, Scrape, Alertmanager, Webhook
@@ -118,7 +122,10 @@ def load_plan(path: Path | None, flags: Flags) -> Plan:
         file = _convert(_read(path), _File, folder=path.parent if path else Path())
         rules = _rules(file, flags.detection)
         pulls = _named(prometheus=file.prometheus, scrape=file.scrape)
-        receivers = _named(alertmanager=file.alertmanager, webhook=file.webhook)
+        receivers = _named(
+            alertmanager=file.alertmanager, webhook=file.webhook, apprise=file.apprise
+        )
+        public_url = _public_url(file.http)
 
     def endpoints(key: str) -> tuple[str, ...]:
         given = getattr(flags, key) or getattr(file.zeromq, key)
@@ -143,6 +150,7 @@ def load_plan(path: Path | None, flags: Flags) -> Plan:
         curve=_curve(path, file.zeromq, flags),
         http=address,
         token=_token(file.http, flags),
+        public_url=public_url,
         pulls=pulls,
         receivers=receivers,
         log_format=flags.log_format or file.log.format,
@@ -225,6 +233,9 @@ def _named(**tables: tuple[Any, ...]) -> tuple[Any, ...]:
             name = spec.name or (f"{kind}-{index + 1}" if index else kind)
             if name in servers or name == "zeromq":
                 raise InputError(f"{kind}[{index}].name: {name!r} is already in use")
+            servers[name] = replace(spec, name=name)
+            if not isinstance(spec, Remote):
+                continue
             with_user = urlsplit(spec.url.reveal()).username is not None
             if spec.token and with_user:
                 raise InputError(f"{kind}[{index}].token: the URL already has a user name")
@@ -232,8 +243,14 @@ def _named(**tables: tuple[Any, ...]) -> tuple[Any, ...]:
                 raise InputError(
                     f"{kind}[{index}].headers: `token` or the URL already gives Authorization"
                 )
-            servers[name] = replace(spec, name=name)
     return tuple(servers.values())
+
+
+def _public_url(http: _Http) -> str:
+    text = http.public_url.reveal() if http.public_url else ""
+    if not text.isprintable() or set("?#") & set(text) or "@" in urlsplit(text).netloc:
+        raise InputError("http.public_url: write the page's address alone, with no user, ? or #")
+    return text
 
 
 def _token(http: _Http, flags: Flags) -> Secret | None:

@@ -11,7 +11,15 @@ from urllib.parse import urlsplit
 import msgspec
 
 from queuewatch.detectors.errors import InputError
-from queuewatch.stream.daemon.setup.plan import Duration, Header, Secret, Size, Url, Wait
+from queuewatch.stream.daemon.setup.plan import (
+    Duration,
+    Header,
+    Secret,
+    ServiceUrl,
+    Size,
+    Url,
+    Wait,
+)
 from queuewatch.stream.durations import DAY, parse_duration
 
 _SIZE = re.compile(r"(\d{1,15}(?:\.\d+)?)\s*(?:([KMG])i?)?B?", re.IGNORECASE)
@@ -28,6 +36,11 @@ def read_value(folder: Path, kind: type, value: Any) -> Any:
         return _url(folder, value)
     if kind is Secret:
         return token(_secret(folder, value))
+    if kind is ServiceUrl:
+        from queuewatch.stream.daemon.sinks.apprise import open_service
+
+        open_service(text := _secret(folder, value))
+        return ServiceUrl(text)
     if kind is Header:
         return _header(folder, value)
     if kind is Path:

@@ -84,8 +84,17 @@ class _Service:
         def token() -> str | None:
             return secret.reveal() if (secret := self._daemon.plan.token) else None
 
+        daemon = self._daemon
+        server = serve(
+            daemon.view,
+            host,
+            port,
+            token,
+            desk=daemon.desk,
+            public_url=lambda: daemon.plan.public_url,
+        )
         try:
-            bound = await opened.enter_async_context(serve(self._daemon.view, host, port, token))
+            bound = await opened.enter_async_context(server)
         except (OSError, UnicodeError) as error:
             number = getattr(error, "errno", None) or 0
             cause = os.strerror(number) if number > 0 else "no such host"

@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
+from yarl import URL
 
 from queuewatch.web.assets import POLICY
 
@@ -53,10 +54,43 @@ def guard(token: Callable[[], str | None], host: str) -> Middleware:
     return check
 
 
+def guard_writes(public_url: Callable[[], str]) -> Middleware:
+    """Keep other web sites from writing through a visitor's browser, which may hold the token.
+
+    A browser says where a request comes from. And a site cannot send JSON or a DELETE to another
+    without asking first, which is never granted.
+    """
+
+    @web.middleware
+    async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
+        if request.method not in ("GET", "HEAD") and not request.match_info.http_exception:
+            if not _is_own_origin(request, public_url()):
+                raise web.HTTPForbidden(
+                    text="Requests from another origin may change nothing. Behind a proxy, set "
+                    "http.public_url to the address that browsers use.\n"
+                )
+            if request.method == "POST" and request.content_type != "application/json":
+                raise web.HTTPUnsupportedMediaType(text="Send Content-Type: application/json.\n")
+        return await handler(request)
+
+    return check
+
+
 async def add_headers(request: web.Request, response: web.StreamResponse) -> None:
     """Confine the page to its own files, and keep answers out of caches."""
     response.headers.update(_HEADERS)
     response.headers.setdefault("Cache-Control", "no-store")
+
+
+def _is_own_origin(request: web.Request, public_url: str) -> bool:
+    """Browsers send `Sec-Fetch-Site` only over TLS and to loopback. Programs send neither."""
+    if site := request.headers.get("Sec-Fetch-Site"):
+        return site == "same-origin"
+    if (origin := request.headers.get("Origin")) is None:
+        return True
+    host = request.headers.get("Host")
+    own = [f"http://{host}", f"https://{host}"] if host else []
+    return origin in own or (bool(public_url) and origin == str(URL(public_url).origin()))
 
 
 def _proves(authorization: str, secret: str) -> bool:

@@ -72,7 +72,7 @@ class Routes:
 
     async def streams(self, request: web.Request) -> web.StreamResponse:
         states, page = query.choices(request, "state", STATES), _page(request)
-        await self._wait_until_ready()
+        await self.wait_until_ready()
         overview = self._view.engine.overview()
         found = await worst_first(overview, request.query.get("search", ""), states)
         slices = (entries(overview, indices) for indices in in_slices(found[page]))
@@ -82,7 +82,7 @@ class Routes:
     async def events(self, request: web.Request) -> web.StreamResponse:
         types, stream = query.choices(request, "type", EVENT_TYPES), request.query.get("stream")
         since, limit = query.unix_time(request, "since"), query.whole_number(request, "limit")
-        await self._wait_until_ready()
+        await self.wait_until_ready()
         found = [
             event
             for event in self._view.events
@@ -150,7 +150,7 @@ class Routes:
                 text=f"{self._view.not_ready}\n", headers={"Retry-After": "1"}
             )
 
-    async def _wait_until_ready(self) -> None:
+    async def wait_until_ready(self) -> None:
         deadline = time.monotonic() + PATIENCE
         while not self._view.ready and time.monotonic() < deadline:
             await asyncio.sleep(0.1)

@@ -2,17 +2,28 @@
 
 import asyncio
 from collections.abc import Sequence
+from contextlib import nullcontext
 from functools import partial
 from typing import NamedTuple
 
 from queuewatch.stream.daemon.dispatcher import Dispatcher
 from queuewatch.stream.daemon.feeding.admission import Intake
 from queuewatch.stream.daemon.feeding.marks import Marks
+from queuewatch.stream.daemon.incidents.ledger import Notice
 from queuewatch.stream.daemon.monitoring.view import Health
 from queuewatch.stream.daemon.net.remote import Client
-from queuewatch.stream.daemon.setup.plan import Alertmanager, Plan, Query, Remote, Scrape, Webhook
+from queuewatch.stream.daemon.setup.plan import (
+    Alertmanager,
+    Apprise,
+    Plan,
+    Query,
+    Scrape,
+    Table,
+    Webhook,
+)
 from queuewatch.stream.daemon.sinks.alertmanager import AlertmanagerSink
-from queuewatch.stream.daemon.sinks.notices import Notice
+from queuewatch.stream.daemon.sinks.apprise import AppriseSink
+from queuewatch.stream.daemon.sinks.links import Links
 from queuewatch.stream.daemon.sinks.outbox import Outbox, Sink
 from queuewatch.stream.daemon.sinks.publisher import Publisher
 from queuewatch.stream.daemon.sinks.webhook import WebhookSink
@@ -24,7 +35,7 @@ ZEROMQ = "zeromq"
 
 
 class _Running(NamedTuple):
-    spec: Remote | None  # None for the publisher, which no reload changes.
+    spec: Table | None  # None for the publisher, which no reload changes.
     health: Health
     task: asyncio.Task[None]
 
@@ -37,6 +48,7 @@ class Connections:
     ) -> None:
         self._tasks, self._intake, self._dispatcher, self._marks = tasks, intake, dispatcher, marks
         self._running: list[_Running] = []
+        self._links = Links()
 
     @property
     def parts(self) -> list[Health]:
@@ -48,6 +60,7 @@ class Connections:
 
     def follow(self, plan: Plan, history: Sequence[Notice] = ()) -> None:
         """Make the running parts those of `plan`. A sink takes what it missed from `history`."""
+        self._links.public_url = plan.public_url
         wanted = (None, *plan.pulls, *plan.receivers)
         for part in self._running:
             if part.spec not in wanted:
@@ -81,18 +94,20 @@ class Connections:
         self._running.append(_Running(spec, source.health, self._tasks.create_task(source.run())))
 
     def _start_sink(
-        self, spec: Alertmanager | Webhook, plan: Plan, history: Sequence[Notice]
+        self, spec: Alertmanager | Webhook | Apprise, plan: Plan, history: Sequence[Notice]
     ) -> None:
-        client = Client(spec)
-        sink = (
-            AlertmanagerSink(spec, client, self._dispatcher.incidents)
-            if isinstance(spec, Alertmanager)
-            else WebhookSink(spec, client)
-        )
+        client = None
+        if isinstance(spec, Apprise):
+            sink: Sink = AppriseSink(spec, self._links)
+        elif isinstance(spec, Webhook):
+            sink = WebhookSink(spec, client := Client(spec), self._links)
+        else:
+            client = Client(spec)
+            sink = AlertmanagerSink(spec, client, self._dispatcher.incidents, self._links)
         outbox = self._outbox(spec.name, sink, plan, history)
 
         async def deliver() -> None:
-            async with client:
+            async with client or nullcontext():
                 await outbox.run()
 
         self._running.append(_Running(spec, outbox.health, self._tasks.create_task(deliver())))

@@ -15,6 +15,7 @@ from itertools import count
 from typing import Self
 
 from queuewatch.stream.daemon.connections import Connections
+from queuewatch.stream.daemon.desk import Desk
 from queuewatch.stream.daemon.dispatcher import Dispatcher
 from queuewatch.stream.daemon.feeding.admission import Intake
 from queuewatch.stream.daemon.feeding.inbox import Backlog
@@ -50,6 +51,7 @@ class Daemon:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self.view = DaemonView()
+        self.desk = Desk(self.view)
         self._refusals = Refusals(self.view.rejected)
         self._backlog = Backlog(plan.limits.backlog_size, self.view)
         self._stopping = asyncio.Event()
@@ -106,6 +108,7 @@ class Daemon:
             self._backlog.close()
             await consuming
             self._intake.batcher.flush()
+            self._dispatcher.hurry()
             deadline = time.monotonic() + _LAST_CALL
             while self._dispatcher.busy and time.monotonic() < deadline:
                 await asyncio.sleep(0.02)
@@ -143,10 +146,11 @@ class Daemon:
             history = max(plan.limits.history, plan.limits.outbox)
             self._recorder = Recorder(restored, history=history)
             self._saver = Saver(self._database, self._recorder)
-        self._dispatcher = Dispatcher(view, self._recorder, self._saver)
+        self._dispatcher = Dispatcher(view, self.desk, self._recorder, self._saver)
         clock = restored.marks.get("clock", 0.0)
         self._watch = Watch(view.engine, self._recorder, self._dispatcher.announce, clock)
         view.clock = self._watch.clock
+        self.desk.open(restored.answers, self._saver, self._watch.mark)
         self._intake = Intake(
             self._watch, view, self._refusals, plan.limits, self._dispatcher.has_room
         )
@@ -154,12 +158,12 @@ class Daemon:
         self._connections = Connections(tasks, self._intake, self._dispatcher, marks)
 
         notices = self._dispatcher.recall(restored.records)
+        for event in restored.recovery.events:
+            self._dispatcher.announce(event, live=True)
         self._dispatcher.sweep()
         if self._publisher:
             self._connections.publish(self._publisher, plan, notices)
         self._connections.follow(plan, notices)
-        for event in restored.recovery.events:
-            self._dispatcher.announce(event, live=True)
         self._show_parts()
 
     async def _keep_time(self) -> None:
@@ -167,6 +171,7 @@ class Daemon:
             await asyncio.sleep(TICK)
             self._intake.batcher.flush()
             self._watch.tick(listening=not self._backlog.nearly_full)
+            self._dispatcher.tell_withheld()
             self._backlog.show()
             self._refusals.sum_up()
             for subscriber in self._subscribers:

@@ -4,15 +4,15 @@ import asyncio
 import logging
 import time
 from collections import deque
-from contextlib import suppress
 
 import numpy as np
 
+from queuewatch.stream.daemon.desk import Desk
+from queuewatch.stream.daemon.incidents.ledger import BEGINS, Notice
 from queuewatch.stream.daemon.monitoring.view import DaemonView
 from queuewatch.stream.daemon.saver import Saver
-from queuewatch.stream.daemon.sinks.notices import BEGINS, Incidents, Notice
 from queuewatch.stream.daemon.sinks.outbox import Outbox
-from queuewatch.stream.daemon.store.database import Record
+from queuewatch.stream.daemon.store.database import Handling, Record
 from queuewatch.stream.daemon.store.recorder import Recorder
 from queuewatch.stream.events import Event
 from queuewatch.stream.views import STATES
@@ -38,31 +38,43 @@ class Dispatcher:
         has_room: Set while more samples may be fed.
     """
 
-    def __init__(self, view: DaemonView, recorder: Recorder | None, saver: Saver | None) -> None:
-        self.incidents = Incidents()
+    def __init__(
+        self, view: DaemonView, desk: Desk, recorder: Recorder | None, saver: Saver | None
+    ) -> None:
+        self.incidents = desk.incidents
         self.outboxes: dict[str, Outbox] = {}
         self.released = 0
         self.has_room = asyncio.Event()
         self.has_room.set()
-        self._view, self._recorder, self._saver = view, recorder, saver
+        self._view, self._desk, self._recorder, self._saver = view, desk, recorder, saver
+        if saver:
+            saver.pinned = self._open_numbers
         self._held: deque[Record] = deque()
         self._arrived = asyncio.Event()
 
     def recall(self, records: list[Record]) -> list[Notice]:
         """Take up the stored history, and return it as the sinks would have seen it."""
-        self._view.events.extend(record.event for record in records)
+        self._view.events.extend(record.event for record in records if record.handling != "late")
         self.released = records[-1].number if records else 0
         return list(map(self.incidents.follow, records))
 
     def announce(self, event: Event, live: bool) -> None:
-        number = self.released + len(self._held) + 1
-        record = Record(number, time.time() if live else event.time, live, event)
-        if self._recorder:
-            self._recorder.raised(record)
-        self._held.append(record)
-        if len(self._held) > _MOST_HELD:
-            self.has_room.clear()
-        self._arrived.set()
+        self._append(event, live, "held" if self._desk.holds(event) else "sent")
+
+    def tell_withheld(self) -> None:
+        """Notify the open incidents whose silence has ended, or whose verdict was taken back."""
+        self._desk.expire_silences()
+        if self._desk.lifted:
+            # An event still on its way may have been held back too: then look again next time.
+            self._desk.lifted = any(record.handling == "held" for record in self._held)
+            for incident in self.incidents.open.values():
+                if incident.withheld and not self._desk.holds(incident.event):
+                    self._append(incident.event, incident.latest.live, "late")
+
+    def hurry(self) -> None:
+        """Let no sink wait for a group to fill, since the daemon is stopping."""
+        for outbox in self.outboxes.values():
+            outbox.hurry()
 
     @property
     def busy(self) -> bool:
@@ -75,10 +87,8 @@ class Dispatcher:
             await self._arrived.wait()
             self._arrived.clear()
             count = len(self._held)
-            if self._saver and self._saver.health.up:
-                with suppress(TimeoutError):
-                    async with asyncio.timeout(_PATIENCE):
-                        await self._saver.saved()
+            if self._saver:
+                await self._saver.saved(_PATIENCE)
             for done in range(1, count + 1):
                 self._release(self._held.popleft())
                 if done % _TURN == 0:
@@ -93,15 +103,34 @@ class Dispatcher:
             places = np.flatnonzero(np.isin(overview.state, _TROUBLED))
             unsettled = {overview.names[place] for place in places}
             self.incidents.keep(unsettled | {record.event.stream for record in self._held})
+        self._desk.forget_old_verdicts()
+
+    def _append(self, event: Event, live: bool, handling: Handling) -> None:
+        number = self.released + len(self._held) + 1
+        record = Record(number, time.time() if live else event.time, live, event, handling)
+        if self._recorder:
+            self._recorder.raised(record)
+        self._held.append(record)
+        if len(self._held) > _MOST_HELD:
+            self.has_room.clear()
+        self._arrived.set()
+
+    def _open_numbers(self) -> list[int]:
+        """The events from which a restart rebuilds the open incidents, however old they are."""
+        parts = ((one.first, one.told, one.latest) for one in self.incidents.open.values())
+        return list({record.number for records in parts for record in records if record})
 
     def _release(self, record: Record) -> None:
-        event = record.event
         self.released = record.number
-        self._view.events.append(event)
-        self._view.event_counts[event.type] += 1
-        if record.live:
-            level = logging.WARNING if event.type == "alarm" else logging.INFO
-            log.log(level, "%s", event.summary, extra={"event": event})
+        if record.handling != "late":
+            self._show(record.event, record.live)
         notice = self.incidents.follow(record)
         for outbox in self.outboxes.values():
             outbox.put(notice)
+
+    def _show(self, event: Event, live: bool) -> None:
+        self._view.events.append(event)
+        self._view.event_counts[event.type] += 1
+        if live:
+            level = logging.WARNING if event.type == "alarm" else logging.INFO
+            log.log(level, "%s", event.summary, extra={"event": event})

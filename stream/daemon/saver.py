@@ -2,10 +2,12 @@
 
 import asyncio
 import time
+from collections.abc import Callable
 from contextlib import suppress
 
 from queuewatch.stream.daemon.monitoring.health import back_off, fail, succeed
 from queuewatch.stream.daemon.monitoring.view import Health
+from queuewatch.stream.daemon.store.answers import Answer
 from queuewatch.stream.daemon.store.database import Changes, Database, StoreError
 from queuewatch.stream.daemon.store.recorder import Recorder
 
@@ -22,20 +24,31 @@ _FINAL_SLICE = 2_000
 
 
 class Saver:
-    """Saves about once a second, and at once when asked to."""
+    """Saves about once a second, and at once when asked to.
+
+    Attributes:
+        pinned: Gives the numbers of the events that must outlast the limit on the history.
+    """
 
     def __init__(self, database: Database, recorder: Recorder) -> None:
         self.health = Health(kind="store", name="state")
+        self.pinned: Callable[[], list[int]] = list
+        self._answers: dict[str, Answer | None] = {}
         self._database, self._recorder = database, recorder
         self._wake = asyncio.Event()
         self._saved = asyncio.Event()  # Set when what the recorder now holds is on the disk.
         self._stopping = asyncio.Event()
         self._refused: Changes | None = None
 
-    async def saved(self) -> None:
-        """Hurry the next save, and wait for it."""
+    def answered(self, name: str, answer: Answer | None) -> None:
+        """Have the next save store an answer, or with None delete it."""
+        self._answers[name] = answer
         self._wake.set()
-        await self._saved.wait()
+
+    async def saved(self, patience: float) -> bool:
+        """Hurry the next save, and say whether it was done within `patience` seconds."""
+        self._wake.set()
+        return self.health.up and await _wait(self._saved, patience) and self.health.up
 
     def stop(self) -> None:
         """Make `run` return once its write has ended."""
@@ -51,7 +64,7 @@ class Saver:
             if self._recorder.urgent or self._wake.is_set() or now - last_save >= _IDLE:
                 self._wake.clear()
                 saved, self._saved = self._saved, asyncio.Event()
-                await self._insist(self._recorder.take())
+                await self._insist(self._take())
                 saved.set()
                 last_save = now
                 await asyncio.sleep(_HURRIED)
@@ -66,10 +79,17 @@ class Saver:
             await self._write(self._refused)
         self._recorder.start_round()
         while self._recorder.in_round:
-            await self._write(self._recorder.take())
+            await self._write(self._take())
             self._recorder.snapshot(_FINAL_SLICE)
         self._recorder.close_journal()
-        await self._write(self._recorder.take())
+        await self._write(self._take())
+
+    def _take(self) -> Changes:
+        changes = self._recorder.take()
+        changes.answers, self._answers = self._answers, {}
+        if changes.events_from:
+            changes.pinned = self.pinned()
+        return changes
 
     async def _snapshot(self, seconds: float) -> None:
         rate = max(_SNAPSHOT_RATE, self._recorder.streams / _LONGEST_ROUND)

@@ -1,5 +1,7 @@
 """Binding, connecting and watching ZeroMQ sockets, with errors that name the endpoint."""
 
+import errno
+import socket as stdlib_socket
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TypeAlias
@@ -31,9 +33,8 @@ def attach(socket: Socket, endpoint: str, *, bind: bool) -> str:
     socket.tcp_keepalive = 1
     socket.tcp_keepalive_idle = _PROBE_AFTER
     socket.tcp_keepalive_intvl = _PROBE_EVERY
-    path = Path(endpoint.removeprefix("ipc://"))
-    if bind and endpoint.startswith("ipc://") and path.exists() and not path.is_socket():
-        raise InputError(f"cannot bind {endpoint}: that would replace a file")
+    if bind and endpoint.startswith("ipc://"):
+        _require_free(endpoint)
     try:
         if not bind:
             socket.connect(endpoint)
@@ -43,6 +44,22 @@ def attach(socket: Socket, endpoint: str, *, bind: bool) -> str:
         verb = "bind" if bind else "connect to"
         raise InputError(f"cannot {verb} {endpoint}: {zmq.strerror(error.errno or 0)}") from None
     return socket.getsockopt_string(zmq.LAST_ENDPOINT)
+
+
+def _require_free(endpoint: str) -> None:
+    """ZeroMQ removes whatever is at an ipc path. Only a socket that nobody serves may go."""
+    path = Path(endpoint.removeprefix("ipc://"))
+    if not path.exists():
+        return
+    if not path.is_socket():
+        raise InputError(f"cannot bind {endpoint}: that would replace a file")
+    with stdlib_socket.socket(stdlib_socket.AF_UNIX) as probe:
+        probe.setblocking(False)
+        if probe.connect_ex(str(path)) not in (errno.ECONNREFUSED, errno.ENOENT):
+            raise InputError(
+                f"cannot bind {endpoint}: it is in use. Stop the program that has it, or name "
+                "another path"
+            )
 
 
 def happenings(monitor: Socket) -> Iterator[tuple[int, int]]:

@@ -11,6 +11,7 @@ from msgspec import Meta, Struct
 
 from queuewatch.stream.daemon.setup.rules import Rules
 from queuewatch.stream.durations import DAY, MINUTE
+from queuewatch.stream.events import Severity
 
 _UsualType = Literal["alarm", "recovered", "settled", "stale", "stuck", "resumed"]
 EventType = Literal[_UsualType, "recurring"]
@@ -48,6 +49,10 @@ class Secret:
 
 class Url(Secret):
     """An HTTP URL. That of a webhook is often its password, so none is ever shown."""
+
+
+class ServiceUrl(Secret):
+    """A URL that Apprise knows, such as `slack://...`."""
 
 
 class Header(Secret):
@@ -101,7 +106,14 @@ class Scrape(Remote, frozen=True, kw_only=True):
     every: Duration = Duration(15)
 
 
-class Alertmanager(Remote, frozen=True, kw_only=True):
+class Receiver(Remote, frozen=True, kw_only=True):
+    """An HTTP server that is told of events."""
+
+    group_wait: Wait = Wait(0)
+    min_severity: Severity = "info"
+
+
+class Alertmanager(Receiver, frozen=True, kw_only=True):
     """An Alertmanager, and the labels that its routes need."""
 
     labels: dict[Annotated[str, Meta(pattern=r"^[a-zA-Z_][a-zA-Z0-9_]*\Z")], Text] = {}
@@ -109,11 +121,22 @@ class Alertmanager(Remote, frozen=True, kw_only=True):
     repeat: Duration = Duration(MINUTE)
 
 
-class Webhook(Remote, frozen=True, kw_only=True):
-    """A URL that gets one JSON object for each event."""
+class Webhook(Receiver, frozen=True, kw_only=True):
+    """A URL that gets one JSON object for each event, or for each group of them."""
 
     format: Literal["event", "text", "discord"] = "event"
     events: tuple[EventType, ...] = get_args(_UsualType)
+
+
+class Apprise(Table, frozen=True, kw_only=True):
+    """A chat, a mailbox or a pager that the Apprise library reaches."""
+
+    url: ServiceUrl
+    name: str = ""
+    timeout: Duration = Duration(30)
+    events: tuple[EventType, ...] = get_args(_UsualType)
+    group_wait: Wait = Wait(30)
+    min_severity: Severity = "warning"
 
 
 @dataclass(frozen=True)
@@ -137,7 +160,8 @@ class Plan:
     curve: Curve | None = None
     http: tuple[str, int] | None = None
     token: Secret | None = None
+    public_url: str = ""
     pulls: tuple[Query | Scrape, ...] = ()
-    receivers: tuple[Alertmanager | Webhook, ...] = ()
+    receivers: tuple[Alertmanager | Webhook | Apprise, ...] = ()
     log_format: Literal["text", "json"] = "text"
     log_level: str = "info"

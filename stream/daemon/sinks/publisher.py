@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import msgspec
 import zmq
 
+from queuewatch.stream.daemon.incidents.ledger import Notice
 from queuewatch.stream.daemon.net.gate import Gate
-from queuewatch.stream.daemon.sinks.notices import Notice
 from queuewatch.stream.daemon.sinks.outbox import Sink
 
 log = logging.getLogger(__name__)
@@ -41,6 +41,10 @@ class Publisher(Sink):
             log.info("Publishing events.", extra={"publish": bound})
         self._socket.linger = _LINGER
         self._rejoined = time.monotonic() + _REJOIN
+
+    def wants(self, notice: Notice) -> bool:
+        """Every event, once. This is the stream of events, and no answer holds it back."""
+        return notice.record.handling != "late"
 
     def attend(self) -> None:
         """Let ZeroMQ clear up after subscribers that have left, which it does only when called."""

@@ -3,36 +3,45 @@
 import html
 from collections.abc import Sequence
 
+from queuewatch.stream.daemon.incidents.ledger import Notice
 from queuewatch.stream.daemon.net.remote import Client
 from queuewatch.stream.daemon.setup.plan import Webhook
-from queuewatch.stream.daemon.sinks.notices import Notice
-from queuewatch.stream.daemon.sinks.outbox import Sink
+from queuewatch.stream.daemon.sinks.chat import ChatSink
+from queuewatch.stream.daemon.sinks.digest import digest, line
+from queuewatch.stream.daemon.sinks.links import Links
 from queuewatch.stream.events import Event
 
 # Discord refuses a longer message.
 _DISCORD_LENGTH = 2_000
-# A zero-width space after these keeps them from starting a mention or a link.
-_DEFUSED = str.maketrans({"@": "@\u200b", "]": "]\u200b"})
+# Events in one post: a few megabytes. A receiver that answers 413 is sent fewer.
+_MOST_EVENTS = 5_000
 
 
-class WebhookSink(Sink):
-    """Posts one event at a time."""
+class WebhookSink(ChatSink):
+    """Posts one event at a time or, with `group_wait`, a digest and the list of its events."""
 
-    def __init__(self, spec: Webhook, client: Client) -> None:
-        self._spec, self._client = spec, client
-
-    def wants(self, notice: Notice) -> bool:
-        return notice.record.event.type in self._spec.events
+    def __init__(self, spec: Webhook, client: Client, links: Links) -> None:
+        super().__init__(spec)
+        if spec.format == "event":
+            self.batch = min(self.batch, _MOST_EVENTS)
+        self._format, self._client, self._links = spec.format, client, links
 
     async def deliver(self, notices: Sequence[Notice]) -> None:
-        for notice in notices:
-            await self._client.post("", self._document(notice.record.event))
+        await self._client.post("", self._document([notice.record.event for notice in notices]))
 
-    def _document(self, event: Event) -> dict[str, object]:
-        """A stream's name comes from its sender, so it must not be able to summon a channel."""
-        line = f"{event.type.capitalize()} on {event.stream}: {event.summary}"
-        line = " ".join(line.split()).translate(_DEFUSED)
-        if self._spec.format == "discord":
-            return {"content": line[:_DISCORD_LENGTH], "allowed_mentions": {"parse": []}}
-        text = {"text": html.escape(line, quote=False)}
-        return {**text, **event.to_dict()} if self._spec.format == "event" else {**text}
+    def _document(self, events: list[Event]) -> dict[str, object]:
+        if self.group_wait:
+            text = "\n".join(digest(events, self._links))
+        else:
+            text = f"{line(events[0])} {self._links.stream(events[0].stream)}".rstrip()
+        if self._format == "discord":
+            return {"content": text[:_DISCORD_LENGTH], "allowed_mentions": {"parse": []}}
+        document: dict[str, object] = {"text": html.escape(text, quote=False)}
+        if self._format == "event":
+            fields = list(map(self._fields, events))
+            document |= {"events": fields} if self.group_wait else fields[0]
+        return document
+
+    def _fields(self, event: Event) -> dict[str, object]:
+        link = self._links.stream(event.stream)
+        return event.to_dict() | ({"url": link} if link else {})

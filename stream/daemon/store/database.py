@@ -1,6 +1,6 @@
 """The SQLite file of a state folder. Every failure becomes a `StoreError` that says what to do.
 
-Format 1 is `_SCHEMA`, with every blob a checksummed Zstandard frame.
+Format N is what the first N of `_STEPS` make, with every blob a checksummed Zstandard frame.
 """
 
 import fcntl
@@ -9,23 +9,22 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeVar
 
 import msgspec
 import zstandard
 
 from queuewatch.detectors.errors import InputError
+from queuewatch.stream.daemon.store.answers import Answer
 from queuewatch.stream.events import Event
 
-FORMAT = 1
 FILE_NAME = "state.sqlite"
 # How the names of sources' and sinks' marks begin.
 SOURCE_MARK, SINK_MARK = "source/", "sink/"
 _APPLICATION = int.from_bytes(b"qwch")
 
-_SCHEMA = f"""
+_FORMAT_1 = f"""
 PRAGMA application_id = {_APPLICATION};
-PRAGMA user_version = {FORMAT};
 -- `state` takes in the journal up to `position`; it is NULL for a stream opened there.
 CREATE TABLE streams (
     id INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE, position INTEGER NOT NULL, state BLOB
@@ -39,6 +38,19 @@ CREATE TABLE events (
 -- Counters, the daemon's clock, and how far each source has read and each sink has delivered.
 CREATE TABLE marks (name TEXT PRIMARY KEY, value REAL NOT NULL);
 """
+# Its journal may also hold flows and verdicts, which a reader of format 1 does not know.
+_FORMAT_2 = """
+ALTER TABLE events ADD COLUMN handling TEXT NOT NULL DEFAULT 'sent';
+-- Silences, and the verdicts on incidents, as JSON.
+CREATE TABLE answers (id TEXT PRIMARY KEY, answer TEXT NOT NULL);
+"""
+_STEPS = (_FORMAT_1, _FORMAT_2)
+FORMAT = len(_STEPS)
+
+# Whether an event was for the sinks, or held back by a silence or a verdict. A `late` record is
+# no new event: it repeats one that was held, at the point where the sinks are told after all.
+Handling = Literal["sent", "held", "late"]
+Row = TypeVar("Row")
 
 
 class StoreError(InputError):
@@ -76,6 +88,7 @@ class Record(NamedTuple):
     raised: float
     live: bool
     event: Event
+    handling: Handling = "sent"
 
 
 @dataclass
@@ -85,6 +98,8 @@ class Changes:
     Attributes:
         removed: Ids of streams to forget.
         journal_from, events_from: The first position and the first number worth keeping.
+        pinned: Numbers of earlier events that are kept all the same.
+        answers: By id. None deletes one.
     """
 
     snapshots: dict[int, Snapshot] = field(default_factory=dict)
@@ -94,6 +109,8 @@ class Changes:
     marks: dict[str, float] = field(default_factory=dict)
     journal_from: int = 0
     events_from: int = 0
+    pinned: list[int] = field(default_factory=list)
+    answers: dict[str, Answer | None] = field(default_factory=dict)
 
 
 class Database:
@@ -117,7 +134,7 @@ class Database:
                 ) from None
             if not self.path.exists():
                 self._create()
-            self._check()
+            self._format = self._check()
             self._sql = sqlite3.connect(self.path, check_same_thread=False)
             opened.callback(self._sql.close)
             self._opened = opened.pop_all()
@@ -142,9 +159,10 @@ class Database:
             if entry.position >= changes.journal_from
         )
         records = (
-            (*record[:3], msgspec.json.encode(record.event.to_dict()).decode())
+            (*record[:3], _json(record.event.to_dict()), record.handling)
             for record in changes.records
         )
+        answers = ((name, _json(answer)) for name, answer in changes.answers.items() if answer)
         with self._explained(), self._sql as sql:
             if not self._writing:
                 self._prepare()
@@ -152,38 +170,56 @@ class Database:
             sql.executemany("REPLACE INTO streams VALUES (?, ?, ?, ?)", snapshots)
             sql.execute("DELETE FROM journal WHERE position < ?", [changes.journal_from])
             sql.executemany("REPLACE INTO journal VALUES (?, ?, ?, ?)", entries)
-            sql.executemany("REPLACE INTO events VALUES (?, ?, ?, ?)", records)
-            sql.execute("DELETE FROM events WHERE number < ?", [changes.events_from])
+            sql.executemany("REPLACE INTO events VALUES (?, ?, ?, ?, ?)", records)
+            old = sql.execute("SELECT number FROM events WHERE number < ?", [changes.events_from])
+            unpinned = {number for [number] in old}.difference(changes.pinned)
+            sql.executemany("DELETE FROM events WHERE number = ?", zip(sorted(unpinned)))
+            sql.executemany("DELETE FROM answers WHERE id = ?", zip(changes.answers))
+            sql.executemany("INSERT INTO answers VALUES (?, ?)", answers)
             sql.executemany("REPLACE INTO marks VALUES (?, ?)", changes.marks.items())
 
     def marks(self) -> dict[str, float]:
         with self._explained():
-            return dict(self._sql.execute("SELECT name, value FROM marks"))
+            return dict(self._rows("SELECT name, value FROM marks", tuple[str, float]))
 
     def streams(self) -> list[Snapshot]:
         """Every stream, oldest snapshot first, without its state."""
         with self._explained():
-            rows = self._sql.execute("SELECT id, name, position, NULL FROM streams ORDER BY 3, 1")
-            return list(map(Snapshot._make, rows))
+            query = "SELECT id, name, position, NULL FROM streams ORDER BY 3, 1"
+            return self._rows(query, Snapshot)
 
     def state(self, stream: int) -> bytes | None:
         """The snapshot of the stream with that id."""
         with self._explained():
             query = "SELECT CAST(state AS BLOB) FROM streams WHERE id = ?"
-            [[blob]] = self._sql.execute(query, [stream])
+            if (row := self._sql.execute(query, [stream]).fetchone()) is None:
+                raise self.damaged(f"stream {stream} is listed, but is not there")
+            [blob] = row
             return None if blob is None else self._unpack(blob)
 
     def entries(self) -> Iterator[Entry]:
         with self._explained():
             query = "SELECT position, kind, clock, CAST(body AS BLOB) FROM journal ORDER BY 1"
-            for position, kind, clock, body in self._sql.execute(query):
-                yield Entry(position, kind, clock, self._unpack(body))
+            for row in self._sql.execute(query):
+                entry = msgspec.convert(row, Entry)
+                yield entry._replace(body=self._unpack(entry.body))
 
     def records(self) -> list[Record]:
         decode = msgspec.json.Decoder(Event).decode
+        handling = "handling" if self._format > 1 else "'sent'"
+        query = f"SELECT number, raised, live, event, {handling} FROM events ORDER BY number"
         with self._explained():
-            rows = self._sql.execute("SELECT * FROM events ORDER BY number")
-            return [Record(n, raised, bool(live), decode(text)) for n, raised, live, text in rows]
+            rows = self._rows(query, tuple[int, float, int, str, Handling])
+            return [Record(n, at, bool(live), decode(text), how) for n, at, live, text, how in rows]
+
+    def answers(self) -> list[Answer]:
+        """The silences and the verdicts, oldest first."""
+        if self._format == 1:
+            return []
+        decode = msgspec.json.Decoder(Answer).decode
+        with self._explained():
+            rows = self._rows("SELECT answer FROM answers ORDER BY rowid", tuple[str])
+            return [decode(text) for [text] in rows]
 
     def damaged(self, cause: object) -> StoreError:
         return StoreError(
@@ -191,15 +227,20 @@ class Database:
             "backup, or move the folder aside to learn afresh"
         )
 
+    def _rows(self, query: str, shape: type[Row]) -> list[Row]:
+        """SQLite checks no types, and one flipped bit can turn a number into text."""
+        return [msgspec.convert(row, shape) for row in self._sql.execute(query)]
+
     def _create(self) -> None:
         # The file appears whole, so that an empty one can only be damage.
         draft = self.path.with_suffix(".new")
         draft.unlink(missing_ok=True)
         with closing(sqlite3.connect(draft)) as sql:
-            sql.executescript(f"BEGIN; {_SCHEMA} COMMIT;")
+            _migrate(sql, 0, FORMAT)
         draft.rename(self.path)
 
-    def _check(self) -> None:
+    def _check(self) -> int:
+        """The format of a file that is sound."""
         if not self.path.stat().st_size:
             raise self.damaged("it is empty")
         # Closing a writable connection would fold the write-ahead log into a file we may refuse.
@@ -216,15 +257,21 @@ class Database:
                     f"{self.path} has format {version}, newer than the format {FORMAT} of this "
                     "version, and has been left as it is. Upgrade queuewatch"
                 )
+            if version < 1 or not _columns_of_format(version) <= _columns(sql):
+                raise self.damaged(f"its tables are not those of format {version}")
             [[verdict]] = sql.execute("PRAGMA quick_check(1)")
             if verdict != "ok":
                 raise self.damaged(verdict.splitlines()[-1])
+        return int(version)
 
     def _prepare(self) -> None:
         """Put off until the first write, so that a refused start changes no byte."""
         for pragma in ("journal_mode = WAL", "synchronous = FULL", "secure_delete = OFF"):
             self._sql.execute(f"PRAGMA {pragma}")
         self._sql.execute(f"PRAGMA journal_size_limit = {2**26}")
+        if self._format < FORMAT:
+            _migrate(self._sql, self._format, FORMAT)
+            self._format = FORMAT
         self._writing = True
 
     @contextmanager
@@ -242,3 +289,25 @@ class Database:
             ) from None
         except (sqlite3.DatabaseError, zstandard.ZstdError, msgspec.DecodeError) as error:
             raise self.damaged(error) from None
+        except UnicodeDecodeError as error:  # SQLite's own complaint quotes the damaged bytes.
+            raise self.damaged(error.object[:200].decode(errors="replace")) from None
+
+
+def _json(value: object) -> str:
+    return msgspec.json.encode(value).decode()
+
+
+def _migrate(sql: sqlite3.Connection, old: int, new: int) -> None:
+    """In one transaction, so that a crash leaves the one format or the other."""
+    sql.executescript(f"BEGIN; {''.join(_STEPS[old:new])} PRAGMA user_version = {new}; COMMIT;")
+
+
+def _columns(sql: sqlite3.Connection) -> set[tuple[object, ...]]:
+    """Every table's columns, with their places, types and constraints."""
+    return set(sql.execute("SELECT t.name, c.* FROM sqlite_master t, pragma_table_info(t.name) c"))
+
+
+def _columns_of_format(number: int) -> set[tuple[object, ...]]:
+    with closing(sqlite3.connect(":memory:")) as sql:
+        _migrate(sql, 0, number)
+        return _columns(sql)

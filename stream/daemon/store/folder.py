@@ -49,7 +49,7 @@ class Store:
     @property
     def events(self) -> list[Event]:
         """The stored events, oldest first."""
-        return [record.event for record in self._records]
+        return [record.event for record in self._records if record.handling != "late"]
 
     def load(self, engine: "Engine", names: Iterable[str] | None = None) -> None:
         """Load every stored stream into `engine`, or those that are among `names`."""

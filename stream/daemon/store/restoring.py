@@ -1,10 +1,11 @@
 """Bringing a daemon's engine back from its state folder, under the rules of today."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from queuewatch.detectors.errors import InputError
 from queuewatch.stream.daemon.setup.rules import Rules
+from queuewatch.stream.daemon.store.answers import Answer
 from queuewatch.stream.daemon.store.database import SOURCE_MARK, Database, Record, StoreError
 from queuewatch.stream.daemon.store.journal import Recovery, Replayer, load_snapshot
 
@@ -23,6 +24,7 @@ class Restored:
     records: list[Record]
     marks: dict[str, float]
     forgotten: list[int]
+    answers: list[Answer] = field(default_factory=list)
 
 
 def restore(database: Database, rules: Rules, *, relearn: bool) -> Restored:
@@ -68,4 +70,4 @@ def restore(database: Database, rules: Rules, *, relearn: bool) -> Restored:
     # The same version raises the same events again. After an upgrade some may be new.
     known = {record.event.id for record in records}
     recovery.events = [event for event in recovery.events if event.id not in known]
-    return Restored(recovery, records, marks, forgotten)
+    return Restored(recovery, records, marks, forgotten, database.answers())

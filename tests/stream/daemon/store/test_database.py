@@ -44,7 +44,7 @@ def run(file, statement):
         (lambda file: run(file, "UPDATE streams SET state = 'text'"), "damaged"),
         (lambda file: run(file, "UPDATE events SET event = '{}'"), "damaged"),
         (lambda file: run(file, "DROP TABLE journal"), "damaged"),
-        (lambda file: run(file, "PRAGMA user_version = 2"), "format 2, newer.*Upgrade"),
+        (lambda file: run(file, "PRAGMA user_version = 3"), "format 3, newer.*Upgrade"),
         (lambda file: run(file, "PRAGMA application_id = 0"), "not a queuewatch state"),
     ],
 )

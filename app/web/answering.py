@@ -1,0 +1,162 @@
+"""The routes of the person on call: incidents, verdicts and silences."""
+
+import asyncio
+import time
+from collections.abc import Awaitable, Callable, Iterable
+from typing import Any, TypeVar
+
+import msgspec
+from aiohttp import web
+from aiohttp.http import HttpProcessingError
+
+from queuewatch.detectors.errors import InputError
+from queuewatch.stream.daemon.desk import Desk, TooLate
+from queuewatch.stream.daemon.incidents.ledger import BEGINS, Incident
+from queuewatch.stream.daemon.monitoring.view import DaemonView
+from queuewatch.stream.daemon.store.answers import Reply
+from queuewatch.stream.durations import parse_duration
+from queuewatch.web import query
+from queuewatch.web.incident_list import IncidentList, silence_entry
+
+# Incidents handled between two turns of the intake: a few milliseconds.
+_SLICE = 200
+
+Body = TypeVar("Body")
+
+
+class _Verdict(msgspec.Struct, forbid_unknown_fields=True):
+    verdict: Reply | None
+
+
+class _Silence(msgspec.Struct, forbid_unknown_fields=True, rename={"duration": "for"}):
+    match: str
+    duration: str | float
+    comment: str | None = None
+
+
+_EXAMPLES: dict[type, str] = {
+    _Verdict: '{"verdict": "acknowledged"}, or "expected", "real" or null',
+    _Silence: '{"match": "kafka/*", "for": "2h", "comment": "optional"}',
+}
+
+
+class AnswerRoutes:
+    """The handlers, over one desk. `access.guard` has checked who may write."""
+
+    def __init__(self, view: DaemonView, desk: Desk, ready: Callable[[], Awaitable[None]]) -> None:
+        self._view, self._desk, self._ready = view, desk, ready
+
+    def table(self) -> list[web.RouteDef]:
+        return [
+            web.get("/api/incidents", self.incidents),
+            web.get("/api/incidents/{id}", self.incident),
+            web.post("/api/incidents/{id}", self.answer),
+            web.post("/api/groups/{id}", self.answer_group),
+            web.get("/api/silences", self.silences),
+            web.post("/api/silences", self.silence),
+            web.delete("/api/silences/{id}", self.end_silence),
+        ]
+
+    async def incidents(self, request: web.Request) -> web.Response:
+        def chosen(name: str, known: tuple[str, ...]) -> Iterable[str]:
+            return query.choices(request, name, known) if name in request.query else known[:1]
+
+        types, states = chosen("type", BEGINS), chosen("state", ("open", "ended"))
+        stream, limit = request.query.get("stream"), query.whole_number(request, "limit")
+        offset = query.whole_number(request, "offset")
+        await self._ready()
+        ledger, listing = self._desk.incidents, self._listing()
+        pools = {"open": ledger.open.values(), "ended": ledger.ended.values()}
+        found = listing.worst_first(
+            incident
+            for state in set(states)
+            for incident in pools[state]
+            if incident.event.type in types and stream in (None, incident.event.stream)
+        )
+        shown, parts = found[offset:][:limit], []
+        for start in range(0, len(shown), _SLICE):
+            entries = list(map(listing.entry, shown[start : start + _SLICE]))
+            parts.append(msgspec.json.encode(entries)[1:-1])
+            await asyncio.sleep(0)
+        response = _json(msgspec.Raw(b"[%b]" % b",".join(parts)))
+        response.headers["X-Total-Count"] = str(len(found))
+        return response
+
+    async def incident(self, request: web.Request) -> web.Response:
+        await self._ready()
+        return _json(self._listing().entry(self._find(request)))
+
+    async def answer(self, request: web.Request) -> web.Response:
+        verdict = (await self._read(request, _Verdict)).verdict
+        incident = self._find(request)
+        self._give(incident, verdict)
+        return await self._confirm(self._listing().entry(incident))
+
+    async def answer_group(self, request: web.Request) -> web.Response:
+        verdict, group = (await self._read(request, _Verdict)).verdict, request.match_info["id"]
+        members = [one for one in self._desk.incidents.open.values() if one.group.id == group]
+        if not members:
+            raise web.HTTPNotFound(text="No group with open incidents has this id.\n")
+        for done, incident in enumerate(members, 1):
+            self._give(incident, verdict)
+            if done % _SLICE == 0:
+                await asyncio.sleep(0)
+        return await self._confirm({"group": group, "verdict": verdict, "count": len(members)})
+
+    async def silences(self, request: web.Request) -> web.Response:
+        await self._ready()
+        now = time.time()
+        return _json([silence_entry(one) for one in self._desk.silences if one.until > now])
+
+    async def silence(self, request: web.Request) -> web.Response:
+        wish = await self._read(request, _Silence)
+        try:
+            silence = self._desk.silence(wish.match, _seconds(wish.duration), wish.comment or "")
+        except InputError as error:
+            raise web.HTTPBadRequest(text=f"{error}.\n") from None
+        return await self._confirm(silence_entry(silence))
+
+    async def end_silence(self, request: web.Request) -> web.Response:
+        await self._ready()
+        if (silence := self._desk.end_silence(request.match_info["id"])) is None:
+            raise web.HTTPNotFound(text="No silence has this id. It may have ended.\n")
+        return await self._confirm(silence_entry(silence))
+
+    def _listing(self) -> IncidentList:
+        return IncidentList(self._desk, self._view.engine.overview())
+
+    def _find(self, request: web.Request) -> Incident:
+        if (incident := self._desk.incidents.find(request.match_info["id"])) is None:
+            raise web.HTTPNotFound(text="No incident has this id.\n")
+        return incident
+
+    def _give(self, incident: Incident, verdict: Reply | None) -> None:
+        try:
+            self._desk.answer(incident, verdict)
+        except InputError as error:
+            refusal = web.HTTPConflict if isinstance(error, TooLate) else web.HTTPBadRequest
+            raise refusal(text=f"{error}.\n") from None
+
+    async def _read(self, request: web.Request, shape: type[Body]) -> Body:
+        try:
+            body = msgspec.json.decode(await request.read(), type=shape)
+        except (ConnectionError, HttpProcessingError, web.RequestPayloadError):
+            raise web.HTTPBadRequest(text="The body broke off, or is wrongly encoded.\n") from None
+        except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+            raise web.HTTPBadRequest(text=f"{error}. Send {_EXAMPLES[shape]}.\n") from None
+        await self._ready()
+        return body
+
+    async def _confirm(self, answer: dict[str, Any]) -> web.Response:
+        return _json({**answer, "stored": await self._desk.stored()})
+
+
+def _seconds(duration: str | float) -> float:
+    try:
+        return parse_duration(duration) if isinstance(duration, str) else duration
+    except InputError as error:
+        raise InputError(f"for: {error}") from None
+
+
+def _json(value: object) -> web.Response:
+    return web.Response(body=msgspec.json.encode(value), content_type="application/json")

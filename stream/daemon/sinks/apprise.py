@@ -1,0 +1,69 @@
+"""Messages to Slack, Teams, e-mail and the many others that the Apprise library can reach."""
+
+import asyncio
+import logging
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from queuewatch.detectors.errors import InputError
+from queuewatch.stream.daemon.incidents.ledger import BEGINS, Notice, severity_of
+from queuewatch.stream.daemon.net.remote import RemoteError
+from queuewatch.stream.daemon.setup.plan import Apprise
+from queuewatch.stream.daemon.sinks.chat import ChatSink
+from queuewatch.stream.daemon.sinks.digest import digest
+from queuewatch.stream.daemon.sinks.links import Links
+from queuewatch.stream.events import Event
+
+# Apprise's kinds of message, which set a colour or an icon, with the worst first.
+_KINDS = {"critical": "failure", "warning": "warning", "info": "info", None: "success"}
+# Some services read what is between these as a mention or a link, even in plain text.
+_NO_MARKUP = str.maketrans("<>", "\u2039\u203a")
+_LONGEST_TITLE = 100
+
+
+def open_service(url: str) -> Any:
+    """Apprise, set up for one service. Nothing is sent."""
+    try:
+        import apprise
+    except ImportError:
+        raise InputError("it needs Apprise: run pip install 'queuewatch[apprise]'") from None
+    logging.getLogger("apprise").propagate = False  # Its lines may quote the URL.
+    asset = apprise.AppriseAsset(app_id="queuewatch", app_desc="queuewatch", http_redirects=False)
+    service = apprise.Apprise(asset=asset)
+    # With several services, the failure of one would repeat the message to all the others.
+    if not service.add(url) or len(service) != 1:
+        raise InputError("expected one URL that Apprise knows, such as slack://TOKEN/CHANNEL")
+    return service
+
+
+class AppriseSink(ChatSink):
+    """Apprise blocks while it sends, so it runs on a thread."""
+
+    def __init__(self, spec: Apprise, links: Links) -> None:
+        super().__init__(spec)
+        self._service = open_service(spec.url.reveal())
+        self._timeout, self._links = spec.timeout, links
+
+    async def deliver(self, notices: Sequence[Notice]) -> None:
+        await asyncio.to_thread(self._send, [notice.record.event for notice in notices])
+
+    def _send(self, events: list[Event]) -> None:
+        lines = [text.translate(_NO_MARKUP) for text in digest(events, self._links)]
+        found = {severity_of(event) if event.type in BEGINS else None for event in events}
+        with self._service.notify(
+            title=lines[0].partition(": ")[0][:_LONGEST_TITLE],
+            body="\n".join(lines),
+            body_format="text",
+            notify_type=next(kind for severity, kind in _KINDS.items() if severity in found),
+            timeout=self._timeout,
+        ) as result:
+            if result:
+                return
+            if result.timeout_count:
+                raise RemoteError(f"no answer within {self._timeout:g}s")
+            # Only the status is taken from what Apprise logged, since the rest may hold a secret.
+            said = " ".join(entry.message for entry in result.logs())
+            if status := re.search(r"error=([1-5]\d\d)\b", said):
+                raise RemoteError(f"HTTP status {status[1]}", int(status[1]))
+            raise RemoteError("Apprise could not deliver; `apprise -vv -b test URL` shows why")
