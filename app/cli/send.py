@@ -59,7 +59,7 @@ def command(
     """Publish recorded feeds to a daemon; - is standard input.
 
     It waits for the daemon to subscribe, slows down when buffers fill, and exits once the daemon
-    has read everything. Samples keep their own times.
+    has read everything. Samples keep their own times, and their flows go with them.
     """
     import msgspec
     from rich.console import Console
@@ -74,8 +74,8 @@ def command(
     endpoint = parse_endpoint(endpoint)
     recording = read(file, reading)
     print_notes(recording.notes)
-    feeds = [(prefix + feed.name, feed.times, feed.values) for feed in recording.feeds]
-    samples = sum(len(times) for _, times, _ in feeds)
+    feeds = [(prefix + feed.name, feed.times, feed.values, feed.flows) for feed in recording.feeds]
+    samples = sum(len(times) for _, times, *_ in feeds)
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
         task = progress.add_task("Waiting for the daemon", total=None)

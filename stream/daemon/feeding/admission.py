@@ -1,10 +1,12 @@
 """From messages and series to batches: the one place where input is checked and counted."""
 
 import asyncio
+import logging
 import math
 import time
 from bisect import bisect_left
 from collections.abc import Sequence
+from itertools import repeat
 
 from queuewatch.stream.daemon.feeding.batcher import Batcher, Flows
 from queuewatch.stream.daemon.feeding.inbox import Backlog
@@ -13,15 +15,20 @@ from queuewatch.stream.daemon.feeding.messages import (
     Refusal,
     check_flows,
     check_times,
+    mistaken_keys,
     passages,
     read_json,
     read_line,
     read_name,
     read_regular,
 )
+from queuewatch.stream.daemon.feeding.newcomers import Newcomers
 from queuewatch.stream.daemon.monitoring.refusals import Refusals
 from queuewatch.stream.daemon.monitoring.view import DaemonView
 from queuewatch.stream.daemon.setup.plan import Limits
+from queuewatch.stream.flows import ROLES
+
+log = logging.getLogger(__name__)
 
 # The event loop gets a turn after this many messages or bytes. The count is below what a socket
 # hands over in a turn, so that overload gathers in the backlog, where it is bounded and seen.
@@ -34,6 +41,8 @@ _PIECE = 4_096
 # Bad lines and events cost far more than samples, and other messages wait behind them. So the rest
 # of a message is refused after this many of either. No message of `send` can come near it.
 _MOST_TROUBLE = 10_000
+# Misspelt roles that are warned of.
+_MOST_MISTAKES = 20
 
 
 class Intake:
@@ -50,6 +59,9 @@ class Intake:
         self._may_feed = may_feed
         self.limits = limits
         self.batcher = Batcher(watch)
+        self._newcomers = Newcomers(watch, self.batcher, refusals, lambda: self.limits.streams)
+        self._opened = False  # Whether a stream has just been opened.
+        self._mistakes: set[str] = set()
         self._watch, self._view, self._refusals = watch, view, refusals
         self._rows = watch.engine.rows
         self._work = 0
@@ -67,16 +79,19 @@ class Intake:
                     else:
                         times, values, flows = read_json(body, received, latest)
                         if isinstance(times, float) and isinstance(values, float):
-                            self._add_one(name, times, values)
-                            if flows:
-                                self.batcher.accompany(flows)
+                            self._add_one(name, times, values, flows)
                         elif isinstance(times, list) and isinstance(values, list):
-                            await self._add_many(name, times, values, flows)
+                            await self._add_arrays(name, times, values, flows)
+                        if self._opened:
+                            self._check_keys(name, body)
                 except Refusal as refusal:
                     self._refusals.add(refusal.reason, str(refusal), name or b"")
                 if self._work > _TURN_BYTES:
                     break
             await self._pause()
+            while self._newcomers.proven and not backlog.messages:
+                self._newcomers.open_proven(_TURN_BYTES // _OPENING)
+                await self._pause()
 
     async def offer(
         self,
@@ -119,12 +134,14 @@ class Intake:
             if number:
                 await self._pause_within(allowed)
             before = self._view.samples
-            if not self._add_regular(passage, latest):
-                for line in filter(bytes.strip, passage.split(b"\n")):
-                    try:
-                        self._add_one(*read_line(line, received, latest))
-                    except Refusal as refusal:
-                        first, bad = first or refusal, bad + 1
+            columns = read_regular(passage, latest)
+            if columns and self._add_open(*columns):
+                refusals = []
+            elif columns and max(map(len, columns[0])) <= self.limits.name_size:
+                refusals = self._add_mixed(*columns)
+            else:
+                refusals = self._add_lines(passage, received, latest)
+            first, bad = first or next(iter(refusals), None), bad + len(refusals)
             taken += self._view.samples - before
             if first and first.reason == "malformed" and self._view.samples == before:
                 break  # This is not Graphite text, and is not worth reading to its end.
@@ -135,11 +152,8 @@ class Intake:
         if not taken:
             raise Refusal("malformed", "the message is empty")
 
-    def _add_regular(self, passage: bytes, latest: float) -> bool:
-        """Take a passage at once, if all its lines are regular and of open streams."""
-        if not (columns := read_regular(passage, latest)):
-            return False
-        names, times, values = columns
+    def _add_open(self, names: list[str], times: list[float], values: list[float]) -> bool:
+        """Take a regular passage at once, if all its lines are of open streams."""
         try:
             self.batcher.rows += list(map(self._rows.__getitem__, names))
         except KeyError:
@@ -149,12 +163,48 @@ class Intake:
         self._view.samples += len(times)
         return True
 
-    def _add_one(self, name: bytes, moment: float, value: float) -> None:
-        batcher = self.batcher
-        batcher.rows.append(self._row(name))
-        batcher.times.append(moment)
-        batcher.values.append(value)
+    def _add_mixed(
+        self, names: list[str], times: list[float], values: list[float]
+    ) -> list[Refusal]:
+        """Take a regular passage with new names. A flood of them comes this way, so it is lean."""
+        refusals, find, take = [], self._rows.get, self._newcomers.take
+        for name, sample in zip(names, zip(times, values, repeat(None)), strict=True):
+            if (row := find(name)) is not None:
+                self.batcher.add(row, *sample)
+                continue
+            try:
+                take(name, sample)
+            except Refusal as refusal:
+                refusals.append(refusal.with_traceback(None))
+        self._view.samples += len(names) - len(refusals)
+        return refusals
+
+    def _add_lines(self, passage: bytes, received: float, latest: float) -> list[Refusal]:
+        refusals = []
+        for line in filter(bytes.strip, passage.split(b"\n")):
+            try:
+                self._add_one(*read_line(line, received, latest))
+            except Refusal as refusal:
+                refusals.append(refusal.with_traceback(None))
+        return refusals
+
+    def _add_one(self, raw: bytes, moment: float, value: float, flows: Flows | None = None) -> None:
+        if (row := self._rows.get(raw.decode("utf-8", "surrogateescape"))) is None:
+            name = read_name(raw, self.limits.name_size)
+            self._newcomers.take(name, (moment, value, flows or None))
+            self._opened = name in self._rows
+            self._work += _OPENING * self._opened
+        else:
+            self.batcher.add(row, moment, value, flows)
         self._view.samples += 1
+
+    async def _add_arrays(
+        self, name: bytes, times: list[float], values: list[float | None], flows: Flows
+    ) -> None:
+        if len(times) == 1:  # One sample proves nothing, in whatever form it comes.
+            self._add_one(name, times[0], math.nan if values[0] is None else values[0], flows)
+        else:
+            await self._add_many(name, times, values, flows)
 
     async def _add_many(
         self, name: bytes, times: list[float], values: Sequence[float | None], flows: Flows
@@ -179,19 +229,27 @@ class Intake:
         self._view.samples += len(times)
 
     def _row(self, raw: bytes) -> int:
+        """The row of a name that needs no proof: it has several samples, or a source lists it."""
         try:
             return self._rows[raw.decode()]
         except (KeyError, UnicodeDecodeError):
-            return self._open(raw)
-
-    def _open(self, raw: bytes) -> int:
-        name = read_name(raw, self.limits.name_size)
-        if len(self._watch.engine) >= self.limits.streams:
-            raise Refusal(
-                "too_many_streams", f"{self.limits.streams} streams are open (limits.streams)"
-            )
+            row = self._newcomers.open(read_name(raw, self.limits.name_size))
         self._work += _OPENING
-        return self._watch.open(name)
+        self._opened = True
+        return row
+
+    def _check_keys(self, name: bytes, body: bytes) -> None:
+        """Other keys have always been allowed, so a misspelt role can only be warned of."""
+        self._opened = False
+        for key in mistaken_keys(body):
+            if key not in self._mistakes and len(self._mistakes) < _MOST_MISTAKES:
+                self._mistakes.add(key)
+                log.warning(
+                    "The key %r is not a flow, and is ignored: the roles are %s.",
+                    key[:100],
+                    ", ".join(ROLES),
+                    extra={"stream": name.decode(errors="replace")},
+                )
 
     async def _pause_within(self, allowed: int) -> None:
         """Pause inside a message, unless it has taken the count of events past `allowed`."""

@@ -32,6 +32,13 @@ class Batcher:
         self._watch = watch
         self._timer: asyncio.TimerHandle | None = None
 
+    def add(self, row: int, time: float, value: float, flows: Flows | None) -> None:
+        self.rows.append(row)
+        self.times.append(time)
+        self.values.append(value)
+        if flows:
+            self.accompany(flows)
+
     def accompany(self, flows: Flows) -> None:
         """Give flows to the samples that were added last."""
         end = len(self.rows)

@@ -58,6 +58,12 @@ class Watch:
             self._recorder.opened(name, row)
         return row
 
+    def remove(self, name: str) -> None:
+        """Forget a stream. No batch may be waiting."""
+        if self._recorder:
+            self._recorder.removed(self.engine.rows[name])
+        self.engine.remove(name)
+
     def feed(
         self,
         rows: Integers,
@@ -105,9 +111,7 @@ class Watch:
         overview = self.engine.overview()
         idle = [overview.names[i] for i in np.flatnonzero(overview.heard < self.clock() - silence)]
         for name in idle:
-            if self._recorder:
-                self._recorder.removed(self.engine.rows[name])
-            self.engine.remove(name)
+            self.remove(name)
         return idle
 
     def reconfigure(self, rules: Rules) -> None:

@@ -1,8 +1,11 @@
 """Reading samples out of messages: JSON bodies and Graphite lines."""
 
+import difflib
 import math
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
+from functools import lru_cache
+from itertools import islice
 
 import msgspec
 
@@ -14,6 +17,8 @@ from queuewatch.stream.flows import ROLES, require_role
 EARLIEST = datetime(1900, 1, 1, tzinfo=UTC).timestamp()
 # Graphite text is read this many bytes at a time: a few milliseconds of work.
 _PASSAGE = 32_768
+# How much of a body is searched for misspelt roles.
+_MOST_KEYS, _LONGEST_KEY = 20, 40
 
 
 class Refusal(Exception):
@@ -40,6 +45,7 @@ class _Body(msgspec.Struct, gc=False):
 
 
 _decode = msgspec.json.Decoder(_Body).decode
+_decode_keys = msgspec.json.Decoder(dict[str, msgspec.Raw]).decode
 
 
 def read_json(
@@ -88,6 +94,21 @@ def _read_flows(body: _Body) -> Flows:
     if isinstance(body.value, list):
         check_flows(flows, len(body.value))
     return flows
+
+
+def mistaken_keys(text: bytes) -> list[str]:
+    """The keys of a good JSON body that are ignored, but were probably meant for a role."""
+    try:
+        keys = _decode_keys(text.replace(b"NaN", b"null"))
+    except (msgspec.DecodeError, ValueError):
+        return []
+    return [key for key in islice(keys, _MOST_KEYS) if _resembles_role(key[:_LONGEST_KEY])]
+
+
+@lru_cache(maxsize=1_024)
+def _resembles_role(key: str) -> bool:
+    known = key in _Body.__struct_fields__
+    return not known and bool(difflib.get_close_matches(key.lower(), ROLES))
 
 
 def check_flows(flows: Flows, samples: int) -> None:

@@ -5,7 +5,7 @@ import os
 import socket
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from types import TracebackType
 from typing import Self
@@ -19,10 +19,11 @@ from queuewatch.detectors.errors import InputError
 from queuewatch.stream.daemon.net.addresses import parse_endpoint
 from queuewatch.stream.daemon.net.key_files import ClientKeys
 from queuewatch.stream.daemon.net.sockets import HANDSHAKE_FAILED, Context, attach, happenings
+from queuewatch.stream.flows import as_flows
 
 log = logging.getLogger(__name__)
 
-# Samples in a message: at most 200 KB, far below the daemon's limit.
+# Samples in a message: at most 200 KB, or 800 KB with every flow, far below the daemon's limit.
 BLOCK = 4_096
 # Seconds between looks at whether the receiver is still there.
 _GLANCE = 0.1
@@ -79,40 +80,47 @@ class Sender:
             else:
                 self._context.destroy(linger=0)
 
-    def send(self, name: str, times: Floats, values: Floats) -> None:
-        """Send samples of one stream now. NaN is a missing value."""
+    def send(self, name: str, times: Floats, values: Floats, **flows: Floats) -> None:
+        """Send samples of one stream now. NaN is a missing value, or a flow that is not known."""
+        as_flows(flows, len(times))
+        columns = {"time": times, "value": values, **flows}
         for start in range(0, len(times), BLOCK):
             part = slice(start, start + BLOCK)
-            body = {"time": times[part].tolist(), "value": values[part].tolist()}
+            body = {key: column[part].tolist() for key, column in columns.items()}
             self._put([name.encode(), msgspec.json.encode(body)])
 
     def play(
         self,
-        feeds: Iterable[tuple[str, Floats, Floats]],
+        feeds: Iterable[
+            tuple[str, Floats, Floats] | tuple[str, Floats, Floats, Mapping[str, Floats]]
+        ],
         speed: float | None = None,
         progress: Callable[[int], object] | None = None,
     ) -> None:
         """Send sorted feeds side by side, at `speed` times real time or as fast as possible.
 
-        `progress` is told the number of samples in each message.
+        A feed is a name, times, values and perhaps flows. `progress` is told the number of samples
+        in each message.
         """
-        waiting = [feed for feed in feeds if len(feed[1])]
-        origin = min((times[0] for _, times, _ in waiting), default=0.0)
+        waiting = [(*feed[:3], feed[3] if len(feed) == 4 else {}) for feed in feeds if len(feed[1])]
+        origin = min((times[0] for _, times, *_ in waiting), default=0.0)
         began = time.monotonic()
         while waiting:
             due = np.inf
             if speed is not None:
-                ahead = (min(times[0] for _, times, _ in waiting) - origin) / speed
+                ahead = (min(times[0] for _, times, *_ in waiting) - origin) / speed
                 self._pause_until(began + ahead)
                 due = origin + (time.monotonic() - began) * speed
             unsent = []
-            for name, times, values in waiting:
+            for name, times, values, flows in waiting:
                 count = int(np.searchsorted(times[:BLOCK], due, side="right"))
-                self.send(name, times[:count], values[:count])
+                now = {role: column[:count] for role, column in flows.items()}
+                self.send(name, times[:count], values[:count], **now)
                 if progress:
                     progress(count)
                 if count < len(times):
-                    unsent.append((name, times[count:], values[count:]))
+                    later = {role: column[count:] for role, column in flows.items()}
+                    unsent.append((name, times[count:], values[count:], later))
             waiting = unsent
 
     def _pause_until(self, moment: float) -> None:

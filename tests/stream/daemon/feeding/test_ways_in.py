@@ -5,8 +5,10 @@ import json
 import random
 
 import numpy as np
+import polars as pl
 from numpy.testing import assert_array_equal
 
+from queuewatch.cli import send
 from queuewatch.stream.engine import Engine
 from tests.daemons import SETTINGS, Inside, feed, raw_socket, until
 from tests.flows import Witness, as_table, cut, flowing
@@ -54,3 +56,25 @@ def test_offers_with_history_and_in_pieces(monkeypatch):
         asyncio.run_coroutine_threadsafe(poll(daemon.daemon._intake), daemon._loop).result()
     assert +daemon.view.rejected == {"malformed": 2}
     check(daemon, witness, "q", times, values, flows)
+
+
+def test_send_takes_flows_from_a_file(monkeypatch, tmp_path):
+    witness, (times, values, flows) = Witness(monkeypatch), flowing()
+    columns = {"time": times, "q": values, **flows}
+    columns["acked"] = columns.pop("completed")
+    pl.DataFrame(columns, nan_to_null=True).write_csv(tmp_path / "q.csv")
+    flags = "--column", "q", "--flow", "completed=acked", "--speed", "20000"
+    with Inside() as daemon:
+        arguments = [str(tmp_path / "q.csv"), "--to", daemon.listen, *flags]
+        send.command.main(arguments, standalone_mode=False)
+        until(lambda: daemon.view.samples == len(times))
+    check(daemon, witness, "q", times, values, flows)
+
+
+def test_a_misspelt_role_is_named_once_and_its_samples_are_kept(caplog):
+    with Inside() as daemon, raw_socket(daemon.listen) as socket:
+        for name in (b"a", b"a", b"b"):
+            socket.send_multipart([name, b'{"value": 1, "arrivals": NaN, "host": "h", "age": 1}'])
+        until(lambda: daemon.view.samples == 3)
+    [warning] = [record.getMessage() for record in caplog.records if record.levelname == "WARNING"]
+    assert warning.startswith("The key 'arrivals' is not a flow, and is ignored: the roles are")
