@@ -111,7 +111,7 @@ class Sender:
                 ahead = (min(times[0] for _, times, *_ in waiting) - origin) / speed
                 self._pause_until(began + ahead)
                 due = origin + (time.monotonic() - began) * speed
-            unsent = []
+            unsent: list[tuple[str, Floats, Floats, Mapping[str, Floats]]] = []
             for name, times, values, flows in waiting:
                 count = int(np.searchsorted(times[:BLOCK], due, side="right"))
                 now = {role: column[:count] for role, column in flows.items()}
