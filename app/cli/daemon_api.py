@@ -1,0 +1,114 @@
+"""How the commands of the person on call reach a running daemon."""
+
+import contextlib
+import functools
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import click
+
+from queuewatch.detectors.errors import InputError
+
+ADDRESS_VARIABLE = "QUEUEWATCH_HTTP"
+# A daemon that is starting waits ten seconds before it answers.
+_PATIENCE = 30
+
+
+class DaemonApi:
+    """A daemon's HTTP API. Every failure is an `InputError` that says what to do."""
+
+    def __init__(self, address: str | None, token_file: Path | None) -> None:
+        self.address, self._token_file = address, token_file
+
+    def ask(self, path: str, method: str = "GET", body: object = None, shape: Any = Any) -> Any:
+        """The JSON that the daemon answers. It follows no redirect, so the token stays there."""
+        import http.client
+
+        import msgspec
+
+        from queuewatch.printing import printable
+
+        url = urlsplit(self._url())
+        kind = http.client.HTTPSConnection if url.scheme == "https" else http.client.HTTPConnection
+        try:
+            data = None if body is None else msgspec.json.encode(body)
+        except UnicodeError:
+            raise InputError("the pattern and the comment must be UTF-8 text") from None
+        headers = {"Content-Type": "application/json", **self._credentials()}
+        try:
+            with contextlib.closing(kind(url.netloc, timeout=_PATIENCE)) as connection:
+                connection.request(method, f"{url.path.rstrip('/')}/{path}", data, headers)
+                response = connection.getresponse()
+                answer = response.read()
+        except (OSError, ValueError, http.client.HTTPException) as error:
+            raise InputError(
+                f"no daemon answers at {url.netloc} ({getattr(error, 'strerror', None) or error}). "
+                "Name its address with --http"
+            ) from None
+        if response.status == 401:
+            raise InputError("the daemon wants its token: give --token-file or QUEUEWATCH_TOKEN")
+        if response.status != 200:
+            said = " ".join(answer[:500].decode(errors="replace").split())
+            raise InputError(printable(f"the daemon answered {response.status}: {said}"))
+        try:
+            return msgspec.json.decode(answer, type=shape)
+        except (msgspec.DecodeError, ValueError):
+            raise InputError(f"what answers at {url.netloc} is not queuewatch") from None
+
+    def incidents(self, *, ended: bool = False) -> list[dict[str, Any]]:
+        """Alarms and silent or frozen feeds, worst first."""
+        states = "open,ended" if ended else "open"
+        path = f"api/incidents?type=alarm,stale,stuck&state={states}"
+        found: list[dict[str, Any]] = self.ask(path, shape=list[dict[str, Any]])
+        return found
+
+    def _url(self) -> str:
+        from queuewatch.config import DEFAULT_HTTP
+        from queuewatch.stream.daemon.net.addresses import format_address, parse_address
+
+        text = self.address or os.environ.get(ADDRESS_VARIABLE) or DEFAULT_HTTP
+        if "@" in text:
+            raise InputError("the address takes no user: give the token with --token-file")
+        if not text.startswith(("http://", "https://")):
+            return f"http://{format_address(*parse_address(text))}"
+        try:
+            urlsplit(text)
+        except ValueError:
+            raise InputError(f"{text!r} is not a URL") from None
+        return text
+
+    def _credentials(self) -> dict[str, str]:
+        from queuewatch.config import TOKEN_VARIABLE
+        from queuewatch.config_values import read_secret_file, token
+
+        file = self._token_file
+        text = read_secret_file(file) if file else os.environ.get(TOKEN_VARIABLE, "").strip()
+        return {"Authorization": f"Bearer {token(text).reveal()}"} if text else {}
+
+
+def daemon_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the flags that name a daemon. The command gets them as `daemon`."""
+
+    @click.option(
+        "--http",
+        metavar="ADDRESS",
+        help=f"The daemon's HOST:PORT or URL. [default: ${ADDRESS_VARIABLE} or 127.0.0.1:9750]",
+    )
+    @click.option(
+        "--token-file",
+        type=click.Path(dir_okay=False, path_type=Path),
+        help="A file with its token. [default: $QUEUEWATCH_TOKEN]",
+    )
+    @functools.wraps(command)
+    def gathered(http: str | None, token_file: Path | None, **flags: Any) -> None:
+        command(daemon=DaemonApi(http, token_file), **flags)
+
+    return gathered
+
+
+def warn_unless_stored(answer: dict[str, Any]) -> None:
+    if not answer["stored"]:
+        click.echo("A restart will forget this: the daemon has no working --state.", err=True)

@@ -1,0 +1,92 @@
+"""`queuewatch status`."""
+
+from typing import Any
+
+import click
+
+from queuewatch.cli.daemon_api import DaemonApi, daemon_options
+from queuewatch.cli.shared_flags import json_option
+from queuewatch.cli.silence import describe
+
+# Incidents shown of each group, unless all are asked for.
+_WORST_FEW = 3
+_COLOURS = {"critical": "red", "warning": "yellow"}
+
+
+@click.command("status")
+@click.argument("address", required=False)
+@click.option("--all", "whole", is_flag=True, help="List every incident of a large group.")
+@click.option("--ended", is_flag=True, help="Also list the incidents that are over.")
+@click.option("--timezone", default="UTC", help="Zone of the printed times. [default: UTC]")
+@daemon_options
+@json_option
+def command(
+    address: str | None, whole: bool, ended: bool, timezone: str, daemon: DaemonApi, as_json: bool
+) -> None:
+    """Print a running daemon's incidents, grouped and worst first.
+
+    ADDRESS is the same as --http.
+    """
+    import msgspec
+
+    from queuewatch.printing import printable
+    from queuewatch.stream.settings import find_zone
+
+    find_zone(timezone)
+    daemon.address = address or daemon.address
+    incidents = daemon.incidents(ended=ended)
+    if as_json:
+        click.echo(msgspec.json.encode(incidents))
+        return
+    overview = daemon.ask("page/overview?limit=0")
+    faults = _faults(overview)
+    click.echo(_headline(sum(one["open"] for one in incidents), overview["states"], faults))
+    for fault in faults:
+        click.secho(printable(fault), fg="red")
+    groups: dict[tuple[str, bool], list[dict[str, Any]]] = {}
+    for incident in incidents:
+        groups.setdefault((incident["group"], incident["open"]), []).append(incident)
+    for members in groups.values():
+        click.echo(f"\n{len(members):,} began together:" if len(members) > 1 else "")
+        shown = members if whole else members[:_WORST_FEW]
+        for incident in shown:
+            _print_incident(incident, timezone)
+        if len(members) > len(shown):
+            click.echo(f"and {len(members) - len(shown):,} more, which --all lists.")
+    if silences := daemon.ask("api/silences"):
+        click.echo("\n".join(["", *map(describe, silences)]))
+
+
+def _faults(overview: dict[str, Any]) -> list[str]:
+    """What is wrong with the daemon itself."""
+    failing = [part for part in overview["parts"] if part["problem"]]
+    faults = [f"The {part['kind']} {part['name']} fails: {part['problem']}" for part in failing]
+    if overview["reload_problem"]:
+        faults.append(f"The last reload was refused: {overview['reload_problem']}")
+    return faults
+
+
+def _headline(incidents: int, states: dict[str, int], faults: list[str]) -> str:
+    streams = ", ".join(f"{count:,} {state}" for state, count in states.items() if count)
+    if incidents:
+        verdict = f"{incidents:,} open incident{'s' * (incidents > 1)}."
+    else:
+        watched = states.get("ok") and not any(map(states.get, ("alarm", "stale", "stuck")))
+        verdict = "All is well." if watched and not faults else "No open incidents."
+    return f"{verdict} Streams: {streams or 'none yet'}."
+
+
+def _print_incident(incident: dict[str, Any], timezone: str) -> None:
+    from queuewatch.printing import format_time, printable
+
+    kind = incident["severity"] if incident["type"] == "alarm" else incident["type"]
+    colour = _COLOURS.get(incident["severity"]) if incident["open"] else None
+    notes = [f"since {format_time(incident['since'], timezone)}", f"id {incident['id']}"]
+    if not incident["open"]:
+        notes.append(
+            f"ended {format_time(incident['ended'], timezone)}" if incident["ended"] else "ended"
+        )
+    notes += filter(None, [incident["verdict"], incident["silenced"] and "silenced"])
+    name = click.style(printable(incident["stream"]), bold=True)
+    click.echo(f"{click.style(f'{kind:<9}', fg=colour)} {name}  {printable(', '.join(notes))}")
+    click.echo(printable(f"{'':<9} {incident['summary']}"))
