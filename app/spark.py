@@ -6,14 +6,14 @@ import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, get_type_hints
 
 import numpy as np
 
-from queuewatch.detectors.arrays import Floats
 from queuewatch.detectors.errors import InputError
 from queuewatch.stream.engine import Engine, Rules
 from queuewatch.stream.events import Event
+from queuewatch.stream.flows import ROLES, require_role
 from queuewatch.stream.settings import Settings, require_number
 
 try:
@@ -29,21 +29,8 @@ except ModuleNotFoundError as error:
 __all__ = ["detect"]
 
 # The fields of `Event`.
-_COLUMNS = {
-    "type": "string",
-    "id": "string",
-    "stream": "string",
-    "time": "double",
-    "summary": "string",
-    "change_time": "double",
-    "direction": "string",
-    "statistic": "string",
-    "cause": "string",
-    "before": "double",
-    "after": "double",
-    "wafm_before": "double",
-    "wafm_after": "double",
-}
+_NUMBERS = {float: "double", float | None: "double", int | None: "bigint"}
+_COLUMNS = {name: _NUMBERS.get(kind, "string") for name, kind in get_type_hints(Event).items()}
 _SCHEMA = ", ".join(f"`{name}` {kind}" for name, kind in _COLUMNS.items())
 _STATE_STORE = "spark.sql.streaming.stateStore.providerClass"
 _ROCKSDB = "org.apache.spark.sql.execution.streaming.state.RocksDBStateStoreProvider"
@@ -59,6 +46,7 @@ def detect(
     time: str = "time",
     value: str = "value",
     tick_every: float | None = None,
+    **flows: str | None,
 ) -> DataFrame:
     """The events of every stream in `samples`, which is an archive or a streaming DataFrame.
 
@@ -69,6 +57,8 @@ def detect(
             that is null, NaN or infinite is no sample, as in a file.
         tick_every: For a streaming query: look at a silent stream this often, in seconds of
             Spark's clock, so that `stale` is raised without waiting for its next sample.
+        flows: The column of each role, such as `completed="acked"`. A numeric column that is
+            named after a role is taken as that role, unless the role is given as None.
 
     Returns:
         One event a row, with the fields of `Event` as columns.
@@ -76,14 +66,18 @@ def detect(
     rules = Settings() if settings is None else settings
     if tick_every is not None and require_number("tick_every", tick_every) <= 0:
         raise InputError(f"tick_every must be more than zero, not {tick_every}")
+    flows = _named_roles(samples, {stream, time, value, *flows.values()}) | flows
+    roles = {require_role(role): name for role, name in flows.items()}
+    figures = {role: _number(samples, name, role) for role, name in roles.items() if name}
     rows = samples.select(
         _column(samples, stream, "stream").cast("string").alias("stream"),
         _seconds(samples, time).alias("time"),
-        _number(samples, value).alias("value"),
-    ).where(functions.abs("value") < math.inf)  # To Spark, NaN is larger than infinity.
+        _number(samples, value, "value").alias("value"),
+        *(figures[role].alias(role) for role in ROLES if role in figures),
+    ).dropna(subset="value")
     if not samples.isStreaming:
         # Sorted by Spark, a stream passes through in batches, so it need not fit in memory.
-        ordered = rows.repartition("stream").sortWithinPartitions("stream", "time", "value")
+        ordered = rows.repartition("stream").sortWithinPartitions(*rows.columns)
         return ordered.mapInPandas(partial(_replay, rules), _SCHEMA)
     if "RocksDB" not in samples.sparkSession.conf.get(_STATE_STORE):
         raise InputError(f"Spark keeps this state only in RocksDB: set {_STATE_STORE}={_ROCKSDB}")
@@ -102,7 +96,7 @@ def _replay(rules: Rules, batches: Iterable[pd.DataFrame]) -> Iterator[pd.DataFr
         for name, rows in batch.groupby("stream", sort=False):
             if name not in engine:
                 events += _finish(engine)
-            events += engine.feed(name, *_arrays(rows))
+            events += _feed(engine, name, rows, math.nan)
         yield from _frames(events)
     yield from _frames(_finish(engine))
 
@@ -137,12 +131,13 @@ class _Watcher(StatefulProcessor):  # type: ignore[misc]
             _log.warning("queuewatch skipped %d %s", (~usable).sum(), _describe(batch[~usable]))
         if not usable.any():
             return
-        (name,), (times, values) = key, _arrays(batch[usable])
-        order, now = np.lexsort((values, times)), self._now(timerValues)
+        (name,), now = key, self._now(timerValues)
+        # Nulls first, as Spark sorts an archive.
+        ordered = batch[usable].sort_values(list(batch.columns[1:]), na_position="first")
         for timer in list(self._handle.listTimers()) if self._tick_every else ():
             self._handle.deleteTimer(timer)
         with self._borrowed(name, now) as engine:
-            events = engine.feed(name, times[order], values[order], now)
+            events = _feed(engine, name, ordered, now)
         yield from _frames(events)
 
     def handleExpiredTimer(
@@ -178,8 +173,11 @@ def _describe(unusable: pd.DataFrame) -> str:
     return f"rows that lack a stream or a finite time, such as stream {name!r} at time {time}"
 
 
-def _arrays(rows: pd.DataFrame) -> tuple[Floats, Floats]:
-    return rows["time"].to_numpy(np.float64), rows["value"].to_numpy(np.float64)
+def _feed(engine: Engine, name: str, rows: pd.DataFrame, now: float) -> list[Event]:
+    times, values, *figures = (rows[column].to_numpy(np.float64) for column in rows.columns[1:])
+    return engine.feed(
+        name, times, values, now, **dict(zip(rows.columns[3:], figures, strict=True))
+    )
 
 
 def _frames(events: list[Event]) -> Iterator[pd.DataFrame]:
@@ -195,11 +193,21 @@ def _column(samples: DataFrame, name: str, role: str) -> Column:
     return functions.col(f"`{name.replace('`', '``')}`")
 
 
-def _number(samples: DataFrame, name: str) -> Column:
-    column, kind = _column(samples, name, "value"), samples.schema[name].dataType
+def _named_roles(samples: DataFrame, in_use: set[str | None]) -> dict[str, str | None]:
+    numeric = {
+        field.name for field in samples.schema if isinstance(field.dataType, types.NumericType)
+    }
+    return {role: role for role in ROLES if role in numeric - in_use}
+
+
+def _number(samples: DataFrame, name: str, role: str) -> Column:
+    """The column as doubles, with null for whatever is not finite."""
+    column, kind = _column(samples, name, role), samples.schema[name].dataType
     if not isinstance(kind, types.NumericType):
         raise InputError(f"the column {name!r} holds {kind.simpleString()}: cast it to a number")
-    return column.cast("double")
+    number = column.cast("double")
+    # To Spark, NaN is larger than infinity.
+    return functions.when(functions.abs(number) < math.inf, number)
 
 
 def _seconds(samples: DataFrame, name: str) -> Column:

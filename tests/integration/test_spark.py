@@ -12,6 +12,7 @@ import pytest
 
 from queuewatch import Engine, Event, InputError, Settings
 from tests.daemons import feed, until
+from tests.flows import flowing
 
 pyspark = pytest.importorskip("pyspark", reason="install the spark extra")
 
@@ -22,6 +23,7 @@ from queuewatch.spark import detect  # noqa: E402
 pytestmark = pytest.mark.filterwarnings("ignore:PySpark does not yet fully support pandas")
 
 SCHEMA = "stream string, time double, value double"
+WITH_FLOWS = f"{SCHEMA}, arrived double, completed double, consumers double"
 SETTINGS = Settings(learn=3_000)
 START = 1_700_000_000.0
 STATE_STORE = "spark.sql.streaming.stateStore.providerClass"
@@ -104,7 +106,8 @@ def collected(events):
 class Job:
     """A streaming query from a folder of files to a folder of files."""
 
-    def __init__(self, spark, folder):
+    def __init__(self, spark, folder, schema=SCHEMA):
+        self.schema = schema
         self.spark, self.folder, self.inbox = spark, folder, folder / "inbox"
         self.inbox.mkdir()
 
@@ -113,7 +116,7 @@ class Job:
         (self.folder / "next").rename(self.inbox / f"{len(list(self.inbox.iterdir()))}.parquet")
 
     def start(self, settings=SETTINGS, **details):
-        live = self.spark.readStream.schema(SCHEMA).parquet(str(self.inbox))
+        live = self.spark.readStream.schema(self.schema).parquet(str(self.inbox))
         writer = detect(live, settings, **details).writeStream.format("parquet")
         writer = writer.option("checkpointLocation", str(self.folder / "checkpoint"))
         return writer.start(str(self.folder / "events"))
@@ -168,6 +171,49 @@ def test_a_query_restarted_in_mid_stream_gives_the_events_of_replay(
     job.run(between(9_000, 20_000))
     assert 0 < len(early) < len(replayed)
     assert job.events() == replayed
+
+
+@pytest.fixture(scope="module")
+def with_flows():
+    """A queue with flows and one without, in no order, and the events that `Engine.feed` gives."""
+    times, values, flows = flowing()
+    plain = {"stream": "plain", "time": times, "value": flowing(seed=2)[1]}
+    frames = [
+        pd.DataFrame({"stream": "q", "time": times, "value": values, **flows}),
+        pd.DataFrame(plain),
+    ]
+    engine = Engine(SETTINGS)
+    events = engine.feed("q", times, values, **flows) + engine.feed("plain", times, plain["value"])
+    assert {event.stream for event in events} == {"q", "plain"}
+    return pd.concat(frames).sample(frac=1, random_state=1), ordered(map(Event.to_dict, events))
+
+
+def test_an_archive_with_flows_gives_the_engines_events(spark, with_flows):
+    rows, wanted = with_flows
+    samples = spark.createDataFrame(rows, WITH_FLOWS).selectExpr(
+        "stream", "time", "value", "int(nanvl(consumers, null)) as consumers",
+        "nanvl(arrived, double('inf')) as arrived", "completed as acked",
+        "1e6 as age", "'text' as arrival_rate",
+    )  # fmt: skip
+    assert collected(detect(samples, SETTINGS, completed="acked", age=None)) == wanted
+
+
+def test_a_query_with_flows_restarted_in_an_outage_gives_the_engines_events(
+    spark, with_flows, tmp_path
+):
+    rows, wanted = with_flows
+    job, early = Job(spark, tmp_path, WITH_FLOWS), rows["time"] < START + 4_502
+    job.run(rows[early])
+    job.run(rows[~early])
+    assert job.events() == wanted
+
+
+def test_an_unknown_role_or_a_missing_flow_is_refused_before_anything_runs(spark):
+    samples = spark.sql("select 'a' as stream, 1 as time, 1 as value")
+    with pytest.raises(InputError, match="'arrivals' is not a flow"):
+        detect(samples, arrivals="value")
+    with pytest.raises(InputError, match=r"no column 'acked'.* as completed="):
+        detect(samples, completed="acked")
 
 
 def test_with_ticks_a_silent_stream_goes_stale_as_it_would_in_replay(spark, tmp_path):
