@@ -14,13 +14,24 @@ from urllib.parse import urlsplit
 import msgspec
 from msgspec.structs import replace
 
+from queuewatch.broker_config import joined, table_of
 from queuewatch.config_values import explain, read_secret_file, read_value, token
 from queuewatch.detectors.errors import InputError
 from queuewatch.stream.daemon.net.addresses import parse_address, parse_endpoint
+from queuewatch.stream.daemon.setup.brokers import (
+    BROKERS,
+    Broker,
+    Kafka,
+    Postgres,
+    RabbitMQ,
+    Redis,
+    Sqs,
+)
 from queuewatch.stream.daemon.setup.plan import (
     Alertmanager,
     Apprise,
     Curve,
+    Duration,
     Limits,
     Plan,
     Query,
@@ -37,6 +48,7 @@ from queuewatch.stream.daemon.setup.rules import Rules
 from queuewatch.stream.settings import Settings, override
 
 TOKEN_VARIABLE = "QUEUEWATCH_TOKEN"
+PASSWORD_VARIABLE = "QUEUEWATCH_PASSWORD"
 # What a daemon opens when it is told of no source.
 DEFAULT_HTTP = "127.0.0.1:9750"
 DEFAULT_LISTEN = "tcp://127.0.0.1:9751"
@@ -82,12 +94,28 @@ class _File(_Detection, frozen=True, forbid_unknown_fields=True):
     limits: Limits = Limits()
     prometheus: tuple[Query, ...] = ()
     scrape: tuple[Scrape, ...] = ()
+    kafka: tuple[Kafka, ...] = ()
+    rabbitmq: tuple[RabbitMQ, ...] = ()
+    redis: tuple[Redis, ...] = ()
+    postgres: tuple[Postgres, ...] = ()
+    sqs: tuple[Sqs, ...] = ()
     alertmanager: tuple[Alertmanager, ...] = ()
     webhook: tuple[Webhook, ...] = ()
     apprise: tuple[Apprise, ...] = ()
 
 
-_TABLES = _File, _Log, _Http, _ZeroMQ, Limits, Query, Scrape, Alertmanager, Webhook
+_TABLES: tuple[type[msgspec.Struct], ...] = (
+    _File,
+    _Log,
+    _Http,
+    _ZeroMQ,
+    Limits,
+    Query,
+    Scrape,
+    Alertmanager,
+    Webhook,
+    *BROKERS,
+)
 _KEYS = {"match", *_SETTINGS, *(key for table in _TABLES for key in table.__struct_fields__)}
 
 
@@ -96,6 +124,9 @@ class Flags:
     """What the command line lays over the file."""
 
     detection: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    brokers: tuple[str, ...] = dataclasses.field(default=(), repr=False)
+    every: float | None = None
+    password_file: Path | None = None
     listen: tuple[str, ...] = ()
     subscribe: tuple[str, ...] = ()
     publish: tuple[str, ...] = ()
@@ -118,10 +149,13 @@ def load_rules(path: Path | str | None, detection: Mapping[str, Any]) -> Rules:
 def load_plan(path: Path | None, flags: Flags) -> Plan:
     """Read and check everything, or raise `InputError` naming the file, the key and the cause."""
     override(Settings(), flags.detection)
+    typed = _typed_brokers(flags)
     with _blaming(path):
         file = _convert(_read(path), _File, folder=path.parent if path else Path())
         rules = _rules(file, flags.detection)
-        pulls = _named(prometheus=file.prometheus, scrape=file.scrape)
+        brokers = {table.kind: getattr(file, table.kind) for table in BROKERS}
+        brokers = joined(brokers, typed, _every(flags))
+        pulls = _named(prometheus=file.prometheus, scrape=file.scrape, **brokers)
         receivers = _named(
             alertmanager=file.alertmanager, webhook=file.webhook, apprise=file.apprise
         )
@@ -138,6 +172,8 @@ def load_plan(path: Path | None, flags: Flags) -> Plan:
     if not (listen or subscribe or pulls):
         listen, publish = (DEFAULT_LISTEN,), publish or (DEFAULT_PUBLISH,)
         http = DEFAULT_HTTP if http is None else http
+    if typed and http is None:
+        http = DEFAULT_HTTP
     with _blaming(f"{path}: http.address" if flags.http is None else "--http"):
         address = None if http is None else parse_address(str(http))
     return Plan(
@@ -244,6 +280,29 @@ def _named(**tables: tuple[Any, ...]) -> tuple[Any, ...]:
                     f"{kind}[{index}].headers: `token` or the URL already gives Authorization"
                 )
     return tuple(servers.values())
+
+
+def _typed_brokers(flags: Flags) -> list[Broker]:
+    """The brokers whose URLs are on the command line. An error names a URL only by its place."""
+    password = os.environ.get(PASSWORD_VARIABLE)
+    if flags.password_file:
+        with _blaming("--password-file"):
+            if not flags.brokers:
+                raise InputError(
+                    'it goes with a URL. In a table, write password = { file = "PATH" }'
+                )
+            password = read_secret_file(flags.password_file)
+    brokers = []
+    for number, text in enumerate(flags.brokers, 1):
+        with _blaming(f"URL {number}" if flags.brokers[1:] else "the URL"):
+            shape, table = table_of(text, password)
+            brokers.append(_convert(table, shape))
+    return brokers
+
+
+def _every(flags: Flags) -> Duration | None:
+    with _blaming("--every"):
+        return None if flags.every is None else read_value(Path(), Duration, flags.every)
 
 
 def _public_url(http: _Http) -> str:

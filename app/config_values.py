@@ -4,12 +4,14 @@ import difflib
 import os
 import re
 from collections.abc import Collection
+from functools import partial
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
 import msgspec
 
+from queuewatch.broker_config import BROKER_VALUES, read_broker_value
 from queuewatch.detectors.errors import InputError
 from queuewatch.stream.daemon.setup.plan import (
     Duration,
@@ -32,6 +34,8 @@ _HOW_TO_HIDE = 'write { file = "PATH" } or { env = "NAME" }'
 
 def read_value(folder: Path, kind: type, value: Any) -> Any:
     """`value` as a `kind`, for msgspec. Paths are relative to `folder`."""
+    if kind in BROKER_VALUES:
+        return read_broker_value(kind, value, partial(_secret, folder))
     if kind is Url:
         return _url(folder, value)
     if kind is Secret:
@@ -83,7 +87,8 @@ def explain(error: msgspec.ValidationError, known: Collection[str], within: str 
             hint = "it belongs in another table" if named[2] in known else "did you mean {}?"
             cause = f"unknown key; {hint.format(*guesses)}" if guesses else "unknown key"
     cause = cause.replace("`object`", "a table").replace(" | null", "")
-    return f"{key.lstrip('.')}: {cause[0].lower()}{cause[1:]}"
+    cause = cause[0].lower() + cause[1:]
+    return f"{key.lstrip('.')}: {cause}" if key else cause
 
 
 def _secret(folder: Path, value: Any) -> str:

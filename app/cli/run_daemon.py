@@ -6,12 +6,15 @@ from typing import Any
 
 import click
 
-from queuewatch.cli.shared_flags import detection_options
+from queuewatch.cli.shared_flags import detection_options, duration_option
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 
 
 @click.command("run")
+@click.argument("brokers", nargs=-1, metavar="[URL]...")
+@duration_option("--every", help="Time between polls of a broker. [default: 5s to 30s, by broker]")
+@click.option("--password-file", type=_FILE, help="Holds the password that a URL leaves out.")
 @click.option("--listen", multiple=True, metavar="EP", help="Bind a socket for samples. Repeats.")
 @click.option("--subscribe", multiple=True, metavar="EP", help="Connect to a publisher. Repeats.")
 @click.option("--publish", multiple=True, metavar="EP", help="Bind a socket for events. Repeats.")
@@ -36,7 +39,16 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
 @click.option("--json", "as_json", is_flag=True, help="Also print events on standard output.")
 @detection_options
 def command(config: Path | None, relearn: bool, as_json: bool, **flags: Any) -> None:
-    """Watch live feeds until stopped.
+    """Watch live queues until stopped.
+
+    Given a broker's URL, it finds the queues there and serves the page on 127.0.0.1:9750.
+
+    \b
+      queuewatch run redis://localhost
+      queuewatch run rabbitmq://USER@HOST:15672 --password-file FILE
+      queuewatch run kafka://HOST:9092 sqs://eu-west-1 --state DIR
+
+    The password may also be in QUEUEWATCH_PASSWORD. PostgreSQL needs a query, in --config.
 
     An endpoint EP is tcp://HOST:PORT, ipc://PATH, or a port on loopback. Told of no source, the
     daemon serves HTTP on 127.0.0.1:9750, listens on port 9751 and publishes on port 9752.

@@ -10,11 +10,13 @@ from queuewatch.stream.daemon.dispatcher import Dispatcher
 from queuewatch.stream.daemon.feeding.admission import Intake
 from queuewatch.stream.daemon.feeding.marks import Marks
 from queuewatch.stream.daemon.incidents.ledger import Notice
-from queuewatch.stream.daemon.monitoring.view import Health
+from queuewatch.stream.daemon.monitoring.view import DaemonView, Health
 from queuewatch.stream.daemon.net.remote import Client
+from queuewatch.stream.daemon.setup.brokers import Broker
 from queuewatch.stream.daemon.setup.plan import (
     Alertmanager,
     Apprise,
+    BrokerTable,
     Plan,
     Query,
     Scrape,
@@ -27,6 +29,8 @@ from queuewatch.stream.daemon.sinks.links import Links
 from queuewatch.stream.daemon.sinks.outbox import Outbox, Sink
 from queuewatch.stream.daemon.sinks.publisher import Publisher
 from queuewatch.stream.daemon.sinks.webhook import WebhookSink
+from queuewatch.stream.daemon.sources.brokers.roster import Roster
+from queuewatch.stream.daemon.sources.brokers.source import BrokerSource
 from queuewatch.stream.daemon.sources.prometheus import PrometheusSource
 from queuewatch.stream.daemon.sources.scrape import ScrapeSource
 from queuewatch.stream.daemon.store.database import SINK_MARK
@@ -44,8 +48,15 @@ class Connections:
     """Runs one task for each. A part whose table is unchanged is left running by a reload."""
 
     def __init__(
-        self, tasks: asyncio.TaskGroup, intake: Intake, dispatcher: Dispatcher, marks: Marks
+        self,
+        tasks: asyncio.TaskGroup,
+        intake: Intake,
+        dispatcher: Dispatcher,
+        marks: Marks,
+        roster: Roster,
+        view: DaemonView,
     ) -> None:
+        self._roster, self._view = roster, view
         self._tasks, self._intake, self._dispatcher, self._marks = tasks, intake, dispatcher, marks
         self._running: list[_Running] = []
         self._links = Links()
@@ -78,6 +89,7 @@ class Connections:
         for receiver in plan.receivers:
             if receiver not in unchanged:
                 self._start_sink(receiver, plan, history)
+        self._roster.keep([pull.name for pull in plan.pulls if isinstance(pull, Broker)])
 
     def stop(self, kind: str) -> None:
         """Stop every source, or every sink."""
@@ -85,12 +97,15 @@ class Connections:
             if part.health.kind == kind:
                 part.task.cancel()
 
-    def _start_source(self, spec: Query | Scrape) -> None:
-        source = (
-            PrometheusSource(spec, self._intake, self._marks)
-            if isinstance(spec, Query)
-            else ScrapeSource(spec, self._intake)
-        )
+    def _start_source(self, spec: Query | Scrape | BrokerTable) -> None:
+        source: PrometheusSource | ScrapeSource | BrokerSource
+        if isinstance(spec, Query):
+            source = PrometheusSource(spec, self._intake, self._marks)
+        elif isinstance(spec, Scrape):
+            source = ScrapeSource(spec, self._intake)
+        else:
+            assert isinstance(spec, Broker)
+            source = BrokerSource(spec, self._intake, self._roster, self._view)
         self._running.append(_Running(spec, source.health, self._tasks.create_task(source.run())))
 
     def _start_sink(

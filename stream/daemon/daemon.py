@@ -27,6 +27,8 @@ from queuewatch.stream.daemon.net.gate import Gate
 from queuewatch.stream.daemon.saver import Saver
 from queuewatch.stream.daemon.setup.plan import Plan
 from queuewatch.stream.daemon.sinks.publisher import Publisher
+from queuewatch.stream.daemon.sources.brokers.roster import Roster
+from queuewatch.stream.daemon.sources.brokers.source import previewing
 from queuewatch.stream.daemon.sources.subscriber import Subscriber
 from queuewatch.stream.daemon.starting import load_kernels, load_state
 from queuewatch.stream.daemon.store.database import Database
@@ -83,7 +85,8 @@ class Daemon:
     async def load(self, *, relearn: bool = False) -> Restored:
         """Load the kernels and the state. It writes nothing."""
         self.view.not_ready = "loading the kernels"
-        await asyncio.to_thread(load_kernels)
+        async with previewing(self.plan):
+            await asyncio.to_thread(load_kernels)
         self.view.not_ready = "loading the state"
         return await asyncio.to_thread(load_state, self._database, self.plan.rules, relearn)
 
@@ -148,19 +151,22 @@ class Daemon:
             self._saver = Saver(self._database, self._recorder)
         self._dispatcher = Dispatcher(view, self.desk, self._recorder, self._saver)
         clock = restored.marks.get("clock", 0.0)
-        self._watch = Watch(view.engine, self._recorder, self._dispatcher.announce, clock)
+        marks = Marks(restored.marks, self._recorder)
+        self._roster = Roster(marks, self._dispatcher.incidents, self._dispatcher.announce)
+        self._watch = Watch(view.engine, self._recorder, self._roster.announce, clock)
         view.clock = self._watch.clock
         self.desk.open(restored.answers, self._saver, self._watch.mark)
         self._intake = Intake(
             self._watch, view, self._refusals, plan.limits, self._dispatcher.has_room
         )
-        marks = Marks(restored.marks, self._recorder)
-        self._connections = Connections(tasks, self._intake, self._dispatcher, marks)
+        self._connections = Connections(
+            tasks, self._intake, self._dispatcher, marks, self._roster, view
+        )
 
         notices = self._dispatcher.recall(restored.records)
         for event in restored.recovery.events:
-            self._dispatcher.announce(event, live=True)
-        self._dispatcher.sweep()
+            self._roster.announce(event, live=True)
+        self._dispatcher.sweep(self._roster.failing)
         if self._publisher:
             self._connections.publish(self._publisher, plan, notices)
         self._connections.follow(plan, notices)
@@ -183,7 +189,7 @@ class Daemon:
                 if expired := self._watch.expire(limits.expire_after):
                     self.view.expired += len(expired)
                     log.info("Forgot %d idle streams, such as %s.", len(expired), expired[0])
-                self._dispatcher.sweep()
+                self._dispatcher.sweep(self._roster.failing)
 
     def _show_parts(self) -> None:
         sockets = [subscriber.health for subscriber in self._subscribers]

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import time
 from collections import deque
+from collections.abc import Collection
 
 import numpy as np
 
@@ -96,12 +97,15 @@ class Dispatcher:
             if len(self._held) <= _MOST_HELD:
                 self.has_room.set()
 
-    def sweep(self) -> None:
-        """Close the incidents that no event will end: their streams expired or were relearned."""
+    def sweep(self, failing: Collection[str] = ()) -> None:
+        """Close the incidents that no event will end: their streams expired or were relearned.
+
+        Those of `failing` sources stay open, though they have no stream.
+        """
         if self.incidents.open:
             overview = self._view.engine.overview()
             places = np.flatnonzero(np.isin(overview.state, _TROUBLED))
-            unsettled = {overview.names[place] for place in places}
+            unsettled = {overview.names[place] for place in places}.union(failing)
             self.incidents.keep(unsettled | {record.event.stream for record in self._held})
         self._desk.forget_old_verdicts()
 

@@ -189,6 +189,7 @@ def test_a_mangled_file_is_read_or_refused(whole_sample):
 
 
 def test_every_key_is_in_the_manual():
-    manual = (ROOT / "docs/configuration.md").read_text()
+    pages = "configuration.md", "sources.md"
+    manual = "".join((ROOT / "docs" / page).read_text() for page in pages)
     keys = _KEYS | {field.name for field in dataclasses.fields(Settings)}
     assert {key for key in keys if not re.search(rf"[`\[]{key}[`\]]", manual)} == set()

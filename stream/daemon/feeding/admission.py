@@ -124,6 +124,12 @@ class Intake:
         if self._work > _TURN_BYTES:
             await self._pause()
 
+    def remove(self, name: str) -> None:
+        """Forget a stream that its source no longer has."""
+        if name in self._rows:
+            self.batcher.flush()
+            self._watch.remove(name)
+
     async def _graphite(self, text: bytes, received: float, latest: float) -> None:
         """Take the good lines. If any is bad, the message counts as refused, once."""
         first: Refusal | None = None

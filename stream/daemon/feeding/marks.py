@@ -1,5 +1,7 @@
 """How far each source has read and each sink has delivered."""
 
+import math
+
 from queuewatch.stream.daemon.store.recorder import Recorder
 
 
@@ -13,6 +15,15 @@ class Marks:
         if self._recorder and self._values.get(name) != value:
             self._recorder.marked(name, value)
         self._values[name] = value
+
+    def forget(self, name: str) -> None:
+        self.set(name, math.nan)  # The database deletes such a mark.
+        del self._values[name]
+
+    def under(self, prefix: str) -> dict[str, float]:
+        """The marks whose names begin with `prefix`, by the rest of their names."""
+        found = ((name, value) for name, value in self._values.items() if name.startswith(prefix))
+        return {name.removeprefix(prefix): value for name, value in found}
 
     def start(self, name: str, default: float) -> float:
         """The mark, which is set to `default` if it is new."""

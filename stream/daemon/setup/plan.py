@@ -106,6 +106,12 @@ class Scrape(Remote, frozen=True, kw_only=True):
     every: Duration = Duration(15)
 
 
+class BrokerTable(Table, frozen=True, kw_only=True):
+    """A broker. Its kinds are in `brokers.py`, which builds on this module."""
+
+    name: str = ""
+
+
 class Receiver(Remote, frozen=True, kw_only=True):
     """An HTTP server that is told of events."""
 
@@ -161,7 +167,7 @@ class Plan:
     http: tuple[str, int] | None = None
     token: Secret | None = None
     public_url: str = ""
-    pulls: tuple[Query | Scrape, ...] = ()
+    pulls: tuple[Query | Scrape | BrokerTable, ...] = ()
     receivers: tuple[Alertmanager | Webhook | Apprise, ...] = ()
     log_format: Literal["text", "json"] = "text"
     log_level: str = "info"

@@ -4,6 +4,7 @@ Format N is what the first N of `_STEPS` make, with every blob a checksummed Zst
 """
 
 import fcntl
+import math
 import sqlite3
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
@@ -176,7 +177,9 @@ class Database:
             sql.executemany("DELETE FROM events WHERE number = ?", zip(sorted(unpinned)))
             sql.executemany("DELETE FROM answers WHERE id = ?", zip(changes.answers))
             sql.executemany("INSERT INTO answers VALUES (?, ?)", answers)
-            sql.executemany("REPLACE INTO marks VALUES (?, ?)", changes.marks.items())
+            marks = [mark for mark in changes.marks.items() if not math.isnan(mark[1])]
+            sql.executemany("DELETE FROM marks WHERE name = ?", zip(changes.marks))
+            sql.executemany("INSERT INTO marks VALUES (?, ?)", marks)
 
     def marks(self) -> dict[str, float]:
         with self._explained():

@@ -1,0 +1,122 @@
+"""Which streams come from which broker, so that its silence is reported once and not for each."""
+
+import hashlib
+import math
+import time
+from collections.abc import Callable, Collection
+from enum import IntEnum
+from typing import Any
+
+from queuewatch.stream.daemon.feeding.marks import Marks
+from queuewatch.stream.daemon.incidents.ledger import Incidents
+from queuewatch.stream.durations import HOUR
+from queuewatch.stream.events import Event
+
+# There is a mark `queue/SOURCE\nSTREAM` for each stream, and a mark `outage/SOURCE` that holds the
+# `Outage` that has been announced.
+_QUEUE_MARK, _OUTAGE_MARK = "queue/", "outage/"
+# For this long after a source is taken out of the settings, its streams may fall silent unnoticed.
+_FAREWELL = HOUR
+
+
+class Outage(IntEnum):
+    NONE = 0
+    PARTIAL = 1
+    TOTAL = 2
+
+
+class Roster:
+    """Stands between the engine and the dispatcher, and is kept across restarts in the marks.
+
+    A broker's stream falls silent only if the source fails or the queue is gone, and the source
+    reports both. So the stream shows as stale, but its `stale` and `resumed` go no further.
+    """
+
+    def __init__(
+        self, marks: Marks, incidents: Incidents, announce: Callable[[Event, bool], None]
+    ) -> None:
+        self._marks, self._incidents, self._announce = marks, incidents, announce
+        self._stuck: set[str] = set()
+        pairs = (name.partition("\n") for name in marks.under(_QUEUE_MARK))
+        self._owners = {stream: source for source, _, stream in pairs}
+        self._outages = marks.under(_OUTAGE_MARK)
+        self._disowned: dict[str, float] = {}
+
+    def announce(self, event: Event, live: bool) -> None:
+        """Pass on an event of the engine, unless it is about the silence of a broker's stream."""
+        if event.stream in self._owners:
+            if event.type == "stuck":
+                self._stuck.add(event.stream)
+            elif event.type == "resumed" and self._is_stuck(event.stream):
+                self._stuck.discard(event.stream)
+            elif event.type in ("stale", "resumed"):
+                return
+        elif event.type == "stale" and event.time < self._disowned.pop(event.stream, -math.inf):
+            return
+        self._announce(event, live)
+
+    def streams_of(self, source: str) -> list[str]:
+        return [stream for stream, owner in self._owners.items() if owner == source]
+
+    def claim(self, stream: str, source: str) -> bool:
+        """Whether the stream is this source's, which it becomes if it is nobody's."""
+        if stream not in self._owners:
+            self._owners[stream] = source
+            self._marks.set(self._mark(stream), 1)
+        return self._owners[stream] == source
+
+    def release(self, stream: str) -> None:
+        self._marks.forget(self._mark(stream))
+        del self._owners[stream]
+
+    def keep(self, sources: Collection[str]) -> None:
+        """Let go of the streams and outages of all other sources."""
+        left = [stream for stream, owner in self._owners.items() if owner not in sources]
+        self._disowned |= dict.fromkeys(left, time.time() + _FAREWELL)
+        for stream in left:
+            self.release(stream)
+        for source in self.failing.difference(sources):
+            self.report(source, Outage.NONE, "The source is no longer in the settings.")
+
+    @property
+    def failing(self) -> set[str]:
+        """The sources whose outage has been announced, and has not ended."""
+        return set(self._outages)
+
+    def report(self, source: str, outage: Outage, summary: str) -> None:
+        """Announce, under the source's name, an outage that is new, worse than before, or over."""
+        mark = _OUTAGE_MARK + source
+        announced = self._outages.pop(source, Outage.NONE)
+        if outage:
+            self._outages[source] = outage
+            self._marks.set(mark, outage)
+        if outage > announced:
+            self._raise("stale", source, summary)
+        elif announced and not outage:
+            self._marks.forget(mark)
+            self._raise("resumed", source, summary)
+
+    def end_incidents(self, stream: str) -> bool:
+        """End whatever is open on a stream whose queue is gone. False if nothing was."""
+        summary = "The queue is gone from its broker, or is no longer watched."
+        if alarm := self._incidents.open.get((stream, "alarm")):
+            self._raise("settled", stream, summary, alarm.event.incident)
+        if stuck := self._is_stuck(stream):
+            self._stuck.discard(stream)
+            self._raise("resumed", stream, summary)
+        return stuck or alarm is not None
+
+    def _is_stuck(self, stream: str) -> bool:
+        """The incidents know of it across a restart, but only once the event has been stored."""
+        return stream in self._stuck or (stream, "stuck") in self._incidents.open
+
+    def _mark(self, stream: str) -> str:
+        return f"{_QUEUE_MARK}{self._owners[stream]}\n{stream}"
+
+    def _raise(self, kind: Any, stream: str, summary: str, incident: str | None = None) -> None:
+        now = round(time.time(), 6)
+        digest = hashlib.blake2b(f"{kind} {now!r} {stream}".encode(), digest_size=10).hexdigest()
+        event = Event(
+            type=kind, id=digest, stream=stream, time=now, summary=summary, incident=incident
+        )
+        self._announce(event, True)

@@ -1,0 +1,165 @@
+"""Real brokers on free loopback ports, each for the length of a `with` block."""
+
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import urllib.request
+from base64 import b64encode
+from contextlib import contextmanager
+from pathlib import Path
+
+from examples.redis_queue.servers import PATIENCE, running, wait_for
+from tests.daemons import free_port
+
+PASSWORD = "s3 cr/et@p4ss"
+KAFKA_JARS = Path(__file__).parents[2] / "build" / "kafka"
+# Debian keeps these off the path, or puts a wrapper there that changes to the service's user.
+RABBITMQ = shutil.which("rabbitmq-server", path="/usr/lib/rabbitmq/bin") or "rabbitmq-server"
+POSTGRES = str(max(Path("/usr/lib/postgresql").glob("*/bin/postgres"), default="postgres"))
+# boto3 must never look for real credentials.
+AWS = {
+    "AWS_ACCESS_KEY_ID": "testing",
+    "AWS_SECRET_ACCESS_KEY": "testing",
+    "AWS_EC2_METADATA_DISABLED": "true",
+    "AWS_CONFIG_FILE": os.devnull,
+    "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
+}
+
+
+def wait_for_port(port):
+    wait_for(f"port {port}", lambda: socket.create_connection(("127.0.0.1", port)).close() or True)
+
+
+@contextmanager
+def redis_server(folder, port, *settings):
+    """Yields its process."""
+    flags = "--bind", "127.0.0.1", "--port", port, "--save", "", *settings
+    with running(folder, "redis-server", *flags) as process:
+        wait_for_port(port)
+        yield process
+
+
+@contextmanager
+def rabbitmq_server(folder, refresh):
+    """Yields its AMQP and management ports. Its statistics refresh every `refresh` seconds."""
+    amqp, management, mapper, cluster = (free_port() for _ in range(4))
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "plugins").write_text("[rabbitmq_management].")
+    (folder / "rabbitmq.conf").write_text(f"""
+        listeners.tcp.default = 127.0.0.1:{amqp}
+        management.tcp.ip = 127.0.0.1
+        management.tcp.port = {management}
+        collect_statistics_interval = {round(1000 * refresh)}
+    """)
+    environment = {
+        "HOME": folder,
+        "ERL_EPMD_PORT": mapper,
+        "ERL_EPMD_ADDRESS": "127.0.0.1",
+        "RABBITMQ_NODENAME": "queuewatch@localhost",
+        "RABBITMQ_DIST_PORT": cluster,
+        "RABBITMQ_CONFIG_FILE": folder / "rabbitmq.conf",
+        "RABBITMQ_ENABLED_PLUGINS_FILE": folder / "plugins",
+        "RABBITMQ_MNESIA_BASE": folder / "data",
+        "RABBITMQ_LOG_BASE": folder,
+        "RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS": "+S 1 +sbwt none +sbwtdcpu none +sbwtdio none "
+        "-start_epmd false -kernel inet_dist_use_interface {127,0,0,1}",
+    }
+    settings = [f"{name}={value}" for name, value in environment.items()]
+    with running(folder / "epmd", "epmd", "-address", "127.0.0.1", "-port", mapper):
+        wait_for_port(mapper)
+        with running(folder, "env", *settings, RABBITMQ):
+            wait_for("RabbitMQ", lambda: manage(management, "GET", "overview"))
+            wait_for_port(amqp)
+            yield amqp, management
+
+
+def manage(port, method, path, document=None):
+    """Ask RabbitMQ's management API, as its default administrator."""
+    headers = {
+        "Authorization": f"Basic {b64encode(b'guest:guest').decode()}",
+        "Content-Type": "application/json",
+    }
+    body = None if document is None else json.dumps(document).encode()
+    url = f"http://127.0.0.1:{port}/api/{path}"
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with opener.open(
+        urllib.request.Request(url, body, headers, method=method), None, PATIENCE
+    ) as answer:
+        return json.loads(answer.read() or "null")
+
+
+@contextmanager
+def postgres_server():
+    """Yields its port. The user `owner` has `PASSWORD`. PostgreSQL refuses to run as root."""
+    port = free_port()
+    as_user = []
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        (folder / "password").write_text(PASSWORD)
+        if os.geteuid() == 0:
+            shutil.chown(folder, "nobody")
+            as_user = ["setpriv", "--reuid=nobody", "--regid=nogroup", "--clear-groups"]
+        initdb = Path(shutil.which(POSTGRES)).resolve().with_name("initdb")
+        flags = "--username=owner --pwfile=password --auth=scram-sha-256 --encoding=UTF8 --no-sync"
+        command = [*as_user, initdb, "data", *flags.split()]
+        subprocess.run(command, cwd=folder, check=True, capture_output=True)
+        flags = "-D", "data", "-h", "127.0.0.1", "-p", port, "-k", "", "-F"
+        with running(folder, *as_user, POSTGRES, *flags):
+            log = folder / "output.log"
+            wait_for("PostgreSQL", lambda: "ready to accept connections" in log.read_text())
+            yield port
+
+
+@contextmanager
+def kafka_server(folder):
+    """Yields two ports: an open one, and one at which the user `watcher` has `PASSWORD`."""
+    plain, guarded, controller = (free_port() for _ in range(3))
+    listeners = f"PLAINTEXT://127.0.0.1:{plain},SASL_PLAINTEXT://127.0.0.1:{guarded}"
+    module = "org.apache.kafka.common.security.plain.PlainLoginModule"
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "server.properties").write_text(f"""
+        process.roles=broker,controller
+        node.id=1
+        controller.quorum.voters=1@127.0.0.1:{controller}
+        controller.listener.names=CONTROLLER
+        listeners={listeners},CONTROLLER://127.0.0.1:{controller}
+        advertised.listeners={listeners}
+        listener.security.protocol.map=PLAINTEXT:PLAINTEXT,SASL_PLAINTEXT:SASL_PLAINTEXT,\\
+            CONTROLLER:PLAINTEXT
+        sasl.enabled.mechanisms=PLAIN
+        listener.name.sasl_plaintext.plain.sasl.jaas.config={module} required \\
+            user_watcher="{PASSWORD}";
+        log.dirs=data
+        log.index.size.max.bytes=4096
+        log.cleaner.enable=false
+        offsets.topic.num.partitions=1
+        offsets.topic.replication.factor=1
+        transaction.state.log.num.partitions=1
+        transaction.state.log.replication.factor=1
+        transaction.state.log.min.isr=1
+        group.initial.rebalance.delay.ms=0
+    """)
+    java = "java", "-Xmx1g", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-cp", KAFKA_JARS / "*"
+    command = "kafka.tools.StorageTool format -c server.properties -t cXVldWV3YXRjaC10ZXN0cw"
+    subprocess.run([*java, *command.split()], cwd=folder, check=True, capture_output=True)
+    with running(folder, *java, "kafka.Kafka", "server.properties") as process:
+        wait_for("Kafka", lambda: "Kafka Server started" in (folder / "output.log").read_text())
+        try:
+            yield plain, guarded
+        finally:
+            process.kill()  # An orderly stop takes many seconds.
+
+
+@contextmanager
+def moto_server(folder):
+    """Yields the URL of a stand-in for AWS."""
+    port = free_port()
+    with running(
+        folder, sys.executable, "-m", "moto.server", "--host", "127.0.0.1", "--port", port
+    ):
+        wait_for_port(port)
+        yield f"http://127.0.0.1:{port}"

@@ -1,0 +1,20 @@
+<!-- The jars of a Kafka broker, for the tests. `make test-integration` puts them in build/kafka. -->
+<project>
+  <modelVersion>4.0.0</modelVersion>
+  <groupId>queuewatch</groupId>
+  <artifactId>kafka-for-tests</artifactId>
+  <version>1</version>
+  <packaging>pom</packaging>
+  <dependencies>
+    <dependency>
+      <groupId>org.apache.kafka</groupId>
+      <artifactId>kafka_2.13</artifactId>
+      <version>3.9.1</version>
+    </dependency>
+    <dependency>
+      <groupId>org.slf4j</groupId>
+      <artifactId>slf4j-simple</artifactId>
+      <version>1.7.36</version>
+    </dependency>
+  </dependencies>
+</project>
