@@ -10,10 +10,10 @@ STYLE = _STATIC / "style.css"
 # In the order in which they must run. Each page then adds the script that is its own.
 _SHARED = (
     Path(str(files("plotly") / "package_data" / "plotly.min.js")),
-    *(_STATIC / name for name in ("words.js", "lines.js", "draw.js", "panel.js", "list.js")),
+    *(_STATIC / f"{name}.js" for name in ("words", "lines", "story", "draw", "panel", "list")),
 )
-LIVE_SCRIPTS = (*_SHARED, _STATIC / "live.js")
-REPORT_SCRIPTS = (*_SHARED, _STATIC / "report.js")
+LIVE_SCRIPTS = (*_SHARED, *(_STATIC / f"{name}.js" for name in ("answers", "incidents", "live")))
+REPORT_SCRIPTS = (*_SHARED, _STATIC / "past.js", _STATIC / "report.js")
 
 # plotly styles its charts inline, and exports them as images through data and blob addresses.
 POLICY = (

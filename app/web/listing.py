@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from queuewatch.detectors.arrays import Integers
-from queuewatch.stream.views import STATES, Overview
+from queuewatch.stream.views import GAUGES, SEVERITIES, STATES, Overview
 
 # Rows rendered between two turns of the intake, which shares the event loop: a few milliseconds.
 SLICE = 2_000
+# An overview gives -1 for a stream with no open incident.
+_SEVERITY_OR_NONE = (*SEVERITIES, None)
 
 
 def in_slices(indices: Integers) -> Iterator[Integers]:
@@ -26,7 +28,8 @@ def in_states(overview: Overview, states: Collection[str]) -> Integers:
 async def worst_first(overview: Overview, search: str, states: Collection[str]) -> Integers:
     """Indices of the streams in `states` whose names hold every word of `search`, in any case.
 
-    Within a state, the stream nearest to an alarm leads.
+    Open incidents go by severity, and then by how many times its usual length the queue is. Among
+    other streams, the nearest to an alarm leads.
     """
     found = in_states(overview, states)
     if words := set(search.casefold().split()):
@@ -38,7 +41,10 @@ async def worst_first(overview: Overview, search: str, states: Collection[str]) 
             matches += names
             await asyncio.sleep(0)
         found = np.array(matches, dtype=np.int64)
-    return found[np.lexsort((-overview.score[found], overview.state[found]))]
+    severity, usual = overview.severity[found], overview.gauges["usual"][found]
+    times_usual = overview.last_value[found] / np.fmax(usual, 1)
+    badness = np.where(severity < 0, overview.score[found], times_usual)
+    return found[np.lexsort((-badness, -severity, overview.state[found]))]
 
 
 def entries(overview: Overview, indices: Integers) -> list[dict[str, Any]]:
@@ -50,6 +56,8 @@ def entries(overview: Overview, indices: Integers) -> list[dict[str, Any]]:
         "score": overview.score[indices].tolist(),
         "last_time": overview.last_time[indices].tolist(),
         "last_value": overview.last_value[indices].tolist(),
+        "severity": [_SEVERITY_OR_NONE[level] for level in overview.severity[indices].tolist()],
+        **{name: overview.gauges[name][indices].tolist() for name in ("usual", *GAUGES)},
     }
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 

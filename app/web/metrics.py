@@ -1,6 +1,6 @@
 """The daemon's figures in Prometheus's text format."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from importlib.metadata import version
 from typing import Any, TypeAlias, get_args, get_type_hints
 
@@ -12,7 +12,7 @@ from prometheus_client.registry import Collector
 from queuewatch.detectors.arrays import Floats, Integers
 from queuewatch.stream.daemon.monitoring.view import DaemonView
 from queuewatch.stream.events import Event
-from queuewatch.stream.views import STATES, Overview
+from queuewatch.stream.views import SEVERITIES, STATES, Overview
 from queuewatch.web.listing import count_states, in_slices
 
 # Values by their tuple of label values.
@@ -20,6 +20,16 @@ Series: TypeAlias = Mapping[Any, float]
 
 # Each is exported from the start, as zero: `increase` misses the first event of a new series.
 EVENT_TYPES: tuple[str, ...] = get_args(get_type_hints(Event)["type"])
+
+# The name and meaning of the series for each of an overview's gauges.
+_GAUGES = {
+    "growth": ("stream_growth", "Change of the length per second."),
+    "wait": ("stream_wait_seconds", "Age of the oldest unfinished job."),
+    "drained_in": ("stream_drained_in_seconds", "Time until the usual level, at this pace."),
+    "limit_in": ("stream_limit_in_seconds", "Time until a stated limit, at this pace."),
+    "arrival_rate": ("stream_arrival_rate", "Arrivals per second."),
+    "completion_rate": ("stream_completion_rate", "Completions per second."),
+}
 
 
 def daemon_registry(view: DaemonView) -> CollectorRegistry:
@@ -92,22 +102,34 @@ def stream_metrics(overview: Overview, chosen: Integers) -> Iterator[str]:
         yield f'queuewatch_streams{{state="{state}"}} {count}\n'
 
     yield _head("stream_state", "1 for the state that the stream is in.")
-    for indices in in_slices(chosen):
-        pairs = zip(_labels(overview, indices), overview.state[indices].tolist(), strict=True)
-        yield "".join(
-            f'queuewatch_stream_state{{stream="{label}",state="{STATES[state]}"}} 1\n'
-            for label, state in pairs
-        )
+    yield from _named("state", STATES, overview, overview.state, chosen)
+    yield _head("stream_severity", "1 for the severity of the stream's open incident.")
+    yield from _named("severity", SEVERITIES, overview, overview.severity, chosen)
 
     learning = overview.progress[chosen] < 1
     yield _head("stream_learning_progress", "Share done of the first learning period.")
     yield from _series("stream_learning_progress", overview, overview.progress, chosen[learning])
     yield _head("stream_score", "Largest share of its limit that a chart has reached.")
     yield from _series("stream_score", overview, overview.score, chosen[~learning])
+    for gauge, (name, text) in _GAUGES.items():
+        yield _head(name, text)
+        yield from _series(name, overview, overview.gauges[gauge], chosen)
 
 
 def _head(name: str, text: str) -> str:
     return f"# HELP queuewatch_{name} {text}\n# TYPE queuewatch_{name} gauge\n"
+
+
+def _named(
+    key: str, names: Sequence[str], overview: Overview, numbers: Integers, chosen: Integers
+) -> Iterator[str]:
+    """Series of 1 whose label `key` is one of `names`. A negative number has none."""
+    for indices in in_slices(chosen[numbers[chosen] >= 0]):
+        pairs = zip(_labels(overview, indices), numbers[indices].tolist(), strict=True)
+        yield "".join(
+            f'queuewatch_stream_{key}{{stream="{label}",{key}="{names[number]}"}} 1\n'
+            for label, number in pairs
+        )
 
 
 def _series(name: str, overview: Overview, values: Floats, chosen: Integers) -> Iterator[str]:

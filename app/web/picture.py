@@ -3,15 +3,16 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from queuewatch.detectors.arrays import Floats
-from queuewatch.stream.events import Event
-from queuewatch.stream.views import Status, Trace
+from queuewatch.stream.events import Event, Excused
+from queuewatch.stream.views import WITHHELD, Status, Trace
 from queuewatch.web.spectra import Spectra, spectra_around
-from queuewatch.web.thinning import break_at_gaps, outline
+from queuewatch.web.thinning import Line, break_at_gaps, outline
 
 # A line is broken at a gap longer than this, which is when a feed is called stale by default.
 _HELD_INTERVALS = 10
@@ -19,6 +20,8 @@ _HELD_INTERVALS = 10
 _NEAR_EVENT = 200
 # Scores are rounded to this, far below a pixel, because they then compress several times better.
 _SCORE_STEP = 2.0**-7
+# The fields of a trace that are drawn with the feed, and not folded away with the control charts.
+_BESIDE_FEED = "mean", "low", "high", "arrival_rate", "completion_rate"
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ class Section:
     events: Sequence[Event]
     trace: Trace
     status: Status
+    excused: Sequence[Excused] = ()
 
 
 def picture(section: Section, run: int = 1) -> dict[str, Any]:
@@ -38,24 +42,17 @@ def picture(section: Section, run: int = 1) -> dict[str, Any]:
     trace = section.trace
     events = sorted(section.events, key=lambda event: event.time)
     marks = np.array([event.time for event in events])
-    held = _HELD_INTERVALS * (section.status.interval or math.inf)
-    hop = float(np.median(np.diff(trace.time))) if len(trace.time) > 1 else math.inf
+    scores = {name: np.round(v / _SCORE_STEP) * _SCORE_STEP for name, v in trace.scores.items()}
 
-    def windows(values: Floats) -> dict[str, Floats]:
-        return _line(trace.time, values, max(held, 4 * hop), run, marks)
+    def thinned(lines: dict[str, Line]) -> dict[str, Line]:
+        return {name: _thin(line, run, marks) for name, line in lines.items()}
 
     return {
         "status": section.status,
         "thinned": run > 2,
-        "feed": _line(section.times, section.values, held, run, marks),
-        "mean": windows(trace.mean),
-        "wafm": windows(trace.wafm),
-        "low": windows(trace.low),
-        "high": windows(trace.high),
-        "scores": {
-            name: windows(np.round(scores / _SCORE_STEP) * _SCORE_STEP)
-            for name, scores in trace.scores.items()
-        },
+        **thinned(main_lines(section) | _window_lines(section, {"wafm": trace.wafm})),
+        "scores": thinned(_window_lines(section, scores)),
+        "withheld": _withheld(section),
         "events": [
             {**event.to_dict(), "spectra": spectra}
             for event, spectra in zip(events, _spectra(section, events), strict=True)
@@ -63,15 +60,61 @@ def picture(section: Section, run: int = 1) -> dict[str, Any]:
     }
 
 
-def _line(times: Floats, values: Floats, gap: float, run: int, marks: Floats) -> dict[str, Floats]:
-    times, values = break_at_gaps(times, values, gap)
-    if run > 2:
-        kept = np.zeros(len(times), dtype=bool)
-        kept[outline(values, run)] = True
-        for index in np.searchsorted(times, marks):
-            kept[max(0, index - _NEAR_EVENT) : index + _NEAR_EVENT] = True
-        times, values = times[kept], values[kept]
-    return {"time": times, "value": values}
+def main_lines(section: Section) -> dict[str, Line]:
+    """The feed, what is usual for it, and its rates."""
+    columns = {name: getattr(section.trace, name) for name in _BESIDE_FEED}
+    feed = Line(*break_at_gaps(section.times, section.values, _held(section)))
+    return {"feed": feed, **_window_lines(section, columns)}
+
+
+def _held(section: Section) -> float:
+    return _HELD_INTERVALS * (section.status.interval or math.inf)
+
+
+def _window_lines(section: Section, columns: dict[str, Floats]) -> dict[str, Line]:
+    """A line for each column of the trace. One that is never known gets no points."""
+    time = section.trace.time
+    hop = float(np.median(np.diff(time))) if len(time) > 1 else math.inf
+    return {
+        name: Line(*break_at_gaps(time, values, max(_held(section), 4 * hop)))
+        if np.isfinite(values).any()
+        else Line(time[:0], values[:0])
+        for name, values in columns.items()
+    }
+
+
+def _thin(line: Line, run: int, marks: Floats) -> Line:
+    if run <= 2:
+        return line
+    kept = np.zeros(len(line.time), dtype=bool)
+    kept[outline(line.value, run)] = True
+    for index in np.searchsorted(line.time, marks):
+        kept[max(0, index - _NEAR_EVENT) : index + _NEAR_EVENT] = True
+    return line.at(kept)
+
+
+def _withheld(section: Section) -> list[dict[str, Any]]:
+    """Each stretch that stood out and raised no alarm, with the reason.
+
+    An excused backlog has exact times, so it replaces the windows that it touches.
+    """
+    time, reasons = section.trace.time, list(section.trace.withheld)
+    spans = [(each.start, each.end, each.peak, each.reason) for each in section.excused]
+    for start, end, *_ in spans:
+        first, last = np.searchsorted(time, [start, end])
+        reasons[first : last + 1] = [""] * len(reasons[first : last + 1])
+    at = 0
+    for reason, windows in groupby(reasons):
+        first, at = at, at + len(list(windows))
+        if reason:
+            start, end = float(time[max(first - 1, 0)]), float(time[at - 1])
+            inside = slice(*np.searchsorted(section.times, [start, end], side="right"))
+            peak = np.fmax.reduce(section.values[inside], initial=math.nan)
+            spans.append((start, end, float(peak), reason))
+    return [
+        {"start": start, "end": end, "peak": peak, "why": WITHHELD[reason]}
+        for start, end, peak, reason in sorted(spans)
+    ]
 
 
 def _spectra(section: Section, events: list[Event]) -> list[Spectra | None]:

@@ -13,7 +13,9 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from queuewatch.stream.views import WITHHELD
 from queuewatch.web import assets
+from queuewatch.web.past_incidents import by_badness, past_incidents
 from queuewatch.web.picture import Section, picture
 
 __all__ = ["Section", "write_report"]
@@ -35,11 +37,16 @@ def write_report(
     """Write the report. Times are shown in `timezone`, and `notes` are listed above the charts."""
     ranked = sorted(sections, key=lambda section: (-_alarms(section), section.name))
     total = sum(len(section.times) for section in ranked)
+    incidents = [incident for section in ranked for incident in past_incidents(section)]
+    excused = [backlog for section in ranked for backlog in section.excused]
     index = {
         "title": _encodable(title),
         "timezone": timezone,
         "notes": [_encodable(note) for note in notes],
         "streams": [_entry(section) for section in ranked],
+        "incidents": by_badness(incidents),
+        "excused": sorted(excused, key=lambda each: each.start),
+        "reasons": WITHHELD,
     }
     # Each stream is a block of its own, so that the browser unpacks only the one it shows.
     blocks = [_block("index", index)] + [
@@ -68,6 +75,7 @@ def _entry(section: Section) -> dict[str, Any]:
         "alarms": _alarms(section),
         "samples": status.samples,
         "progress": status.progress,
+        "last_time": status.last_time,
     }
 
 

@@ -16,6 +16,7 @@ from queuewatch.stream.daemon.monitoring.view import DaemonView
 from queuewatch.stream.views import STATES
 from queuewatch.web import assets, query
 from queuewatch.web.listing import SLICE, count_states, entries, in_slices, in_states, worst_first
+from queuewatch.web.long_lines import LongLines
 from queuewatch.web.metrics import EVENT_TYPES, daemon_registry, stream_metrics
 from queuewatch.web.picture import Section, picture
 
@@ -34,6 +35,7 @@ class Routes:
 
     def __init__(self, view: DaemonView) -> None:
         self._view = view
+        self.long_lines = LongLines(view)
         self._registry = daemon_registry(view)
         self._files: dict[str, Path] = {
             path.name: path for path in (assets.STYLE, *assets.LIVE_SCRIPTS)
@@ -142,7 +144,9 @@ class Routes:
         times, values, trace = engine.recent(name)
         events = [event for event in self._view.events if event.stream == name][-_EVENTS_ON_PAGE:]
         section = Section(name, times, values, events, trace, engine.status(name))
-        return web.Response(body=_encode(picture(section)), content_type=_JSON)
+        whole = self.long_lines.of(name)
+        answer = picture(section) | whole | {"thinned": bool(whole)}
+        return web.Response(body=_encode(answer), content_type=_JSON)
 
     def _require_ready(self) -> None:
         if not self._view.ready:

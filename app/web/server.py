@@ -51,6 +51,7 @@ async def serve(
     app = web.Application(middlewares=[clients.on_request, *guards], client_max_size=_LARGEST_BODY)
     app.on_response_prepare.append(add_headers)
     routes = Routes(view)
+    app.cleanup_ctx.append(routes.long_lines.running)
     app.add_routes(routes.table())
     app.add_routes(AnswerRoutes(view, desk or Desk(view), routes.wait_until_ready).table())
     runner = web.AppRunner(app, access_log=None, logger=_log, shutdown_timeout=_GRACE)

@@ -2,7 +2,7 @@
 
 import re
 import subprocess
-from datetime import datetime
+from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -14,6 +14,9 @@ from benchmarks.browsers import chromium
 from examples.redis_queue import servers
 from queuewatch import Engine
 from queuewatch.child import Child
+from queuewatch.stream.daemon.sources.sender import Sender
+from queuewatch.stream.events import Excused
+from queuewatch.stream.views import WITHHELD
 from queuewatch.web.report import Section, write_report
 from tests.daemons import (
     FLAGS,
@@ -27,6 +30,7 @@ from tests.daemons import (
     send,
     until,
 )
+from tests.outages import RESTARTS, STOPS, outage
 
 MARKUP = '<img src=x onerror="window.ran=1"></script><b>#&ü/?</b>'
 TOKEN = "sesame"
@@ -46,8 +50,8 @@ def visit(browser):
     """Open a page. At the end, it must have raised no error and made no element from a name."""
     pages, faults = [], []
 
-    def visit(url, **details):
-        page = browser.new_page(viewport={"width": 1500, "height": 950}, **details)
+    def visit(url, width=1500, height=950, **details):
+        page = browser.new_page(viewport={"width": width, "height": height}, **details)
         page.set_default_timeout(1000 * PATIENCE)
         page.on("pageerror", lambda error: faults.append(error.stack))
         page.on("console", lambda line: "Failed to load" in line.text or faults.append(line.text))
@@ -74,6 +78,7 @@ def drawn(page, label):
 
 def drag(page, chart, start, end):
     """Drag across a chart, between two shares of its width."""
+    page.locator(chart).scroll_into_view_if_needed()
     box = page.locator(f"{chart} .nsewdrag").first.bounding_box()
     page.mouse.move(box["x"] + start * box["width"], box["y"] + box["height"] / 2)
     page.mouse.down()
@@ -86,15 +91,23 @@ def seconds(wall_clock, zone):
 
 
 def ranges(page):
-    return page.evaluate("[feed, charts].map(chart => chart.layout.xaxis.range)")
+    return page.evaluate("[feed, charts].map(chart => chart.layout?.xaxis.range)")
 
 
-def report_of(folder, feeds, **details):
+def unfold(page):
+    """Open the control charts, which must have been out of sight."""
+    expect(page.locator("#charts")).to_be_hidden()
+    page.get_by_text("Control charts and spectra").click()
+    expect(page.locator("#charts .js-line").first).to_be_attached()
+
+
+def report_of(folder, feeds, excused=()):
     engine, sections = Engine(SETTINGS), []
     for name, (times, values) in feeds.items():
         events, trace = engine.trace(name, times, values)
-        sections.append(Section(name, times, values, events, trace, engine.status(name)))
-    write_report(folder / "report.html", sections, **details)
+        own = [backlog for backlog in excused if backlog.stream == name]
+        sections.append(Section(name, times, values, events, trace, engine.status(name), own))
+    write_report(folder / "report.html", sections)
     return (folder / "report.html").as_uri()
 
 
@@ -119,7 +132,9 @@ def test_someone_on_call_clicks_through_the_live_page(visit, tmp_path):
             send(daemon.listen, MARKUP, times[:upto], values[:upto])
 
             # With no click, the worst stream leads the list and is the one shown.
-            expect(page.locator("#verdict")).to_have_text("alarm")
+            expect(page.locator("#verdict")).to_have_text(alarm.severity or "warning")
+            expect(page.locator("#headline h2")).to_have_text("1 open incident")
+            expect(page.locator("#incidents .name")).to_have_text(MARKUP)
             expect(page.locator("#name")).to_have_text(MARKUP)
             expect(page.locator("#rows .name").first).to_have_text(MARKUP)
             expect(page).to_have_title(re.compile("^1 in alarm"))
@@ -129,9 +144,10 @@ def test_someone_on_call_clicks_through_the_live_page(visit, tmp_path):
             expect(page.locator("#troubles")).to_contain_text("The sink chat is down")
             expect(page.locator("#troubles")).to_contain_text("The source exporter is down")
             expect(page.locator("#facts")).to_contain_text(f"{upto:,}")
-            until(lambda: list(drawn(page, "value")[1][-50:]) == list(values[upto - 50 : upto]))
+            until(lambda: list(drawn(page, "length")[1][-50:]) == list(values[upto - 50 : upto]))
 
             # A zoom outlives the next refresh.
+            unfold(page)
             drag(page, "#feed", 0.5, 0.9)
             expect(page.locator("#show-all")).to_be_visible()
             zoomed = ranges(page)[0]
@@ -156,6 +172,114 @@ def test_someone_on_call_clicks_through_the_live_page(visit, tmp_path):
             page.goto(f"{daemon.http}/#stream=gone")
             expect(page.locator("#nothing")).to_contain_text("No stream has this name")
         expect(page.locator("#troubles")).to_contain_text("The daemon does not answer")
+
+
+def play(daemon, names, *span):
+    with Sender(daemon.listen, wait=PATIENCE) as sender:
+        for name in names:
+            times, values, flows = outage(*span)
+            sender.send(name, times, values, **flows)
+
+
+def press(page, place, label):
+    page.locator(place).get_by_role("button", name=label).click()
+
+
+def test_an_incident_is_answered_and_each_answer_is_taken_back(visit, tmp_path):
+    with Child("--state", tmp_path, *FLAGS) as daemon:
+
+        def verdict():
+            return get(f"{daemon.http}/api/incidents?state=open,ended")[0]["verdict"]
+
+        play(daemon, [MARKUP], STOPS - 60)
+        page = visit(daemon.http)
+        expect(page.locator("#headline h2")).to_have_text("All is well")
+        play(daemon, [MARKUP], STOPS + 300, STOPS - 60)
+        expect(page.locator("#headline")).to_contain_text("1 not yet acknowledged")
+        summary = until(lambda: get(f"{daemon.http}/api/incidents"))[0]["summary"]
+        expect(page.locator("#sentence")).to_have_text(summary)
+
+        for label, word in (
+            ("Acknowledge", "acknowledged"),
+            ("Expected", "expected"),
+            ("Real", "real"),
+        ):
+            press(page, "#answers", label)
+            expect(page.locator("#answers [aria-pressed=true]")).to_contain_text(label)
+            expect(page.locator("#headline")).to_contain_text("All acknowledged")
+            assert verdict() == word
+            press(page, "#answers", label)
+            expect(page.locator("#answers [aria-pressed=true]")).to_have_count(0)
+            assert verdict() is None
+
+        press(page, "#answers", "Silence")
+        page.get_by_label("For, such as").fill("a while")
+        page.get_by_label("Comment").fill(MARKUP)
+        press(page, "#silence", "Silence")
+        expect(page.locator("#silence .trouble")).to_contain_text("is not a duration")
+        page.get_by_label("For, such as").fill("90m")
+        page.keyboard.press("Enter")
+        expect(page.locator("#silences")).to_contain_text(f"1h 30m left · {MARKUP}")
+        expect(page.locator("#answers")).to_contain_text("silenced")
+        press(page, "#silences", "End")
+        expect(page.locator("#silences")).to_be_hidden()
+        assert get(f"{daemon.http}/api/silences") == []
+        expect(page.locator("#troubles")).to_be_empty()
+
+
+def test_200_incidents_are_one_group_that_is_answered_from_a_phone(visit):
+    names = [f"kafka/orders/{number}" for number in range(200)]
+    with Child(*FLAGS) as daemon:
+        play(daemon, names, STOPS + 300)
+        page = visit(daemon.http, 390, 800, has_touch=True, is_mobile=True)
+        expect(page.locator("#headline h2")).to_have_text("200 open incidents")
+        expect(page.locator("#incidents > li")).to_have_count(1)
+        expect(page.locator("#incidents .members li").last).to_be_in_viewport()
+
+        press(page, "#incidents", "Acknowledge all")
+        expect(page.locator("#headline")).to_contain_text("All acknowledged")
+        expect(page.locator("#troubles")).to_contain_text("a restart may lose it")
+        press(page, "#incidents", "Silence")
+        expect(page.get_by_label("Streams, where")).to_have_value("kafka/orders/*")
+        press(page, "#silence", "Silence")
+        expect(page.locator("#incidents")).to_contain_text("silenced")
+        incidents = get(f"{daemon.http}/api/incidents")
+        assert {(each["verdict"], each["silenced"]) for each in incidents} == {
+            ("acknowledged", True)
+        }
+
+        press(page, "#incidents", "Show all 200")
+        page.locator("#incidents .members a").nth(150).click()
+        expect(page.locator("#name")).to_have_text(incidents[150]["stream"])
+        for place in ("#sentence", "#figures", "#answers"):
+            expect(page.locator(place)).to_be_in_viewport(ratio=1)
+        until(lambda: 0 < page.evaluate("feed.layout?.width ?? 0") < 390)
+        assert page.evaluate("document.documentElement.scrollWidth") == 390
+        page.click("#back")
+        expect(page.locator("#headline")).to_be_visible()
+
+
+def test_a_report_opens_with_its_incidents_and_lists_what_was_excused(visit, tmp_path):
+    times, values, _ = outage(RESTARTS + 9_000)
+    feeds = {f"queue {number}": (times, values) for number in range(8)}
+    excused = Excused(
+        stream="queue 3", start=times[900], end=times[960], peak=77, reason="scheduled"
+    )
+    page = visit(report_of(tmp_path, feeds, [excused]))
+    rows = page.locator("#past-incidents tbody tr")
+    expect(rows.first).to_be_in_viewport()
+    expect(rows.first).to_contain_text("180k")
+    press(page, "#past-incidents", "more")
+    rows.filter(has_text="queue 7").first.locator("td").last.click()
+    expect(page.locator("#name")).to_have_text("queue 7")
+    expect(page.locator("#show-all")).to_be_visible()
+    start, end = seconds(ranges(page)[0], UTC)
+    assert times[0] < start < STOPS < RESTARTS < end
+
+    page.get_by_text("1 backlog counted as usual").click()
+    page.locator("#excused a").click()
+    expect(page.locator("#withheld")).to_contain_text("Up to 77, for 5m")
+    expect(page.locator("#withheld")).to_contain_text(WITHHELD["scheduled"])
 
 
 def test_prometheus_scrapes_the_daemon_with_the_token(installed, tmp_path):
@@ -196,6 +320,7 @@ def test_the_report_of_a_replay_is_read_offline(visit, cli, tmp_path):
     expect(page.locator("#events .summary")).to_have_text([event.summary for event in events])
     local = datetime.fromtimestamp(events[0].time, ZoneInfo("Asia/Kolkata"))
     expect(page.locator("#events time").first).to_have_text(f"{local:%Y-%m-%d %H:%M:%S}")
+    unfold(page)
     for statistic in Engine(SETTINGS).trace("q", times, values)[1].scores:
         expect(page.locator("#charts")).to_contain_text(statistic)
 
@@ -203,11 +328,12 @@ def test_the_report_of_a_replay_is_read_offline(visit, cli, tmp_path):
     page.locator("#events button").nth(1).click()
     expect(page.locator("#spectrum-title")).to_have_text("Spectrum around event 2")
     expect(page.locator("#spectrum .js-line")).to_have_count(2)
-    shown = seconds(drawn(page, "value")[0], local.tzinfo)
+    shown = seconds(drawn(page, "length")[0], local.tzinfo)
     assert times[0] < shown[0] < events[1].change_time < events[1].time < shown[-1]
 
     page.locator("#feed .nsewdrag").first.dblclick()
     until(lambda: ranges(page) == whole)
+    page.locator("#feed").scroll_into_view_if_needed()
     flag = page.locator("#feed .textpoint", has_text=re.compile("^1$")).bounding_box()
     x, y = flag["x"] + flag["width"] / 2, flag["y"] + flag["height"] - 2
     page.mouse.move(x, y)
@@ -218,7 +344,7 @@ def test_the_report_of_a_replay_is_read_offline(visit, cli, tmp_path):
     until(lambda: ranges(page) == whole)
     drag(page, "#charts", 0.2, 0.4)
     until(lambda: whole != (now := ranges(page)) and now[0] == now[1])
-    shown = seconds(drawn(page, "value")[0], local.tzinfo)
+    shown = seconds(drawn(page, "length")[0], local.tzinfo)
     assert [shown[0], shown[-1]] == pytest.approx(np.quantile(times, [0.2, 0.4]), abs=100)
 
     zoomed = seconds(ranges(page)[0], local.tzinfo)
@@ -240,15 +366,16 @@ def test_a_million_samples_are_drawn_as_few_points_and_zoom_down_to_each_one(vis
     values[[123_456, 876_543]] = 150, 50
     page = visit(report_of(tmp_path, {"long": (np.arange(1e6), values)}))
     expect(page.locator("#events li").first).to_be_visible()
-    times, shown = drawn(page, "value")
+    times, shown = drawn(page, "length")
     assert len(shown) < 5_000
     assert (times[shown.argmax()], times[shown.argmin()]) == (123_456, 876_543)
 
+    unfold(page)
     for _ in range(3):
         before = ranges(page)
         drag(page, "#feed", 0.5, 0.58)
         until(lambda: before != (now := ranges(page)) and now[0] == now[1])  # noqa: B023
-    times, shown = drawn(page, "value")
+    times, shown = drawn(page, "length")
     assert 400 < len(times) < 600
     np.testing.assert_array_equal(shown, values[int(times[0]) : int(times[-1]) + 1])
 
@@ -267,7 +394,7 @@ def test_odd_feeds_are_drawn_without_fault(visit, tmp_path):
         page.get_by_title(name).click()
         expect(page.locator("#name")).to_have_text(name)
         if name == "gap":
-            until(lambda: np.isnan(drawn(page, "value")[1]).sum() == 1)
+            until(lambda: np.isnan(drawn(page, "length")[1]).sum() == 1)
     until(lambda: ranges(page)[0] == ["2023-11-14 22:13:20.000", "2023-11-14 23:19:59.000"])
 
     empty = visit(report_of(tmp_path, {}))

@@ -1,13 +1,14 @@
-// The three charts of a stream. plotly reads its labels as markup, so no user's text goes to it.
+// The charts of a stream. plotly reads its labels as markup, so no user's text goes to it.
 "use strict";
 
-const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false, responsive: true };
+const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false };
 const MARGIN = { l: 56, r: 12, t: 4, b: 36 };
-const FEED_HEIGHT = 290;
+const FEED_HEIGHT = 250;
+const RATES_HEIGHT = 150;
 const STRIP_HEIGHT = 68;
 const STRIP_REACH = 1.5; // A score is cut off here, so that the limits at 1 stay far apart.
 const FLAG_SIZE = 18;
-const TONES = { alarm: "alarm", recovered: "ok", resumed: "ok", stale: "stale", stuck: "stale" };
+const TONES = { critical: "alarm", warning: "warning", info: "learning", recovered: "ok", resumed: "ok", stale: "stale", stuck: "stale" };
 const STATISTICS = {
   wafm: "traffic through the queue",
   batch_mean: "its length",
@@ -16,15 +17,18 @@ const STATISTICS = {
   band_ratio: "variability of service",
 };
 
-const toneOf = (event) => TONES[event.type] ?? "faint";
+const toneOf = (event) => TONES[event.type === "alarm" ? severityOf(event) : event.type] ?? "faint";
 const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
 
-function layout(height, details) {
+function layout(target, height, details) {
   return {
+    width: target.clientWidth || undefined, // It has none while it is out of sight.
     height,
     margin: MARGIN,
     showlegend: false,
     hovermode: "x",
+    // On a touch screen, a finger on a chart must scroll the page.
+    dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
     paper_bgcolor: colour("card"),
     plot_bgcolor: colour("card"),
     font: { family: getComputedStyle(document.body).fontFamily, size: 11, color: colour("faint") },
@@ -60,6 +64,7 @@ const hover = (label, digits = 4) => ({
   hovertemplate: `${label} %{y:,.${digits}~r}<extra></extra>`,
 });
 const area = (name) => ({ mode: "none", fill: "toself", fillcolor: colour(name) });
+const column = (start, end) => [[start, 0], [start, 1], [end, 1], [end, 0], [end, null]];
 
 // Events are traces on an axis from 0 to 1, because thousands of plotly's shapes would be slow.
 function eventMarks({ stream, clock, range }, yaxis) {
@@ -68,13 +73,21 @@ function eventMarks({ stream, clock, range }, yaxis) {
   );
   const changes = shown
     .filter((event) => event.type === "alarm")
-    .flatMap(({ change_time: start, time }) => [[start, 0], [start, 1], [time, 1], [time, 0], [time, null]]);
+    .filter(({ incident }, i, alarms) => !incident || incident !== alarms[i - 1]?.incident)
+    .flatMap(({ time, change_time: start = time }) => column(start, time));
+  const withheld = stream.withheld
+    .filter(({ start, end }) => end >= range[0] && start <= range[1])
+    .flatMap(({ start, end }) => column(start, end));
   const poles = [...new Set(shown.map(toneOf))].map((tone) => {
     const times = shown.filter((event) => toneOf(event) === tone).map((event) => event.time);
     const points = times.flatMap((time) => [[time, 0], [time, 1], [time, null]]);
-    return trace(points, clock, { yaxis, line: pen(tone, 1), opacity: tone === "alarm" ? 0.8 : 0.4 });
+    return trace(points, clock, { yaxis, line: pen(tone, 1), opacity: 0.6 });
   });
-  return [trace(changes, clock, { yaxis, ...area("change") }), ...poles];
+  return [
+    trace(withheld, clock, { yaxis, ...area("withheld") }),
+    trace(changes, clock, { yaxis, ...area("change") }),
+    ...poles,
+  ];
 }
 
 // The events' numbers. Where they would overlap, the chosen event wins, and then the alarms.
@@ -103,18 +116,36 @@ function drawFeed(target, view) {
   const { stream, clock, range } = view;
   const feed = outline(stream.feed, range);
   const lone = stretches(feed).filter((stretch) => stretch.length === 1).flat();
+  const older = outline(stream.mean, range).filter(([time]) => time < stream.feed.time[0]);
+  const usual = between(stream.low, stream.high, range, stream.status.last_time);
   const traces = [
-    trace(between(stream.low, stream.high, range), clock, area("band")),
-    trace(feed, clock, { line: pen("feed", 1, { shape: "hv" }), ...hover("value", 12) }),
+    // The outline keeps the range in sight when a backlog has squeezed it to nothing.
+    trace(usual, clock, { ...area("band"), mode: "lines", line: pen("band-edge", 1) }),
+    trace(feed, clock, { line: pen("feed", 1.2, { shape: "hv" }), ...hover("length", 12) }),
     trace(lone, clock, { mode: "markers", marker: { size: 3, color: colour("feed") } }),
-    trace(outline(stream.mean, range), clock, { line: pen("mean", 1.2), ...hover("batch mean", 6) }),
+    trace(older, clock, { line: pen("feed", 1.2, { dash: "dash" }), ...hover("average", 6) }),
     ...eventMarks(view, "y2"),
     eventFlags(view, "y2", target.clientWidth),
   ];
-  return Plotly.react(target, traces, layout(FEED_HEIGHT, {
+  return Plotly.react(target, traces, layout(target, FEED_HEIGHT, {
     margin: { ...MARGIN, t: 12 },
     xaxis: timeAxis(view, "y"),
     yaxis: axis({ exponentformat: "SI" }),
+    yaxis2: axis({ overlaying: "y", range: [0, 1], visible: false }),
+  }), CONFIG);
+}
+
+function drawRates(target, view) {
+  const rate = (line, name) =>
+    trace(outline(line, view.range), view.clock, { line: pen(name, 1.6), ...hover(name) });
+  const traces = [
+    rate(view.stream.arrival_rate, "arrivals"),
+    rate(view.stream.completion_rate, "completions"),
+    ...eventMarks(view, "y2"),
+  ];
+  return Plotly.react(target, traces, layout(target, RATES_HEIGHT, {
+    xaxis: timeAxis(view, "y"),
+    yaxis: axis({ rangemode: "tozero", exponentformat: "SI", nticks: 4 }),
     yaxis2: axis({ overlaying: "y", range: [0, 1], visible: false }),
   }), CONFIG);
 }
@@ -146,9 +177,9 @@ function drawStatistics(target, view) {
       font: { color: colour("text"), size: 12 },
     });
     if (limited) traces.push(trace(limits, clock, { yaxis, line: pen("alarm", 1, { dash: "dot" }) }));
-    traces.push(trace(points, clock, { yaxis, line: pen("mean", 1), ...hover(limited ? "share of limit" : "waFm") }));
+    traces.push(trace(points, clock, { yaxis, line: pen("feed", 1), ...hover(limited ? "share of limit" : "waFm") }));
   });
-  return Plotly.react(target, traces, layout(strips.length * STRIP_HEIGHT + MARGIN.b, {
+  return Plotly.react(target, traces, layout(target, strips.length * STRIP_HEIGHT + MARGIN.b, {
     ...details,
     plot_bgcolor: "#00000000",
     xaxis: { ...timeAxis(view, "y"), showgrid: false },
@@ -165,7 +196,7 @@ function drawSpectra(target, { period, before, after }) {
     ...hover(label),
   });
   const traces = [side("before", before, "faint"), side("after", after, "alarm")];
-  return Plotly.react(target, traces, layout(190, {
+  return Plotly.react(target, traces, layout(target, 190, {
     margin: { ...MARGIN, l: 40 },
     hovermode: "closest",
     xaxis: axis({

@@ -46,11 +46,17 @@ function stretches(points) {
   return found.filter((stretch) => stretch.length);
 }
 
-// The area between two lines, as closed shapes with a gap after each.
-function between(low, high, range) {
-  const floor = outline(low, range).filter((point) => point[1] !== null);
+// The area between two lines, as closed shapes with a gap after each. The lines end with
+// the last whole window, so their last values are held `until` the last sample.
+function between(low, high, range, until) {
+  const held = (line) => {
+    const points = outline(line, range);
+    const [time, value] = points.at(-1) ?? [];
+    return time === line.time.at(-1) && time < until ? [...points, [until, value]] : points;
+  };
+  const floor = held(low).filter((point) => point[1] !== null);
   const floorTimes = floor.map((point) => point[0]);
-  return stretches(outline(high, range)).flatMap((roof) => {
+  return stretches(held(high)).flatMap((roof) => {
     const from = firstAtOrAfter(floorTimes, roof[0][0]);
     const to = firstAtOrAfter(floorTimes, roof.at(-1)[0]) + 1;
     return [...roof, ...floor.slice(from, to).reverse(), [roof[0][0], null]];

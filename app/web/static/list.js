@@ -3,8 +3,9 @@
 
 const PAGE_SIZE = 50;
 
-const linkTo = (name) => `#${new URLSearchParams({ stream: name })}`;
-const chosenName = () => new URLSearchParams(location.hash.slice(1)).get("stream");
+const linkTo = (name, details) => `#${new URLSearchParams({ stream: name, ...details })}`;
+const inAddress = (key) => new URLSearchParams(location.hash.slice(1)).get(key);
+const chosenName = () => inAddress("stream");
 
 class StreamList {
   // `onchange` is called when the reader wants other rows, and should answer with `show`.

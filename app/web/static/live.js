@@ -2,34 +2,28 @@
 "use strict";
 
 const REFRESH_MS = 3000;
-const TIMEOUT_MS = 15000;
+const ALL_TYPES = "alarm,stale,stuck";
 const NOTABLE_LAG = 2; // Seconds. Less is the ordinary wait for the next batch.
 const MEANINGS = {
-  alarm: "The queue has changed",
+  alarm: "An incident is open",
   stale: "No samples are arriving",
   stuck: "The value is frozen",
   warning: "Close to an alarm",
   learning: "Not yet able to raise an alarm",
   ok: "As usual",
 };
+// The state `warning` is no incident, and must not be taken for the severity of that name.
+const stateName = (state) => (state === "warning" ? "unusual" : state);
 
 const panel = new Panel({ live: true });
 const list = new StreamList(refresh);
+const answers = new Answers(refresh);
+const incidentList = new IncidentList(answers);
 let onlyState = null;
 let order = []; // The names as they were last listed.
 let drawn = ""; // The answer from which the panel was last drawn.
 let round = 0;
 let timer;
-
-async function ask(path, parameters) {
-  // Built from the origin, because fetch refuses an address that carries a password.
-  const address = new URL(path, location.origin + location.pathname);
-  address.search = new URLSearchParams(parameters);
-  const response = await fetch(address, { signal: AbortSignal.timeout(TIMEOUT_MS) });
-  const text = await response.text();
-  if (!response.ok) throw Object.assign(new Error(text.trim()), { status: response.status });
-  return text;
-}
 
 async function refresh() {
   clearTimeout(timer);
@@ -38,20 +32,33 @@ async function refresh() {
   try {
     const filter = onlyState ? { state: onlyState } : {};
     const page = { search: list.search, offset: list.offset, limit: PAGE_SIZE, ...filter };
-    const overview = JSON.parse(await ask("page/overview", page));
+    const overview = await ask("page/overview", page);
+    const [open, silences] = overview.not_ready ? [{ text: "[]", total: 0 }, []] : await Promise.all([
+      request("api/incidents", { type: ALL_TYPES, limit: MOST_INCIDENTS }),
+      ask("api/silences"),
+    ]);
     if (!current()) return;
     if (list.offset > 0 && list.offset >= overview.found) return list.turnTo(0);
-    // Until the reader picks a stream, the page follows the worst, but stays on one that is as bad.
-    const [worst] = overview.streams;
-    const shown = overview.streams.find(({ name }) => name === panel.stream?.status.name);
-    const name = chosenName() ?? (shown?.state === worst?.state ? shown : worst)?.name;
+    const incidents = JSON.parse(open.text);
+    const name = chosenName() ?? worstStream(incidents, overview.streams);
+    document.body.classList.toggle("chosen", chosenName() !== null);
     showDaemon(overview);
+    incidentList.show(incidents, open.total, overview, name);
+    answers.showSilences(silences, overview.now);
     showList(overview, name);
     await showStream(overview, name, current);
   } catch (error) {
     if (current()) showUnreachable(error);
   }
   if (current() && !document.hidden) timer = setTimeout(refresh, REFRESH_MS);
+}
+
+// Until the reader picks a stream, the page follows the worst, but stays on one that is as bad.
+function worstStream(incidents, streams) {
+  const ranked = incidents.length ? incidents.map((incident) => [incident.stream, kindOf(incident)]) :
+    streams.map(({ name, state }) => [name, state]);
+  const shown = ranked.find(([name]) => name === panel.stream?.status.name);
+  return (shown?.[1] === ranked[0]?.[1] ? shown : ranked[0])?.[0];
 }
 
 function showTroubles(sentences) {
@@ -74,6 +81,7 @@ function showDaemon({ not_ready, now, samples, rejected, lag, reload_problem, pa
     ...(refusals.length ? [`refused: ${refusals.join(", ")}`] : []),
   ].join(" · ");
   showTroubles([
+    answers.problem,
     not_ready && `The daemon is not watching: ${not_ready}.`,
     lag >= NOTABLE_LAG && `The daemon is ${duration(lag)} behind its input, so alarms come late.`,
     reload_problem && `The last reload was refused, and the old settings hold: ${reload_problem}`,
@@ -94,9 +102,10 @@ function partRow({ kind, name, problem, last_success: worked, pending, dropped }
   return element("li", {}, span("name", name), state, span("hint", detail));
 }
 
-function verdict({ state, progress }) {
-  const text = state === "learning" && progress < 1 ? `learning ${percent(progress)}` : state;
-  return Object.assign(badge(state, text), { title: MEANINGS[state] ?? "" });
+function verdict({ state, severity, progress }) {
+  const kind = state === "alarm" ? severity ?? "warning" : stateName(state);
+  const text = state === "learning" && progress < 1 ? `learning ${percent(progress)}` : kind;
+  return Object.assign(badge(kind, text), { title: MEANINGS[state] ?? "" });
 }
 
 function showList({ states, streams, found }, current) {
@@ -109,7 +118,7 @@ function showList({ states, streams, found }, current) {
       onlyState = state === onlyState ? null : state;
       list.turnTo(0);
     },
-  }, `${number(streams)} ${state}`)));
+  }, `${number(streams)} ${stateName(state)}`)));
 
   // Rows do not trade places under a pointer that is about to click one.
   const place = ({ name }) => order.indexOf(name);
@@ -121,7 +130,7 @@ function showList({ states, streams, found }, current) {
     name: entry.name,
     verdict: verdict(entry),
     detail: [
-      entry.last_value !== null && `value ${number(entry.last_value)}`,
+      entry.last_value !== null && `length ${rounded(entry.last_value)}`,
       entry.silence !== null && `heard ${duration(Math.max(0, Math.round(entry.silence)))} ago`,
     ].filter(Boolean).join(" · "),
   }));
@@ -135,9 +144,15 @@ async function showStream({ not_ready, states }, name, current) {
     return panel.showNothing(any ? "" : "No samples have arrived yet. A stream appears with its first.");
   }
   try {
-    const answer = await ask("page/stream", { name });
+    const [{ text: answer }, incidents] = await Promise.all([
+      request("page/stream", { name }),
+      ask("api/incidents", { stream: name, type: ALL_TYPES, state: "open,ended", limit: ENTRIES_AT_ONCE }),
+    ]);
     const dragging = document.querySelector(".dragcover"); // Drawing now would cancel the zoom.
-    if (!current() || dragging || (answer === drawn && panel.stream)) return;
+    if (!current() || dragging) return;
+    panel.ontell = (event) => answers.showFor(name,
+      incidents.find(({ open }) => open) ?? incidents.find(({ id }) => id === event?.incident));
+    if (answer === drawn && panel.stream) return panel.tell();
     drawn = answer;
     const stream = JSON.parse(answer);
     await panel.show(stream, verdict(stream.status));
@@ -147,6 +162,8 @@ async function showStream({ not_ready, states }, name, current) {
   }
 }
 
-addEventListener("hashchange", refresh);
+document.body.classList.add("live");
+Object.assign(byId("back"), { hidden: false, href: "#" });
+addEventListener("hashchange", () => refresh().then(() => scrollTo(0, 0)));
 document.addEventListener("visibilitychange", () => document.hidden || refresh());
 refresh();

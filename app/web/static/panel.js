@@ -1,35 +1,43 @@
-// One stream: its facts, charts and events, and what the reader has zoomed to or chosen.
+// One stream: its story, charts and events, and what the reader has zoomed to or chosen.
 "use strict";
 
-const EVENTS_AT_ONCE = 100;
+const ENTRIES_AT_ONCE = 100;
 
 class Panel {
   // A live page lists the newest event first, and a report the oldest.
   constructor({ timeZone, live = false }) {
     Object.assign(this, { timeZone, live, stream: null });
+    const redraw = () => this.stream && this.draw();
     byId("show-all").onclick = () => this.zoomTo(null);
-    matchMedia("(prefers-color-scheme: dark)").onchange = () => this.stream && this.draw();
+    byId("workings").ontoggle = redraw;
+    matchMedia("(prefers-color-scheme: dark)").onchange = redraw;
+    let width;
+    new ResizeObserver(([{ contentRect }]) => {
+      if (width !== contentRect.width) redraw();
+      width = contentRect.width;
+    }).observe(document.querySelector("main"));
   }
 
   // Showing the same stream again, with newer data, keeps the zoom and the chosen event.
-  async show(stream, verdict) {
+  // `focus` may give a stretch of time to zoom to, as {from, to}, and the id of an `event`.
+  async show(stream, verdict, focus) {
     if (stream.status.name !== this.stream?.status.name) {
-      Object.assign(this, { zoom: null, chosenId: null, listed: EVENTS_AT_ONCE });
+      Object.assign(this, { zoom: null, chosenId: null, listed: ENTRIES_AT_ONCE });
     }
     this.stream = stream;
     this.clock = clockFor(stream.status.last_time, this.timeZone);
+    if (focus) Object.assign(this, { zoom: this.around(focus.from, focus.to), chosenId: focus.event });
     stream.events.forEach((event, i) => { event.number = i + 1; });
     byId("nothing").hidden = true;
     byId("stream").hidden = false;
     byId("name").textContent = stream.status.name;
     fill(byId("verdict"), [verdict]);
-    fill(byId("facts"), this.facts().map(([term, text]) =>
-      element("div", {}, element("dt", {}, term), element("dd", {}, text))));
+    fillTerms(byId("facts"), facts(stream.status, this.clock));
     byId("feed-note").textContent = [
       "Drag to zoom, double-click to show all.",
       this.clock.caption,
-      stream.thinned ? "Away from events, only the lowest and highest samples are kept." : "",
-      stream.mean.time[0] < stream.feed.time[0] ? "Older values are kept only as batch means." : "",
+      stream.thinned ? "Long stretches keep only their lowest and highest samples." : "",
+      stream.mean.time[0] < stream.feed.time[0] ? "The dashed line is the average of older samples." : "",
     ].join(" ");
     await this.draw();
   }
@@ -38,24 +46,6 @@ class Panel {
     this.stream = null;
     byId("stream").hidden = true;
     Object.assign(byId("nothing"), { hidden: false, textContent: reason });
-  }
-
-  facts() {
-    const { status } = this.stream;
-    const points = status.points + status.missing;
-    const needed = status.learn_points && duration(status.learn_points * status.interval);
-    return [
-      ["Last value", status.last_value !== null && number(status.last_value)],
-      ["Last sample", status.last_time !== null && this.clock.label(status.last_time)],
-      ["Samples", number(status.samples)],
-      ["Spacing", status.interval ? duration(status.interval) : "not known yet"],
-      ["Learning", status.progress < 1 && percent(status.progress) + (needed ? ` of ${needed}` : "")],
-      ["False alarms allowed", status.false_alarm_every && `1 in ${duration(status.false_alarm_every)}`],
-      ["Pattern", status.seasonal && "daily or weekly"],
-      ["Missing", status.missing > 0 && `${number((100 * status.missing) / points)}% of the time`],
-      ["Late or repeated", status.late > 0 && `${number(status.late)} dropped`],
-      ["Far ahead in time", status.stray > 0 && `${number(status.stray)} dropped`],
-    ].filter(([, text]) => text);
   }
 
   // One sample with a wrong time, far before or after the rest, does not set the scale.
@@ -67,25 +57,58 @@ class Panel {
     return start < end ? [start, end] : [start - 1, end + 1];
   }
 
-  listedEvents() {
-    return this.live ? this.stream.events.toReversed() : this.stream.events;
+  // The live page keeps windows from long ago, beside which a young incident would be a sliver.
+  openingRange() {
+    const alarm = this.live && eventBehind(this.stream);
+    const first = alarm?.incident && this.stream.events.find(({ incident }) => incident === alarm.incident);
+    return (first && this.around(first.change_time ?? first.time, Infinity)) || this.wholeRange();
+  }
+
+  // A stretch of time with some room on each side, or null if none of it is at hand.
+  around(start, end) {
+    const [first, last] = this.wholeRange();
+    if (!(end >= first && start <= last)) return null;
+    const margin = Math.max((Math.min(end, last) - start) / 2, 100 * (this.stream.status.interval ?? 1));
+    return [Math.max(first, start - margin), Math.min(last, end + margin)];
+  }
+
+  inListOrder(entries) {
+    return this.live ? entries.toReversed() : entries;
   }
 
   chosen() {
-    const events = this.listedEvents();
+    const { events } = this.stream;
     return events.find(({ id }) => id === this.chosenId) ??
-      events.find(({ type, spectra }) => type === "alarm" && spectra);
+      (this.live ? events.findLast(({ type }) => type === "alarm") : worstAlarm(this.stream));
+  }
+
+  // The live page tells of the present, and a report of the chosen event.
+  tell() {
+    const { status } = this.stream;
+    const event = this.live ? eventBehind(this.stream) : this.chosen();
+    byId("sentence").textContent = event?.summary ?? sentenceWithoutEvent(status, this.live);
+    byId("said").textContent = !event ? "" : `As of ${this.clock.label(event.time)}.` +
+      (this.live && status.last_time > event.time ? ` The figures are current, ${roughly(status.last_time - event.time)} on.` : "");
+    fillTerms(byId("figures"), this.live ? figuresOfStatus(status) : figuresOfEvent(event));
+    this.ontell?.(this.chosen());
   }
 
   async draw() {
     const { stream, clock } = this;
-    const view = { stream, clock, range: this.zoom ?? this.wholeRange(), chosen: this.chosen() };
-    byId("show-all").hidden = !this.zoom;
-    byId("charts-card").hidden = !this.stream.wafm.time.length;
+    const range = this.zoom === "all" ? this.wholeRange() : this.zoom ?? this.openingRange();
+    const view = { stream, clock, range, chosen: this.chosen() };
+    this.tell();
+    byId("show-all").hidden = String(range) === String(this.wholeRange());
+    byId("rates-card").hidden = !stream.arrival_rate.time.length && !stream.completion_rate.time.length;
+    byId("charts-card").hidden = !stream.wafm.time.length;
+    const unfolded = byId("workings").open;
     const charts = [await drawFeed(byId("feed"), view)];
-    if (!byId("charts-card").hidden) charts.push(await drawStatistics(byId("charts"), view));
+    if (!byId("rates-card").hidden) charts.push(await drawRates(byId("rates"), view));
+    if (unfolded && !byId("charts-card").hidden) charts.push(await drawStatistics(byId("charts"), view));
     for (const chart of charts) this.listenTo(chart);
-    await this.drawEvents();
+    if (stream !== this.stream) return;
+    this.listEntries();
+    if (unfolded) await this.drawSpectrum();
   }
 
   listenTo(chart) {
@@ -94,7 +117,7 @@ class Panel {
     chart.on("plotly_click", ({ points, event }) => {
       const flag = points.find((point) => point.customdata);
       const onTop = event.clientY - chart.getBoundingClientRect().top < 2 * FLAG_SIZE;
-      if (flag && onTop) this.choose(this.stream.events[flag.customdata - 1].id);
+      if (flag && onTop) this.choose(this.stream.events[flag.customdata - 1]);
     });
     chart.on("plotly_doubleclick", () => this.zoomTo(null));
     chart.on("plotly_relayout", (change) => {
@@ -103,33 +126,49 @@ class Panel {
     });
   }
 
+  // Null shows all that is at hand.
   zoomTo(range) {
-    this.zoom = range;
+    this.zoom = range ?? "all";
     return this.draw();
   }
 
-  async choose(id) {
-    this.chosenId = id;
-    const { time, change_time: start = time } = this.stream.events.find((event) => event.id === id);
-    const margin = Math.max(3 * (time - start), 100 * (this.stream.status.interval ?? 1));
-    const [first, last] = this.wholeRange();
-    const inSight = time >= first && start <= last;
-    this.listed = Math.max(this.listed, this.listedEvents().indexOf(this.chosen()) + 1);
-    await this.zoomTo(inSight ? [Math.max(first, start - margin), Math.min(last, time + margin)] : null);
-    byId("events").querySelector('[aria-pressed="true"]')?.scrollIntoView({ block: "nearest" });
+  // An alarm is shown with the whole of its incident.
+  async choose(event) {
+    const { events } = this.stream;
+    const related = events.filter((other) => other === event || (event.incident && other.incident === event.incident));
+    const open = event.incident && related.at(-1).type === "alarm";
+    this.chosenId = event.id;
+    this.listed = Math.max(this.listed, this.inListOrder(events).indexOf(event) + 1);
+    await this.lookAt(related[0].change_time ?? related[0].time, open ? Infinity : related.at(-1).time);
   }
 
-  async drawEvents() {
-    const [events, chosen] = [this.listedEvents(), this.chosen()];
-    const rows = events.slice(0, this.listed).map((event) => this.eventRow(event, event === chosen));
-    if (events.length > this.listed) {
-      const onclick = () => { this.listed *= 2; this.drawEvents(); };
-      const label = `Show more of the ${number(events.length)}`;
-      rows.push(element("li", {}, element("button", { onclick }, label)));
-    }
-    if (!events.length) rows.push(element("li", { className: "empty" }, this.whyNoEvents()));
-    fill(byId("events"), rows);
+  async lookAt(start, end) {
+    await this.zoomTo(this.around(start, end));
+    byId("feed-card").scrollIntoView({ block: "nearest" });
+  }
 
+  listEntries() {
+    const { events, withheld } = this.stream;
+    const chosen = this.chosen();
+    const rows = this.rows(events, (event) => this.eventButton(event, event === chosen));
+    fill(byId("events"), rows.length ? rows : [element("li", { className: "empty" }, this.whyNoEvents())]);
+    byId("withheld-card").hidden = byId("withheld-key").hidden = !withheld.length;
+    fill(byId("withheld"), this.rows(withheld, (stretch) => this.withheldButton(stretch)));
+  }
+
+  rows(entries, buttonFor) {
+    const buttons = this.inListOrder(entries).slice(0, this.listed).map(buttonFor);
+    if (entries.length > this.listed) {
+      buttons.push(button(`Show more of the ${number(entries.length)}`, () => {
+        this.listed *= 2;
+        this.listEntries();
+      }));
+    }
+    return buttons.map((each) => element("li", {}, each));
+  }
+
+  async drawSpectrum() {
+    const chosen = this.chosen();
     byId("spectrum-card").hidden = chosen?.change_time === undefined;
     if (byId("spectrum-card").hidden) return;
     byId("spectrum-title").textContent = `Spectrum around event ${chosen.number}`;
@@ -143,19 +182,25 @@ class Panel {
   }
 
   whyNoEvents() {
-    if (this.stream.status.progress < 1) return "None. No alarm is raised until learning ends.";
+    if (this.stream.status.progress < 1) return "None. It is still learning.";
     return this.live ? "None among the daemon's recent events." : "None.";
   }
 
-  eventRow({ id, number: place, type, time, change_time: start, cause, summary }, chosen) {
-    const heading = span("heading", badge(type, `${place} · ${type}`));
+  eventButton(event, chosen) {
+    const { id, number: place, type, time, cause, summary } = event;
+    const kind = type === "alarm" ? severityOf(event) : type;
+    const heading = span("heading", badge(kind, `${place} · ${kind}`));
     if (cause && cause !== "unknown") heading.append(element("strong", {}, spaced(cause)));
     heading.append(element("time", {}, this.clock.label(time)));
-    const button = element("button", { value: id, ariaPressed: String(chosen) }, heading, span("summary", summary));
-    button.onclick = () => this.choose(id);
-    if (start < time) {
-      button.append(span("hint", `Began ${duration(time - start)} earlier, at ${this.clock.label(start)}.`));
-    }
-    return element("li", {}, button);
+    // The row outlives a refresh, so it looks its event up again.
+    const onclick = () => this.choose(this.stream.events.find((each) => each.id === id));
+    return element("button", { value: id, ariaPressed: String(chosen), onclick }, heading, span("summary", summary));
+  }
+
+  withheldButton({ start, end, peak, why }) {
+    const size = [known(peak) && `Up to ${rounded(peak)}`, end > start && `for ${roughly(end - start)}`];
+    const heading = span("heading",
+      element("strong", {}, size.filter(Boolean).join(", ")), element("time", {}, this.clock.label(start)));
+    return element("button", { onclick: () => this.lookAt(start, end) }, heading, span("summary", why));
   }
 }

@@ -30,10 +30,11 @@ function verdict({ alarms, progress }) {
   return progress < 1 ? badge("learning", "too short to judge") : badge("ok", "no alarms");
 }
 
-const { title, timezone, notes, streams } = block("index");
+const index = block("index");
+const { title, timezone, notes, streams, incidents } = index;
 const panel = new Panel({ timeZone: timezone });
 const list = new StreamList(showList);
-const current = () => streams.find(({ name }) => name === chosenName()) ?? streams[0];
+const current = () => streams.find(({ name }) => name === (chosenName() ?? incidents[0]?.stream)) ?? streams[0];
 
 function showList() {
   const words = list.search.toLowerCase().split(/\s+/);
@@ -51,7 +52,9 @@ async function showStream() {
   const entry = current();
   if (!entry) return panel.showNothing("No streams were read.");
   const stream = await unpack(block(`stream-${streams.indexOf(entry)}`));
-  if (entry === current()) await panel.show(stream, verdict(entry));
+  const focus = inAddress("from") &&
+    { from: Number(inAddress("from")), to: Number(inAddress("to")), event: inAddress("event") };
+  if (entry === current()) await panel.show(stream, verdict(entry), focus);
 }
 
 const sum = (field) => streams.reduce((total, entry) => total + entry[field], 0);
@@ -62,9 +65,10 @@ byId("totals").textContent = [
   count(sum("samples"), "sample"),
   count(sum("alarms"), "alarm"),
 ].join(" · ");
-byId("streams").hidden = streams.length <= 1;
+byId("side").hidden = streams.length <= 1;
 byId("notes").hidden = !notes.length;
 byId("notes").querySelector("summary").textContent = `${count(notes.length, "note")} on reading the input`;
 fill(byId("notes").querySelector("ul"), notes.map((note) => element("li", {}, note)));
-addEventListener("hashchange", showStream);
+addEventListener("hashchange", () => showStream().then(() => byId("stream").scrollIntoView()));
+showPast(index);
 showStream();

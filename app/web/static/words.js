@@ -11,15 +11,26 @@ function element(tag, properties, ...children) {
 
 const span = (className, ...children) => element("span", { className }, ...children);
 const badge = (tone, text) => span(`badge ${tone}`, text);
+const button = (label, onclick, properties) => element("button", { onclick, ...properties }, label);
+
+// A badge with the count of each kind, in the order in which they first come.
+function tally(kinds) {
+  const counts = new Map();
+  for (const kind of kinds) counts.set(kind, (counts.get(kind) ?? 0) + 1);
+  return [...counts].map(([kind, times]) => badge(kind, `${number(times)} ${kind}`));
+}
 
 // Replacing what has not changed would drop the reader's focus and selection at every refresh.
 function fill(parent, children) {
   const same = children.length === parent.children.length &&
     children.every((child, i) => child.isEqualNode(parent.children[i]));
   if (same) return;
-  const focusable = () => [...parent.querySelectorAll("a, button")];
+  const focusable = () => [...parent.querySelectorAll("a, button, summary")];
   const focused = focusable().indexOf(document.activeElement);
+  const lists = () => [...parent.querySelectorAll("ul")];
+  const scrolled = lists().map((list) => list.scrollTop);
   parent.replaceChildren(...children);
+  lists().forEach((list, i) => { list.scrollTop = scrolled[i] ?? 0; });
   focusable()[focused]?.focus({ preventScroll: true });
 }
 
@@ -29,6 +40,13 @@ function number(value) {
   if (size >= 1e15 || (size > 0 && size < 1e-4)) return value.toExponential(2);
   const digits = size >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 };
   return value.toLocaleString("en-US", digits);
+}
+
+// To be taken in at a glance: 1,234,567 is 1.23M.
+function rounded(value) {
+  const size = Math.abs(value);
+  if (size < 1e4 || size >= 1e15) return number(value);
+  return value.toLocaleString("en-US", { notation: "compact", maximumSignificantDigits: 3 }).replace("K", "k");
 }
 
 const count = (amount, noun) => `${number(amount)} ${noun}${amount === 1 ? "" : "s"}`;
@@ -41,6 +59,17 @@ function duration(seconds) {
     if (amount >= 2 || amount === 1) return `${Number(amount.toFixed(1))}${unit}`;
   }
   return seconds > 0 && seconds < 1 ? `${number(seconds * 1000)}ms` : `${number(seconds)}s`;
+}
+
+// A duration with no decimals, in two units at most: 1h 20m.
+function roughly(seconds) {
+  const whole = Math.round(seconds);
+  if (whole < 60) return seconds > 0 && seconds < 1 ? "under 1s" : `${whole}s`;
+  const minutes = Math.round(whole / 60);
+  const hours = Math.round(whole / 3600);
+  if (minutes < 60) return `${minutes}m`;
+  const [small, per, units] = hours < 24 ? [minutes, 60, "hm"] : [hours, 24, "dh"];
+  return `${number(Math.floor(small / per))}${units[0]}` + (small % per ? ` ${small % per}${units[1]}` : "");
 }
 
 // Times below this are seconds from the start of a recording, not dates in the early 1970s.

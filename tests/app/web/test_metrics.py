@@ -2,6 +2,7 @@ import numpy as np
 from prometheus_client.parser import text_string_to_metric_families
 
 from queuewatch.stream.daemon.monitoring.view import Health
+from queuewatch.stream.views import GAUGES
 
 ODD_NAMES = ['say "hi"', "back\\slash\\n", "two\nlines", "a{b=c},d", "ünï 队列"]
 
@@ -61,6 +62,23 @@ def test_each_stream_has_its_state_under_its_exact_name(view, get):
     assert metrics["stream_state", old.state, "old"] == 1
     assert abs(metrics["stream_score", "old"] - old.score) < 1e-3
     assert ("stream_learning_progress", "old") not in metrics
+
+
+def test_severity_and_gauges_have_series_only_where_they_are_known(view, get):
+    for name in ("bad", "plain"):
+        feed(view, name, 20)
+    overview = view.engine.overview()
+    view.engine.overview = lambda: overview
+    overview.severity[:] = 2, -1
+    for number, name in enumerate(GAUGES):
+        overview.gauges[name][:] = number - 0.5, np.nan
+    metrics = scrape(get)
+    assert metrics["stream_severity", "critical", "bad"] == 1
+    names = ["growth", "wait_seconds", "drained_in_seconds", "limit_in_seconds"]
+    names += ["arrival_rate", "completion_rate"]
+    assert [metrics[f"stream_{name}", "bad"] for name in names] == list(np.arange(6) - 0.5)
+    plain = {key[0] for key in metrics if "plain" in key}
+    assert plain == {"stream_state", "stream_learning_progress"}
 
 
 def test_the_series_of_single_streams_can_be_limited_by_state(view, get):

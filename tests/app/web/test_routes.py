@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from queuewatch import Event
-from queuewatch.stream.views import STATES, Overview
+from queuewatch.stream.views import GAUGES, STATES, Overview
 from queuewatch.web import routes
 from queuewatch.web.listing import SLICE
 from queuewatch.web.server import serve
@@ -25,6 +25,8 @@ def set_fleet(view, size):
         last_time=np.full(size, np.nan),
         last_value=np.arange(size, dtype=float),
         heard=np.zeros(size),
+        severity=np.full(size, -1),
+        gauges={name: np.full(size, np.nan) for name in ("usual", *GAUGES)},
     )
     view.engine.overview = lambda: overview
     return list(zip(overview.state, -overview.score, overview.names, strict=True))
@@ -62,6 +64,18 @@ def test_all_streams_are_listed_worst_first(view, get):
         (STATES[state], name) for state, _, name in sorted(fleet)
     ]
     assert listed[0]["last_time"] is None
+
+
+def test_incidents_go_by_severity_and_then_by_how_many_times_usual_the_queue_is(view, get):
+    set_fleet(view, 4)
+    overview = view.engine.overview()
+    overview.state[:], overview.severity[:] = STATES.index("alarm"), [1, 2, 2, 0]
+    overview.last_value[:], overview.gauges["usual"][:] = [900, 5_000, 940, 990], [1, 1_000, 0, 1]
+    overview.gauges["wait"][2] = 360
+    listed = get("/api/streams").json()
+    assert [stream["name"][-1] for stream in listed] == ["2", "1", "0", "3"]
+    assert [stream["severity"] for stream in listed] == ["critical", "critical", "warning", "info"]
+    assert {name: listed[0][name] for name in GAUGES} == {**dict.fromkeys(GAUGES), "wait": 360}
 
 
 def test_streams_are_searched_filtered_and_paged(view, get):

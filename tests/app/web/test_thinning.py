@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from queuewatch.web.thinning import break_at_gaps, outline
+from queuewatch.web.thinning import Line, break_at_gaps, outline, outline_in_time
 
 
 @given(st.lists(st.floats(allow_infinity=False), max_size=200), st.integers(1, 40))
@@ -16,6 +16,16 @@ def test_every_run_keeps_its_extremes_and_its_gap(numbers, run):
         assert np.isnan(thin).any() == np.isnan(whole).any()
         if not np.isnan(whole).all():
             assert (np.nanmin(thin), np.nanmax(thin)) == (np.nanmin(whole), np.nanmax(whole))
+
+
+@given(st.lists(st.floats(allow_infinity=False), min_size=1, max_size=300), st.integers(8, 60))
+def test_thinning_in_time_keeps_to_its_bound_and_keeps_extremes_and_gaps(numbers, most):
+    values = np.array(numbers)
+    kept = outline_in_time(Line(1e9 + np.arange(len(values)) ** 1.5, values), most)
+    assert len(kept) <= most
+    assert np.isnan(values[kept]).any() == np.isnan(values).any()
+    for extreme in (np.fmin, np.fmax):
+        np.testing.assert_equal(extreme.reduce(values[kept]), extreme.reduce(values))
 
 
 def test_both_ends_are_kept():

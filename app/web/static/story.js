@@ -1,0 +1,83 @@
+// What a stream's panel says in words and figures, above its charts.
+"use strict";
+
+const SEVERITIES = ["info", "warning", "critical"]; // Least first.
+const known = (value) => value !== null && value !== undefined;
+// Alarms that were stored before there were severities count as warnings.
+const severityOf = (alarm) => alarm.severity ?? "warning";
+
+// The event that a live stream's state goes back to, if the daemon still has it.
+function eventBehind({ status, events }) {
+  return events.findLast(({ type }) => type === status.state);
+}
+
+// The last of the worst alarms.
+function worstAlarm({ events }) {
+  const rank = (alarm) => SEVERITIES.indexOf(severityOf(alarm));
+  return events.filter(({ type }) => type === "alarm")
+    .reduce((worst, alarm) => (!worst || rank(alarm) >= rank(worst) ? alarm : worst), undefined);
+}
+
+function sentenceWithoutEvent({ state, progress }, live) {
+  if (!live) return progress < 1 ? "Too short to judge: it ended during learning." : "No alarm was raised.";
+  return {
+    alarm: "An incident is open.",
+    stale: "No samples are arriving.",
+    stuck: "The length is frozen at one value.",
+    warning: "Unusual, but not yet enough for an alarm.",
+    learning: `Still learning what is usual: ${percent(progress)} done.`,
+  }[state] ?? "As usual.";
+}
+
+// Each figure as [term, value, remark]. `now` has the fields of an alarm, and `usual`.
+function figures(now) {
+  const rate = (value) => known(value) && `${rounded(value)}/s`;
+  const time = (value) => known(value) && roughly(value);
+  const moving = known(now.growth) && now.growth !== 0;
+  const lacking = now.extra_consumers ? count(now.extra_consumers, "more consumer") :
+    now.extra_capacity > 0 && `${number(Math.ceil(100 * now.extra_capacity))}% more`;
+  return [
+    ["Length", known(now.length) && rounded(now.length), known(now.usual) && `usually ${rounded(now.usual)}`],
+    [now.growth < 0 ? "Shrinking by" : "Growing by", moving && rate(Math.abs(now.growth))],
+    ["Oldest has waited", time(now.wait)],
+    ["Arrivals", rate(now.arrival_rate)],
+    ["Completions", rate(now.completion_rate), lacking && `needs ${lacking}`],
+    ["Drained in", time(now.drained_in) || (now.backlog && moving && now.growth > 0 && "not draining")],
+    ["Limit reached in", time(now.limit_in)],
+  ].filter(([, value]) => value);
+}
+
+function figuresOfStatus(status) {
+  const open = status.state === "alarm";
+  // On a healthy queue, growth is only noise.
+  return figures({ ...status, length: status.last_value, growth: open ? status.growth : null, backlog: open });
+}
+
+function figuresOfEvent(event) {
+  if (event?.type !== "alarm") return [];
+  return figures({ ...event, usual: event.before, backlog: event.direction === "up" });
+}
+
+function facts(status, clock) {
+  const points = status.points + status.missing;
+  const needed = status.learn_points && duration(status.learn_points * status.interval);
+  return [
+    ["Last sample", status.last_time !== null && clock.label(status.last_time)],
+    ["Samples", number(status.samples)],
+    ["Spacing", status.interval ? duration(status.interval) : "not known yet"],
+    ["Learning", status.progress < 1 && percent(status.progress) + (needed ? ` of ${needed}` : "")],
+    ["False alarms allowed", status.false_alarm_every && `1 in ${duration(status.false_alarm_every)}`],
+    ["Pattern", status.seasonal && "daily or weekly"],
+    ["Missing", status.missing > 0 && `${number((100 * status.missing) / points)}% of the time`],
+    ["Late or repeated", status.late > 0 && `${number(status.late)} dropped`],
+    ["Far ahead in time", status.stray > 0 && `${number(status.stray)} dropped`],
+  ].filter(([, text]) => text);
+}
+
+function fillTerms(list, terms) {
+  fill(list, terms.map(([term, value, remark]) => element("div", {},
+    element("dt", {}, term),
+    element("dd", {}, value),
+    ...(remark ? [element("dd", { className: "hint" }, remark)] : []),
+  )));
+}
