@@ -70,6 +70,7 @@ _FLAGS: dict[str, tuple[str, str, dict[str, Any]]] = {
     ),
     "separator": ("--separator", "The character between cells, or tab.", {"metavar": "CHAR"}),
     "encoding": ("--encoding", "The text encoding, such as cp1251.", _NAME),
+    "sheet": ("--sheet", "The sheet of a workbook. [default: the fullest]", _NAME),
     "skip_bad_rows": (
         "--skip-bad-rows",
         "Count the rows that cannot be read, instead of stopping.",

@@ -5,10 +5,10 @@ from __future__ import annotations
 import contextlib
 import gc
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
@@ -20,10 +20,11 @@ from queuewatch.stream.settings import Settings, override
 
 if TYPE_CHECKING:
     from queuewatch.replay import Outcome
-    from queuewatch.replay_inputs import Inputs
-    from queuewatch.stream.files import ReadOptions, Recording
+    from queuewatch.stream.files import ReadOptions
+    from queuewatch.stream.files.joining import Inputs
 
 Rules = Callable[[str], Settings]
+T = TypeVar("T")
 
 # Anything smaller is done before a bar could be read.
 _LONG_BYTES = 20_000_000
@@ -66,17 +67,22 @@ def command(
 ) -> None:
     """Find the changes in recorded files.
 
-    FILE is CSV, JSON, Parquet, or an export of Grafana, Prometheus, InfluxDB or Graphite. It may
-    be compressed, and - is standard input. Formats, columns and dates are worked out; where
-    they cannot be, the message names the flag to give.
+    FILE is CSV, JSON, Parquet, .xlsx, a log of jobs, or an export of a monitoring tool. It may be
+    compressed, a folder or a pattern, and - is standard input. Formats, columns and dates are
+    worked out; where they cannot be, the message names the flag to give.
     """
+    with _no_collection():
+        from queuewatch.stream.files.paths import files_in
+
+    paths, passed_over = files_in(files)
+    print_notes(passed_over)
     if report:
-        _require_writable(report, files)
+        _require_writable(report, paths)
     rules = _rules(config, detection)
     defaults = rules("")
     reading = replace(reading, timezone=defaults.timezone, interval=defaults.interval)
     with _no_collection():
-        inputs = _prepare(list(dict.fromkeys(files)), reading, rules, per_file)
+        inputs = _prepare(paths, reading, rules, per_file)
 
     from queuewatch.replay import in_order
     from queuewatch.replay_summary import dropped, summary
@@ -94,7 +100,7 @@ def command(
         _write_report(report, outcomes, files, zone, inputs.notes + skipped)
 
 
-def _require_writable(report: Path, files: tuple[str, ...]) -> None:
+def _require_writable(report: Path, files: list[str]) -> None:
     """Fail before the work and not after it."""
     if not report.parent.is_dir():
         raise InputError(f"--report {report}: there is no folder {report.parent}")
@@ -133,27 +139,29 @@ def _prepare(files: list[str], reading: ReadOptions, rules: Rules, per_file: boo
     """Read the files and load the engine, which for long files happen side by side."""
     from concurrent.futures import ThreadPoolExecutor
 
-    from queuewatch.replay_inputs import combine, read_under
+    from queuewatch.stream.files.reader import read_files
+
+    def each(read: Callable[[str], T], files: Sequence[str]) -> list[T]:
+        def counted(file: str) -> T:
+            result = read(file)
+            advance(1)
+            return result
+
+        if not long:  # A bad file is refused without waiting for the engine.
+            return list(map(counted, files))
+        pool = ThreadPoolExecutor(_FILES_AT_ONCE)
+        try:
+            pending = pool.map(counted, files)
+            _load_engine()
+            return list(pending)
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
 
     long = sum(Path(file).stat().st_size for file in files if Path(file).is_file()) > _LONG_BYTES
     with _progress("Reading", len(files) if len(files) > 1 else None, long) as advance:
-
-        def read_one(file: str) -> Recording:
-            recording = read_under(file, reading, rules)
-            advance(1)
-            return recording
-
-        if long:
-            pool = ThreadPoolExecutor(_FILES_AT_ONCE)
-            try:
-                pending = pool.map(read_one, files)
-                _load_engine()
-                recordings = list(pending)
-            finally:
-                pool.shutdown(wait=False, cancel_futures=True)
-        else:  # A bad file is refused without waiting for the engine.
-            recordings = [read_one(file) for file in files]
-    inputs = combine(dict(zip(files, recordings, strict=True)), per_file=per_file)
+        inputs = read_files(
+            files, reading, per_file=per_file, zone_of=lambda name: rules(name).timezone, each=each
+        )
     print_notes(inputs.notes)
     if not long:
         _load_engine()

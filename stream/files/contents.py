@@ -23,8 +23,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _NOT_READ = {
-    b"PK\x03\x04": "a spreadsheet workbook or a zip archive: save the sheet as CSV, or unpack it",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet workbook: save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an old or locked workbook: save the sheet as CSV or .xlsx",
     b"\x28\xb5\x2f\xfd": "compressed with zstd: unpack it, or pipe it in with zstdcat",
     b"SQLite format 3": "an SQLite database: export the table as CSV",
 }
@@ -71,11 +70,7 @@ def _take(file: BinaryIO | io.BufferedIOBase, source: Source, size: int = 0) -> 
     while max(size, taken) <= most and (block := file.read(size if size > taken else _BLOCK)):
         blocks.append(block)
         taken += len(block)
-    if max(size, taken) > most:
-        raise source.error(
-            f"larger than the limit of {source.options.max_megabytes:,g} MB: "
-            "split the file, or raise --max-megabytes"
-        )
+    source.require_bytes(max(size, taken))
     return b"".join(blocks)
 
 

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from typing import get_args
 
 import numpy as np
 import polars as pl
@@ -10,7 +11,8 @@ import polars as pl
 from queuewatch.detectors.arrays import Floats
 from queuewatch.stream.durations import DAY, HOUR, MINUTE
 from queuewatch.stream.files.names import quoted
-from queuewatch.stream.files.source import Mask, Place, Source
+from queuewatch.stream.files.options import DateOrder
+from queuewatch.stream.files.source import Mask, OrderInDoubt, Place, Source
 from queuewatch.stream.files.spellings import CLOCK, COMPACT_CLOCK, LONGEST, Day, parse_day, tidy
 from queuewatch.stream.settings import find_zone
 
@@ -127,6 +129,7 @@ def _parse_spelled(cells: pl.Series, place: Place, source: Source) -> Dates:
             f"{quoted(cells[row])} can be read in more than one order, and no other date "
             "settles it: give --date-order dmy (day first), mdy (month first) or ymd",
             place(row),
+            OrderInDoubt,
         )
     starts = np.array([_midnight(day, order) for day in days])
     for spelling, day in enumerate(days):
@@ -181,17 +184,24 @@ def _date_order(days: list[Day | None], source: Source) -> tuple[str, int | None
         return "dmy", None
     readings = {
         order: np.array([_midnight(day, order) for day in open_days])
-        for order in ("dmy", "mdy", "ymd")
+        for order in get_args(DateOrder)
     }
     valid = {order: np.isfinite(starts) for order, starts in readings.items()}
     most = max(rows.sum() for rows in valid.values())
-    best, *rivals = (order for order in readings if valid[order].sum() == most)
+    orders = [order for order in readings if valid[order].sum() == most]
+    if source.day and (named := parse_day(source.day, "")) and named.order:
+        # The date in the file's name settles it, if only one order finds that day in the file.
+        fitting = [order for order in orders if _midnight(named, "") in readings[order]]
+        orders = fitting if len(fitting) == 1 else orders
+    best, *rivals = orders
     for rival in rivals:
         differs = np.flatnonzero(valid[best] & (readings[best] != readings[rival]))
         # 28/01/21 is almost never 2028: that reading counts only if it brings the dates closer.
         spans = [np.ptp(readings[o][valid[o]]) if most else 0 for o in (best, rival)]
         if len(differs) and (rival != "ymd" or spans[1] < spans[0]):
             return best, int(differs[0])
+    if most and set(rivals) <= {"ymd"}:
+        source.date_order = best
     return best, None
 
 

@@ -10,6 +10,7 @@ import polars as pl
 
 from queuewatch.stream.files.layout import Layout, find_layout
 from queuewatch.stream.files.options import ReadOptions
+from queuewatch.stream.files.repeated import is_repeated, read_repeated
 from queuewatch.stream.files.source import Place, Source
 from queuewatch.stream.files.table import Table, column_names
 
@@ -27,6 +28,8 @@ def read_delimited(data: bytes, source: Source) -> Table:
         lines = re.sub(rb'(?m)^"(.*)"\r?$', lambda line: line[1].replace(b'""', b'"'), data)
         if (inner := find_layout(lines, source)).width > 1:
             data, layout = lines, inner
+    if is_repeated(data, layout):
+        return read_repeated(data, layout, source)
     return split_rows(data, layout, source)
 
 

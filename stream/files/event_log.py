@@ -7,7 +7,7 @@ import numpy as np
 from queuewatch.detectors.arrays import Floats
 from queuewatch.stream.durations import DAY, HOUR, MINUTE, format_duration
 from queuewatch.stream.files import vocabulary as known
-from queuewatch.stream.files.columns import find_column, first_numbers
+from queuewatch.stream.files.columns import find_column, first_numbers, named_by_user
 from queuewatch.stream.files.names import counted, quoted, series_name, words
 from queuewatch.stream.files.recording import Feed
 from queuewatch.stream.files.samples import Collector, chosen, groups
@@ -32,9 +32,10 @@ def event_columns(table: Table, source: Source) -> tuple[str, str] | None:
     """The columns of arrivals and departures, if the table is an event log."""
     options, kinds = source.options, table.kinds
     given = (options.arrival_column, options.departure_column)
-    if not any(given) and (options.time_column or options.flows):
+    if not any(given) and (options.time_column or options.flows or named_by_user(table, source)):
         return None
     timelike = [name for name, kind in kinds.items() if kind in ("date", "clock", "number")]
+    stamps = {name for name in timelike if kinds[name] != "number"}
 
     def find(name: str | None, flag: str, *vocabularies: frozenset[str]) -> str | None:
         if name:
@@ -42,35 +43,48 @@ def event_columns(table: Table, source: Source) -> tuple[str, str] | None:
         for vocabulary in vocabularies:
             names = [name for name in timelike if mentions(name, vocabulary)]
             # `arrival_rate` and `exit_queue` are measurements, unless they hold dates.
-            plain = [name for name in names if consists_of(name, vocabulary | known.CLOCK)]
-            if len(names := [name for name in names if kinds[name] != "number"] or plain) == 1:
+            plain = vocabulary | known.CLOCK | known.NUMBERED
+            dated = [name for name in names if name in stamps]
+            if len(names := dated or [name for name in names if consists_of(name, plain)]) == 1:
                 return names[0]
         return None
 
-    arrival = find(given[0], "--arrival-column", known.ARRIVAL, known.START)
+    # A job is in the system from when it is submitted, which may be long before it starts.
+    arrival = find(given[0], "--arrival-column", known.ARRIVAL, known.SUBMIT, known.START)
     departure = find(given[1], "--departure-column", known.DEPARTURE, known.END)
     if not arrival or not departure or arrival == departure:
         if any(given):
             raise source.error("an event log needs --arrival-column and another --departure-column")
         return None
-    if any(given):
-        return arrival, departure
     others = [name for name in timelike if name not in (arrival, departure)]
-    # Beside a clock, `arrivals` and `departures` are counts. Beside a value, `start` and `end`
-    # may bound the period that it was measured in.
-    counts = kinds[arrival] == "number" and (
-        any(is_time_name(name) or kinds[name] != "number" for name in others)
-        or _mostly_below(table, departure, arrival)
+    return (
+        (arrival, departure) if any(given) or _are_jobs(table, arrival, departure, others) else None
     )
+
+
+def _are_jobs(table: Table, arrival: str, departure: str, others: list[str]) -> bool:
+    """Whether two columns that are named like a job's times hold them."""
+    kinds = table.kinds
+    if kinds[arrival] != kinds[departure]:
+        return False
     measured = [n for n in others if kinds[n] == "number" and not mentions(n, known.INDEX)]
-    periods = not mentions(arrival, known.ARRIVAL) and measured
-    return None if counts or periods or kinds[arrival] != kinds[departure] else (arrival, departure)
-
-
-def _mostly_below(table: Table, departure: str, arrival: str) -> bool:
-    """A job leaves after it came, but a count of departures stays below that of arrivals."""
-    stays = first_numbers(table, departure) - first_numbers(table, arrival)
-    return bool((stays < 0).sum() > (stays > 0).sum())
+    # Beside a length, `start` and `end` bound the period that it was measured in.
+    lengths = [name for name in measured if mentions(name, known.BACKLOG | known.VALUE)]
+    if lengths and not mentions(arrival, known.ARRIVAL):
+        return False
+    may_be_period = bool(measured) and mentions(arrival, known.START)
+    if kinds[arrival] != "number":
+        return not may_be_period
+    # Beside a clock, `arrivals` and `departures` are counts.
+    if any(is_time_name(name) or kinds[name] != "number" for name in others):
+        return False
+    came, left = (first_numbers(table, name).clip(-1e300, 1e300) for name in (arrival, departure))
+    stays = left - came
+    # A job leaves after it came, but a count of departures stays below that of arrivals.
+    if (stays < 0).sum() > (stays > 0).sum():
+        return False
+    back_to_back = (came[1:] == left[:-1]).all() or len(np.unique(stays.round(6))) == 1
+    return not (may_be_period and back_to_back)
 
 
 def number_in_system(table: Table, arrival: str, departure: str, source: Source) -> list[Feed]:
@@ -89,6 +103,11 @@ def number_in_system(table: Table, arrival: str, departure: str, source: Source)
         timed &= ~backwards
     if staying := int((timed & np.isnan(departures)).sum()):
         source.note(f"{counted(staying, 'job')} with no departure counted as still in the system")
+
+    if not (source.options.arrival_column and source.options.departure_column):
+        source.note(
+            f"each row is a job, in the system from {quoted(arrival)} to {quoted(departure)}"
+        )
 
     keys = _stream_columns(table, source)
     parts = groups([table[key] for key in keys], source)
@@ -129,7 +148,6 @@ def _settle_folds(came: Times, left: Times) -> tuple[Floats, Floats]:
 def _count(
     name: str, arrivals: Floats, departures: Floats, room: int, collector: Collector
 ) -> Feed | None:
-    source = collector.source
     order = np.argsort(arrivals, kind="stable")
     order = order[collector.without_strays(arrivals[order])]
     if not len(order):
@@ -138,6 +156,13 @@ def _count(
     # Some systems write the year 9999 for a job that has not left.
     departures = departures[~np.isnan(departures)]
     departures = departures[: collector.without_strays(departures).stop]
+    return count_jobs(name, arrivals, departures, collector.source, room)
+
+
+def count_jobs(
+    name: str, arrivals: Floats, departures: Floats, source: Source, room: int = _MOST_POINTS
+) -> Feed:
+    """The feed of jobs that came and left at these times, which are each in order."""
     first, last = arrivals[0], max(arrivals[-1], departures.max(initial=-np.inf))
     step = source.options.interval or _round_step((last - first) / (2 * len(arrivals)))
     if (last - first) / step > room:

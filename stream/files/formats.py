@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from queuewatch.stream.files import influx
@@ -12,9 +13,10 @@ from queuewatch.stream.files.json_tables import json_table
 from queuewatch.stream.files.json_text import decode_json
 from queuewatch.stream.files.metric_lines import is_metric_line, read_metric_lines
 from queuewatch.stream.files.parquet import is_parquet, read_parquet
-from queuewatch.stream.files.source import Source
+from queuewatch.stream.files.source import NoSamples, Source
 from queuewatch.stream.files.table import Table
 from queuewatch.stream.files.vocabulary import is_time_name
+from queuewatch.stream.files.workbooks import is_zip, sheet_as_csv
 
 _HEAD_BYTES = 1 << 16
 _HEAD_LINES = 20
@@ -32,9 +34,13 @@ def open_table(path: str | Path, source: Source) -> Table:
     data = load(path, source)
     if is_parquet(data):
         return read_parquet(data, source)
-    data = to_utf8(data, source)
+    workbook = is_zip(data)
+    data = sheet_as_csv(data, source) if workbook else to_utf8(data, source)
     if not (first := re.search(rb"\S", data)):
-        raise source.error("the file is empty")
+        raise source.error("the file is empty", kind=NoSamples)
+    if workbook:
+        source.options = replace(source.options, separator=",")
+        return read_delimited(data, source)
     head = data[first.start() : first.start() + _HEAD_BYTES]
     remarks = _REMARKS.match(head)
     if _JSON.match(head, start := remarks.end() if remarks else 0):

@@ -71,7 +71,7 @@ def find_layout(data: bytes, source: Source) -> Layout:
         raise source.error("there are no rows: every cell is empty, or longer than 128 KB")
     padded = separator == " " or f'{separator} "' in text
     width = _usual_width(rows)
-    first = _first_sample(rows, width)
+    first = _first_sample(rows, width, separator)
     header = _header(rows[:first], width)
     skip = header.end if header else rows[min(first, len(rows) - 1)].start
     titles = [row for row in rows if row.end <= skip and row is not header and not row.is_comment]
@@ -146,7 +146,7 @@ def _find_separator(text: str) -> str:
     return best
 
 
-def _first_sample(rows: list[_Row], width: int) -> int:
+def _first_sample(rows: list[_Row], width: int, separator: str) -> int:
     """The index of the first row that has a date or number where the later ones have."""
     typed = _typed(rows)
     usual: dict[int, Kind] = {}
@@ -154,12 +154,14 @@ def _first_sample(rows: list[_Row], width: int) -> int:
         kinds = Counter(row.kinds[column] for row in typed if column < len(row.kinds))
         del kinds["blank"]
         usual[column] = max(kinds, key=lambda k: (kinds[k], k != "text"), default="blank")
+    # Split at spaces, any title with a number in it looks like a short row.
+    least = width if separator == " " and usual.get(0) == "text" else min(width, 2)
     for wanted in ("date", "clock", "number"):
         if columns := [column for column, kind in usual.items() if kind == wanted]:
             for index, row in enumerate(rows):
                 found = row.kinds[columns[0] : columns[0] + 1] == [wanted]
                 names = any(kind == "text" and is_time_name(cell) for cell, kind in _pairs(row))
-                if found and len(row.cells) >= min(width, 2) and not (names and index == 0):
+                if found and len(row.cells) >= least and not (names and index == 0):
                     return index
     return len(rows) if len(rows) == 1 else 1
 

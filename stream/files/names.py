@@ -22,6 +22,11 @@ def series_name(labels: Mapping[str, str]) -> str:
     return f"{name}{{{pairs}}}" if pairs else name or "value"
 
 
+def quantity(name: str) -> str:
+    """The name of a series without its labels."""
+    return name.partition("{")[0]
+
+
 def words(name: str) -> list[str]:
     """The lower-case words of a name, however they are joined.
 
@@ -42,7 +47,7 @@ def matching(wanted: str, names: Sequence[str]) -> list[str]:
         return [wanted]
     if "*" in wanted:
         return [name for name in names if _fits(name.casefold(), wanted.casefold())]
-    bare = {name: name.partition("{")[0] for name in names}
+    bare = {name: quantity(name) for name in names}
     letters = "".join(words(wanted)) or wanted
     return (
         [name for name in names if "".join(words(name)) == letters]

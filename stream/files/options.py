@@ -31,6 +31,7 @@ class ReadOptions:
         interval: Seconds between the rows of a file that has no times.
         decimal: The decimal mark.
         separator: The character between cells.
+        sheet: The sheet of a workbook.
         encoding: The text encoding of a file with no byte-order mark.
         skip_bad_rows: Count the rows that cannot be read, instead of stopping at the first.
         max_megabytes: The largest file that is read, measured after decompression.
@@ -51,6 +52,7 @@ class ReadOptions:
     decimal: Decimal | None = None
     separator: str | None = None
     encoding: str | None = None
+    sheet: str | None = None
     skip_bad_rows: bool = False
     max_megabytes: float = 2_000
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from queuewatch.detectors.arrays import Floats
 from queuewatch.stream.files import vocabulary as known
-from queuewatch.stream.files.names import listing, matching, quoted, words
+from queuewatch.stream.files.names import listing, matching, quantity, quoted, words
 from queuewatch.stream.files.recording import Feed
 from queuewatch.stream.files.source import Source
 from queuewatch.stream.files.units import SECONDS
@@ -19,6 +19,7 @@ from queuewatch.stream.flows import ROLES
 Roles = dict[str, dict[str, str]]
 
 RATE_OF = {"arrived": "arrival_rate", "completed": "completion_rate"}
+_KAFKA = {"log end offset": "arrived", "current offset": "completed"}
 _LABEL = re.compile(r'([^{,=]+)="((?:[^"\\]|\\.)*)"')
 # A count for each period falls as often as it rises. A running count falls only at a reset.
 _MOST_FALLS = 0.25
@@ -31,9 +32,11 @@ def named_role(name: str) -> tuple[str, list[str]] | None:
     >>> named_role("orders_arrived_total")
     ('arrived', ['orders'])
     """
-    own = words(_quantity(name))
+    own = words(quantity(name))
     if own[-1:] in (["total"], ["seconds"], ["s"]):
         own.pop()
+    if role := _KAFKA.get(" ".join(own)):
+        return role, []
     for count in (1, 2):
         if (role := "_".join(own[-count:])) in ROLES:
             return role, own[:-count]
@@ -75,10 +78,10 @@ def find_roles(names: Sequence[str], asked: Collection[str], source: Source) -> 
     lengths = _Lengths([n for n in names if n not in flows and (n in asked or not asked)])
     roles: Roles = defaultdict(dict)
     for name, role in given.items():
-        own = words(_quantity(name))
+        own = words(quantity(name))
         starts = (lengths.starting(own[:count], name) for count in range(len(own), -1, -1))
         owners = next(filter(None, starts), [])
-        if len(set(map(_quantity, owners))) > 1 and not asked:
+        if len(set(map(quantity, owners))) > 1 and not asked:
             raise source.error(
                 f"--flow {role}: {quoted(name)} could belong to any of {listing(owners)}: "
                 "name the queue's length with --column"
@@ -88,9 +91,9 @@ def find_roles(names: Sequence[str], asked: Collection[str], source: Source) -> 
                 raise source.error(f"--flow {role} matches both {listing([other, name])}")
     for name, (role, start) in by_name.items():
         owners = lengths.starting(start, name)
-        if len(set(map(_quantity, owners))) > 1:
+        if len(set(map(quantity, owners))) > 1:
             source.note(
-                f"{quoted(_quantity(name))} is not taken as a flow, since it could belong to "
+                f"{quoted(quantity(name))} is not taken as a flow, since it could belong to "
                 "several lengths: name one with --column"
             )
         else:
@@ -128,16 +131,16 @@ def with_flows(
         for role, name in roles.get(feed.name, {}).items():
             if (flow := flows.get(name)) is None:
                 continue
-            quantity = _quantity(name)
+            column = quantity(name)
             if role not in source.options.flows:
                 if role in RATE_OF and not _accumulates(flow.values):
                     source.note(
-                        f"{quoted(quantity)} is left out: it falls too often for a running "
-                        f"count. If it is per second, give --flow {RATE_OF[role]}={quantity}"
+                        f"{quoted(column)} is left out: it falls too often for a running "
+                        f"count. If it is per second, give --flow {RATE_OF[role]}={column}"
                     )
                     continue
-                taken[quantity] = None
-            unit = SECONDS.get("".join(words(quantity)[-1:]), 1.0) if role == "age" else 1.0
+                taken[column] = None
+            unit = SECONDS.get("".join(words(column)[-1:]), 1.0) if role == "age" else 1.0
             yield role, _at_times(flow, feed.times, same_rows) * unit
 
     feeds = [replace(feed, flows=dict(fitting(feed))) for feed in feeds] if roles else feeds
@@ -167,7 +170,7 @@ class _Lengths:
     def _index(self, keys: tuple[str, ...]) -> dict[tuple[str, ...], list[str]]:
         ranked: dict[tuple[str, ...], tuple[list[str], ...]] = defaultdict(lambda: ([], [], [], []))
         for name in self._names:
-            labels, own = _labels(name), words(_quantity(name))
+            labels, own = _labels(name), words(quantity(name))
             values = [labels.get(key, "") for key in keys]
             for count in range(len(own) + 1):
                 ranked[(*values, *own[:count])][_rank(own[count:])].append(name)
@@ -178,10 +181,6 @@ def _rank(rest: list[str]) -> int:
     """How little the rest of a name sounds like a length, from 0 to 3."""
     hints = [word in known.LENGTH for word in rest]
     return 0 if not rest else 1 if all(hints) else 2 if any(hints) else 3
-
-
-def _quantity(name: str) -> str:
-    return name.partition("{")[0]
 
 
 def _labels(name: str) -> dict[str, str]:

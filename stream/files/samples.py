@@ -149,9 +149,8 @@ def collect(
     # Flows share their rows with the lengths, so what is done to them needs no second note.
     lengths, flows, is_flow = Collector(source), Collector(source), flow_names(roles)
     for name, (values, rows) in series.items():
-        if name in is_flow or name in kept:
+        for collector in [lengths] * (name in kept) + [flows] * (name in is_flow):
             fold = None if times.fold is None else times.fold[rows]
-            collector = flows if name in is_flow else lengths
             collector.add(name, times.seconds[rows], values[rows], fold)
     by_name = {flow.name: flow for flow in flows.feeds}
     return with_flows(lengths.finish(), roles, by_name, same_rows, source)

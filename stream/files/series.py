@@ -5,12 +5,13 @@ from collections.abc import Callable
 import numpy as np
 import polars as pl
 
-from queuewatch.stream.files.names import counted, quoted
+from queuewatch.stream.files.counters import without_counters
+from queuewatch.stream.files.names import counted, quantity, quoted
 from queuewatch.stream.files.numbers import read_values
 from queuewatch.stream.files.recording import Feed
 from queuewatch.stream.files.roles import find_roles, flow_names, require_flagged
 from queuewatch.stream.files.samples import chosen, collect, groups
-from queuewatch.stream.files.source import Source
+from queuewatch.stream.files.source import NoSamples, Source
 from queuewatch.stream.files.table import Table
 from queuewatch.stream.files.times import read_times
 
@@ -18,7 +19,7 @@ from queuewatch.stream.files.times import read_times
 def series_feeds(table: Table, source: Source) -> list[Feed]:
     """The feeds of a table with the columns `time`, `series` and `value`."""
     if not table.length:
-        raise source.error("there are no samples with a number for a value")
+        raise source.error("there are no samples with a number for a value", kind=NoSamples)
     if table["time"].null_count() == table.length:
         raise source.error(
             f"this is a single scrape: {counted(table.length, 'value')} "
@@ -35,7 +36,10 @@ def series_feeds(table: Table, source: Source) -> list[Feed]:
         wanted[streams[name]] = False
     values = read_values(table, "value", source, None if wanted.all() else wanted)
     series = {name: (values, rows) for name, rows in streams.items()}
+    kept -= flow_names(roles).keys() - set(source.options.columns)
     feeds = collect(series, kept, roles, times, source)
+    if not source.options.columns and not source.options.all_columns:
+        feeds = without_counters(feeds, quantity, source)
     if len(feeds) > 1 and all(len(feed.times) == 1 for feed in feeds):
         source.note("each series has one sample: this is a snapshot, not a history")
     return feeds

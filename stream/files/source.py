@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from queuewatch.detectors.errors import InputError
 from queuewatch.stream.files.names import counted
-from queuewatch.stream.files.options import ReadOptions
+from queuewatch.stream.files.options import DateOrder, ReadOptions
 
 Mask = NDArray[np.bool_]
 
@@ -22,22 +22,41 @@ _CELLS_PER_MEGABYTE = 125_000
 _CELLS_ALWAYS_ALLOWED = 1_000_000
 
 
+class NoSamples(InputError):
+    """A file holds nothing. Among other files, that is a quiet day and no fault."""
+
+
+class OrderInDoubt(InputError):
+    """A file's dates can be read in more than one order. Another file's may settle it."""
+
+
 @dataclass
 class Source:
-    """Every step of the reader reports through this, so that each message names the file."""
+    """Every step of the reader reports through this, so that each message names the file.
+
+    Attributes:
+        day: The date in the file's name.
+        date_order: The order of day, month and year that the file's dates have proved.
+        undated: Whether its times are times of day, of no known day.
+    """
 
     name: str
     options: ReadOptions
     notes: list[str] = field(default_factory=list)
+    day: str | None = None
+    date_order: DateOrder | None = None
+    undated: bool = False
 
     def note(self, text: str) -> None:
         """Record something that was skipped or assumed."""
         if (text := f"{self.name}: {text}") not in self.notes[-20:]:
             self.notes.append(text)
 
-    def error(self, cause: str, place: str | None = None) -> InputError:
+    def error(
+        self, cause: str, place: str | None = None, kind: type[InputError] = InputError
+    ) -> InputError:
         """The error to raise."""
-        return InputError(f"{self.name}, {place}: {cause}" if place else f"{self.name}: {cause}")
+        return kind(f"{self.name}, {place}: {cause}" if place else f"{self.name}: {cause}")
 
     def skipped(self, rows: Mask, place: Place, what: str) -> None:
         """Note that `rows` are left out, if there are any."""
@@ -52,6 +71,14 @@ class Source:
             others = f"all {count:,} such rows" if count > 1 else "the row"
             raise self.error(f"{cause}; --skip-bad-rows leaves out {others}", place)
         self.note(f"skipped {counted(count, 'bad row')} (first: {place}: {cause})")
+
+    def require_bytes(self, size: float) -> None:
+        """Refuse a file past the limit."""
+        if size > self.options.max_megabytes * 1e6:
+            raise self.error(
+                f"larger than the limit of {self.options.max_megabytes:,g} MB: "
+                "split the file, or raise --max-megabytes"
+            )
 
     def require_size(self, rows: int, columns: int) -> None:
         """Refuse a table past the limits before it is built."""

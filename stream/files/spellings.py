@@ -20,6 +20,7 @@ Kind = Literal["blank", "number", "date", "clock", "text"]
 MISSING = word_set(
     r"""
     - -- — ? . \n na n/a n.a. <na> nan -nan +nan nat null (null) none nil undefined missing
+    unknown
     #n/a #na #nv #div/0! #value! #ref! #num! #name? #null!
     """
 ) | {"", "no data", "no value"}

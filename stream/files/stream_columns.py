@@ -1,57 +1,90 @@
 """Decide which columns of a long table say what stream a row belongs to."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
 
 from queuewatch.detectors.arrays import Floats
 from queuewatch.stream.files import vocabulary as known
-from queuewatch.stream.files.columns import find_column
+from queuewatch.stream.files.columns import HEAD, find_column, first_numbers, named_by_user
+from queuewatch.stream.files.names import words
 from queuewatch.stream.files.roles import may_be_flow
 from queuewatch.stream.files.source import Source
-from queuewatch.stream.files.table import Table
-from queuewatch.stream.files.vocabulary import consists_of, mentions
+from queuewatch.stream.files.table import Table, as_text
+from queuewatch.stream.files.turns import Turns
+from queuewatch.stream.files.vocabulary import consists_of, is_id_name, is_part_name, mentions
 
 # Two streams repeat half of their times. One stream repeats a few: an hour in autumn, a retry.
 _REPEATS_OF_STREAMS = 0.2
+# Rows looked at to tell how labels behave, and the fewest from which anything is concluded.
+_WITNESSES = 100_000
+_FEWEST_ROWS = 20
+# Splitting mixed streams makes the values far smoother, and splitting one makes them far rougher.
+_OWN_LEVELS, _ONE_CURVE = 0.7, 2.0
+_ID_DIGITS = 3
+
+
+@dataclass
+class _Rows:
+    """The rows that have a time. `values` are the first of the likeliest length, if any."""
+
+    cells: dict[str, pl.Series]
+    times: Floats
+    values: Floats = field(default_factory=lambda: np.zeros(0))
+
+    def turns(self, name: str) -> tuple[Turns, float]:
+        """The turns of a column's labels, and how rough they leave the values."""
+        turns = Turns.of(self.cells[name].head(len(self.values) or _WITNESSES))
+        return turns, turns.roughness(self.values) if len(self.values) > _FEWEST_ROWS else 1.0
 
 
 def stream_columns(table: Table, clock: Sequence[str], times: Floats, source: Source) -> list[str]:
     """The columns of a long table that say which stream a row belongs to."""
     if wanted := source.options.stream_columns:
         return list({find_column(table, name, "--stream-column", source): 0 for name in wanted})
-    free = [
-        name
-        for name, kind in table.kinds.items()
-        if name not in clock
-        if kind == "text" or (kind == "number" and not may_be_flow(name, source))
-    ]
-    texts = [name for name in free if table.kinds[name] == "text"]
-    parts = [name for name in free if name not in texts and _is_part(name)]
-    rising = bool((times[1:] > times[:-1]).all())
-    if not texts and not parts and (rising or len(free) < 2):
+    taken = {*clock, *named_by_user(table, source)}
+    if {("consumer", "id"), ("partition",)} <= {tuple(words(name)) for name in table.names}:
+        taken |= {name for name in table.names if consists_of(name, known.MEMBER)}
+    measures = [n for n in table.of_kind("number") if n not in clock and not may_be_flow(n, source)]
+    texts = [name for name in table.of_kind("text") if name not in taken]
+    numbers = [name for name in measures if name not in taken]
+    parts = [name for name in numbers if is_part_name(name)]
+    if not texts and not parts and len(measures) < 2:
         return []
     timed = ~np.isnan(times)
-    cells, times = {name: table[name].filter(timed) for name in free}, times[timed]
-    keys = [name for name in texts if _names_streams(name, cells[name], times)]
-    keys += [name for name in parts if cells[name].n_unique() <= len(times) / 2]
+    free = [name for name in table.names if name in {*texts, *numbers}]
+    rows = _Rows({name: table[name].filter(timed) for name in free}, times[timed])
+    # The column that is most likely the length is no label, and shows which others are.
+    ids = [name for name in numbers if name in parts or _goes_round(name, rows)]
+    ranked = sorted(measures, key=lambda n: (n in taken, n not in ids, mentions(n, known.LENGTH)))
+    for value in (name for name in ranked[-1:] if name not in parts):
+        rows.values = first_numbers(table, value, _WITNESSES)[timed[:_WITNESSES]]
+        free = [name for name in free if name != value]
+    texts = [name for name in texts if not _is_ever_new(name, rows)]
+    free = [name for name in free if name in texts or name in numbers]
+    keys = [name for name in texts if _names_streams(name, rows)]
+    keys += [name for name in parts if rows.cells[name].n_unique() <= len(rows.times) / 2]
     if not keys and not table.named:  # With no header, the rows are all that can give a name.
-        keys = [name for name in texts[:1] if cells[name].n_unique() == 1]
-    if not rising:
-        spare = [name for name in free if name not in keys]
-        keys += _telling_apart(table, cells, times, keys, spare)
+        keys = [name for name in texts[:1] if rows.cells[name].n_unique() == 1]
+    if not (rows.times[1:] > rows.times[:-1]).all():
+        keys += _telling_apart(table, rows, keys, [name for name in free if name not in keys])
+    keys = keys or [n for n in ids if n in free and rows.turns(n)[1] < _OWN_LEVELS][:1]
     return [name for name in free if name in keys]
 
 
-def _is_part(name: str) -> bool:
-    """Whether a column of numbers is named like `partition` or `queue_id`."""
-    named = mentions(name, known.PART) and mentions(name, known.SOURCE)
-    return named and consists_of(name, known.PART | known.SOURCE)
+def _is_ever_new(name: str, rows: _Rows) -> bool:
+    """Whether a column's text seldom comes again as time goes on, so that it names no history."""
+    if consists_of(name, known.STREAM - known.VAGUE):
+        return False
+    many = rows.cells[name].n_unique() > max(len(rows.times) / 4, _FEWEST_ROWS)
+    return many and len(np.unique(rows.times)) > _FEWEST_ROWS
 
 
-def _names_streams(name: str, column: pl.Series, times: Floats) -> bool:
+def _names_streams(name: str, rows: _Rows) -> bool:
     """Whether a column of text names streams, as opposed to remarking on the rows of one."""
+    column = rows.cells[name]
     count = column.n_unique()
     if column.dtype == pl.Boolean or mentions(name, known.REMARK):
         return False
@@ -61,18 +94,44 @@ def _names_streams(name: str, column: pl.Series, times: Floats) -> bool:
         return False
     if mentions(name, known.SOURCE):
         return True
-    # Streams that are sampled in turn, or written one after another with the time starting anew.
+    if column.has_nulls():
+        return False
+    # Streams are sampled in turn, or written one after another with the time starting anew.
     changes = column.ne_missing(column.shift()).to_numpy()[1:]
-    steps = np.diff(times)
+    if changes.mean() > 0.9:
+        return _behave_as_streams(name, rows)
+    steps = np.diff(rows.times)
     against = steps < 0 if (steps > 0).sum() >= (steps < 0).sum() else steps > 0
-    turns = changes.mean() > 0.9 or (against[changes].mean() > 0.9 and changes.sum() == count - 1)
-    return bool(turns) and not column.has_nulls()
+    return bool(against[changes].mean() > 0.9 and changes.sum() == count - 1)
 
 
-def _telling_apart(
-    table: Table, cells: dict[str, pl.Series], times: Floats, keys: list[str], spare: list[str]
-) -> list[str]:
+def _behave_as_streams(name: str, rows: _Rows) -> bool:
+    """Whether each label has a level of its own, or at least is sampled at an even pace."""
+    turns, roughness = rows.turns(name)
+    if roughness < _OWN_LEVELS:
+        return True
+    if roughness > _ONE_CURVE or mentions(name, known.DETAIL):
+        return False
+    return turns.are_regular(rows.times)
+
+
+def _goes_round(name: str, rows: _Rows) -> bool:
+    """Whether a column of numbers goes round and round a few that may be ids."""
+    head = rows.cells[name].head(HEAD)
+    count = head.n_unique()
+    if not 1 < count <= len(head) / _FEWEST_ROWS or mentions(name, known.BACKLOG | known.ELAPSED):
+        return False
+    if (head == head.shift(count)).sum() < 0.9 * (len(head) - count):
+        return False
+    # Small numbers that go round may be a sawtooth, or the day of the week.
+    large = bool((as_text(head).str.len_bytes() >= _ID_DIGITS).all())
+    named = is_id_name(name) or mentions(name, known.SOURCE)
+    return large or named
+
+
+def _telling_apart(table: Table, rows: _Rows, keys: list[str], spare: list[str]) -> list[str]:
     """The further columns needed so that no stream has two rows for one time."""
+    cells, times = rows.cells, rows.times
 
     def distinct(names: list[str]) -> int:
         columns = [pl.Series(times), *(cells[name] for name in names)]
@@ -85,12 +144,15 @@ def _telling_apart(
         if count > (1 - _REPEATS_OF_STREAMS) * len(times):
             break
         labels = cells[name].n_unique()
-        if labels > len(times) / 2 or mentions(name, known.VALUE) or [name] == numbers[-1:]:
+        if labels > len(times) / 2 or mentions(name, known.VALUE):
             continue
         split = distinct([*keys, *found, name])
         # A measurement or a status also tells rows apart, but is not every value at every time.
-        doubtful = name in numbers or mentions(name, known.REMARK)
-        is_name = not doubtful or split >= 0.9 * labels * moments
+        filled = split / (labels * moments)
+        if name in numbers or mentions(name, known.REMARK):
+            is_name = filled >= 0.9
+        else:
+            is_name = filled >= 0.5 or _behave_as_streams(name, rows)
         if is_name and count < (1 - _REPEATS_OF_STREAMS) * split:
             found.append(name)
             count = split

@@ -7,8 +7,9 @@ import numpy as np
 from queuewatch.detectors.arrays import Integers
 from queuewatch.stream.files import vocabulary as known
 from queuewatch.stream.files.columns import value_columns
+from queuewatch.stream.files.counters import without_counters
 from queuewatch.stream.files.event_log import event_columns, number_in_system
-from queuewatch.stream.files.names import listing, matching, quoted, series_name
+from queuewatch.stream.files.names import listing, matching, quantity, quoted, series_name
 from queuewatch.stream.files.numbers import read_values
 from queuewatch.stream.files.recording import Feed
 from queuewatch.stream.files.roles import (
@@ -20,12 +21,15 @@ from queuewatch.stream.files.roles import (
     require_flagged,
 )
 from queuewatch.stream.files.samples import chosen, collect, groups
-from queuewatch.stream.files.source import Source
+from queuewatch.stream.files.source import NoSamples, Source
 from queuewatch.stream.files.stream_columns import stream_columns
 from queuewatch.stream.files.table import Table
 from queuewatch.stream.files.time_column import time_columns
 from queuewatch.stream.files.times import Times, read_times
+from queuewatch.stream.files.turns import sample_numbers
 from queuewatch.stream.files.vocabulary import consists_of
+
+_MOST_LISTED = 12
 
 
 def table_feeds(table: Table, source: Source) -> list[Feed]:
@@ -36,6 +40,9 @@ def table_feeds(table: Table, source: Source) -> list[Feed]:
     clock = time_columns(table, source)
     times = read_times(table, clock, source) if clock else _evenly_spaced(table, source)
     keys = stream_columns(table, clock, times.seconds, source)
+    parts = groups([table[key] for key in keys], source)
+    if keys and not clock:
+        times = _each_evenly_spaced(parts, table, source)
     reasons = value_columns(table, [*clock, *keys], times.seconds)
     usual = [name for name, reason in reasons.items() if reason is None]
     if taken := [wish for wish in source.options.columns if wish in (*clock, *keys)]:
@@ -51,14 +58,13 @@ def table_feeds(table: Table, source: Source) -> list[Feed]:
         )
     offered = list(dict.fromkeys([*usual, *asked, *flagged(list(reasons), source)]))
     by_column = find_roles(offered, asked, source)
-    flows = flow_names(by_column)
-    columns = [name for name in asked or usual if name not in flows]
+    flows, outright = flow_names(by_column), source.options.columns
+    columns = [name for name in asked or usual if name not in flows or name in outright]
     # Neither its flows nor the choice of columns change a stream's name.
     lengths = [name for name in usual if name not in flows and not is_role(name)]
     lengths = usual if source.options.all_columns or not lengths else lengths
 
     timed = ~np.isnan(times.seconds)
-    parts = groups([table[key] for key in keys], source)
     source.require_streams(len(parts) * len(columns))
     cells: dict[str, tuple[str, Integers | slice]] = {}
     watched: list[str] = []
@@ -78,9 +84,11 @@ def table_feeds(table: Table, source: Source) -> list[Feed]:
             roles[names[column]] = {role: names[flow] for role, flow in own.items()}
     kept = chosen(streams, watched, source)
     roles = {name: own for name, own in roles.items() if name in kept}
-    if not by_column and any(consists_of(key, known.METRIC) for key in keys):
+    by_metric = any(consists_of(key, known.METRIC) for key in keys)
+    if by_metric and not by_column:
         # The rows say what they measure, so some rows may be the flows of others.
         roles = find_roles(watched, kept if streams else (), source)
+        kept -= flow_names(roles).keys() - set(outright)
     require_flagged(roles, watched if keys and len(offered) == 1 else offered, source)
     wanted = None if timed.all() else timed
     ages = {own.get("age") for own in by_column.values()}
@@ -89,18 +97,31 @@ def table_feeds(table: Table, source: Source) -> list[Feed]:
         for column in (*columns, *flows)
     }
     series = {name: (values[column], rows) for name, (column, rows) in cells.items()}
-    return collect(series, kept, roles, times, source, same_rows=bool(by_column))
+    feeds = collect(series, kept, roles, times, source, same_rows=bool(by_column))
+    if source.options.columns or source.options.all_columns:
+        return feeds
+    return without_counters(feeds, quantity if by_metric else lambda name: cells[name][0], source)
 
 
 def require_rows(table: Table, source: Source) -> None:
     """Refuse a table that has nothing below its header."""
     if all(kind == "blank" for kind in table.kinds.values()):
-        raise source.error(f"there are no rows below the header {listing(table.names)}")
+        cause = f"there are no rows below the header {listing(table.names)}"
+        raise source.error(cause, kind=NoSamples)
 
 
 def _evenly_spaced(table: Table, source: Source) -> Times:
     """Times for rows that have none. An empty row keeps its place, as a missing value does."""
     return Times(np.arange(table.length, dtype=np.float64) * (source.options.interval or 1.0))
+
+
+def _each_evenly_spaced(
+    parts: Sequence[tuple[tuple[str, ...], Integers | slice]], table: Table, source: Source
+) -> Times:
+    """The same for a long table, in which the interval is each stream's own."""
+    every = np.arange(table.length)
+    numbers = sample_numbers([every[rows] for labels, rows in parts if any(labels)], table.length)
+    return Times(numbers * (source.options.interval or 1.0))
 
 
 def _split_wishes(wishes: Sequence[str], columns: list[str]) -> tuple[list[str], list[str]]:
@@ -113,13 +134,14 @@ def _split_wishes(wishes: Sequence[str], columns: list[str]) -> tuple[list[str],
 def _note_left_out(reasons: dict[str, str | None], table: Table, source: Source) -> None:
     left = [
         f"{quoted(name)} ({reason})"
-        for name, reason in reasons.items()
+        # Columns of numbers come first, so that the list is never cut before a possible queue.
+        for name, reason in sorted(reasons.items(), key=lambda item: item[1] in ("text", "empty"))
         if reason and (reason != "empty" or not name.startswith("column_"))
     ]
     if left:
-        more = f" and {len(left) - 8:,} more" if len(left) > 8 else ""
+        more = f" and {len(left) - _MOST_LISTED:,} more" if len(left) > _MOST_LISTED else ""
         cure = "; --stream-column splits the rows by one" if "text" in reasons.values() else ""
-        source.note(f"columns that are no feeds: {', '.join(left[:8])}{more}{cure}")
+        source.note(f"columns that are no feeds: {', '.join(left[:_MOST_LISTED])}{more}{cure}")
 
 
 def _name(column: str, labels: dict[str, str], usual: list[str], table: Table) -> str:

@@ -1,13 +1,22 @@
 """Decide which column of a table holds its times."""
 
+import numpy as np
 import polars as pl
 
-from queuewatch.stream.files.columns import HEAD, find_column, first_steps, is_index, unix_columns
+from queuewatch.stream.files import vocabulary as known
+from queuewatch.stream.files.columns import (
+    HEAD,
+    find_column,
+    first_steps,
+    is_index,
+    times_beside,
+    unix_columns,
+)
 from queuewatch.stream.files.names import listing, matching, quoted
 from queuewatch.stream.files.roles import may_be_flow
 from queuewatch.stream.files.source import Source
 from queuewatch.stream.files.table import Table
-from queuewatch.stream.files.vocabulary import is_time_name
+from queuewatch.stream.files.vocabulary import is_part_name, is_time_name, mentions
 
 
 def time_columns(table: Table, source: Source) -> tuple[str, ...]:
@@ -73,15 +82,31 @@ def _unnamed_time(table: Table, numbers: list[str], source: Source) -> tuple[str
         ahead, back = sorted(((steps > 0).sum(), (steps < 0).sum()), reverse=True)
         return bool(ahead >= len(steps) / 2 and back <= 0.05 * ahead)
 
+    def is_measure(name: str) -> bool:
+        named = mentions(name, known.BACKLOG | known.COUNTER) or is_part_name(name)
+        return name in asked or named or may_be_flow(name, source)
+
+    def counts_time(name: str) -> bool:
+        # If the rows are said to be evenly spaced, what grows unevenly is a backlog.
+        spaced = source.options.interval and not mentions(name, known.CLOCK | known.ELAPSED)
+        return not spaced or len(np.unique(first_steps(table, name).round(9))) <= 1
+
     asked = {name for wanted in source.options.columns for name in matching(wanted, numbers)}
-    free = [name for name in numbers if name not in asked and not may_be_flow(name, source)]
-    free = free if len(numbers) > 1 else []
-    unix = unix_columns(table, free)
+    free = [name for name in numbers if not is_measure(name)] if len(numbers) > 1 else []
     ordered = [name for name in free if is_ordered(name)]
     indexes = [name for name in ordered if is_index(table, name)]
+    unix = [name for name in unix_columns(table, free) if name in ordered or not table.named]
+    # Several times in each row and no length: a log of jobs, which must not pass for gauges.
+    if (
+        unix
+        and table.named
+        and not any(mentions(name, known.BACKLOG | known.VALUE) for name in numbers)
+        and not asked
+    ):
+        _only_one(_distinct(table, [unix[0], *times_beside(table, unix[0], free)]), source)
     found = (
-        [name for name in unix if name in ordered or not table.named]
-        or [name for name in numbers[:-1][:2] if name in ordered and name not in indexes]
+        unix
+        or [n for n in numbers[:-1][:2] if n in ordered and n not in indexes and counts_time(n)]
         or ([] if source.options.interval else indexes)
     )
     if found:

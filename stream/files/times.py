@@ -64,7 +64,7 @@ def read_times(
             unread &= among & ~empty.fill_null(True).to_numpy()
         account_for(unread, cells, name, table, source)
     if table.kinds[name] == "clock":
-        return Times(_past_midnight(dates.seconds, source))
+        dates = _on_their_day(dates.seconds, table, source)
     in_utc = source.options.timezone == "UTC" or words(name)[-1:] in (["utc"], ["gmt"])
     if in_utc or not dates.local.any():
         return Times(dates.seconds)
@@ -166,13 +166,33 @@ def _doubt_seconds(name: str, sample: Floats, source: Source) -> None:
         source.note(f"{counts}; if they are not, give --time-unit")
 
 
-def _past_midnight(seconds: Floats, source: Source) -> Floats:
+def _on_their_day(clocks: Floats, table: Table, source: Source) -> Dates:
+    """Times of day, from the date in the file's name if it has one."""
+    midnight = np.nan
+    if source.day and not source.options.time_format:
+        [midnight] = parse_dates(pl.Series([source.day]), lambda row: "its name", source).seconds
+    seconds = _past_midnight(clocks)
+    if np.isnan(midnight):
+        source.undated = True
+        source.note("the times have no dates, so they count in seconds from the first midnight")
+        return Dates(seconds, np.zeros(len(seconds), dtype=bool))
+    # In one day's file, times that start over belong to the next stream and not to the next day.
+    known = seconds[~np.isnan(seconds)]
+    if table.of_kind("text") and len(known) and np.ptp(known) > DAY:
+        seconds = clocks
+    source.note("the times have no dates, so the date is taken from the file's name")
+    return Dates(midnight + seconds, np.ones(len(seconds), dtype=bool))
+
+
+def _past_midnight(clocks: Floats) -> Floats:
     """Times of day, with a day added each time that they pass midnight."""
-    known = ~np.isnan(seconds)
-    seconds[known] = np.unwrap(seconds[known], period=DAY)
-    if known.any():
-        seconds -= np.floor(seconds[known].min() / DAY) * DAY
-    source.note("the times have no dates, so they count in seconds from the first midnight")
+    known = ~np.isnan(clocks)
+    steps = np.diff(clocks[known], prepend=clocks[known][:1])
+    way = -1 if np.sign(steps[np.abs(steps) < DAY / 2]).sum() < 0 else 1
+    passes, returns = way * steps < -DAY / 2, way * steps > DAY - HOUR  # A late row returns.
+    days = way * np.cumsum(passes.astype(int) - returns)
+    seconds = clocks.copy()
+    seconds[known] += (days - days.min(initial=0)) * DAY
     return seconds
 
 

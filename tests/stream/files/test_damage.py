@@ -4,8 +4,10 @@ import io
 import json
 import random
 import re
+import zipfile
 
 import numpy as np
+import openpyxl
 import polars as pl
 import pytest
 
@@ -26,6 +28,19 @@ def parquet():
         buffer, compression="uncompressed"
     )
     return buffer.getvalue()
+
+
+def workbook():
+    book, buffer = openpyxl.Workbook(), io.BytesIO()
+    for row in [("time", "lag"), *zip(TIMES, range(12), strict=True)]:
+        book.active.append(row)
+    book.save(buffer)
+    # Packed again without the time of day, so that every run damages the same bytes.
+    with zipfile.ZipFile(buffer) as saved, zipfile.ZipFile(same := io.BytesIO(), "w") as copy:
+        for name in saved.namelist():
+            if name != "docProps/core.xml":
+                copy.writestr(zipfile.ZipInfo(name), saved.read(name))
+    return same.getvalue()
 
 
 PAIRS = [[time, "1.5"] for time in TIMES[:3]]
@@ -51,6 +66,11 @@ FILES = {
         {"columns": ["time", "n"], "index": [0, 1, 2], "data": PAIRS}
     ).encode(),
     "parquet": parquet(),
+    "flows": lines("time,queue,lag,arrived,age", "{t},a,1,{n},{n} s\n{t},b,2,1{n},0 s"),
+    "flow series": lines("", 'lag{{q="a"}} 1 {t}\narrived{{q="a"}} {n} {t}\nx_total {n} {t}'),
+    "zabbix": lines("clock,value,itemid", "{t},{n},101\n{t},5,102"),
+    "repeated": lines("", "{c}\nTOPIC PARTITION CURRENT-OFFSET LAG\na 0 {n} 1\na 1 {n} 2\n"),
+    "workbook": workbook(),
 }
 PIECES = [
     *(bytes([byte]) for byte in b"\"',;\t\n\r #{}[]\\=:.-*0\x00\xff"),
@@ -70,6 +90,7 @@ OPTIONS = [
     {"columns": ["*"]},
     {"time_column": "lag"},
     {"stream_columns": ["time"]},
+    {"flows": {"completed": "lag"}},
     {"arrival_column": "time", "departure_column": "lag"},
 ]
 
@@ -108,6 +129,9 @@ def check(recording, content, options):
         assert np.isfinite(feed.times).all()
         assert np.isfinite(feed.values).all()
         assert (np.diff(feed.times) > 0).all()
+        for flow in feed.flows.values():
+            assert len(flow) == len(feed.times)
+            assert not np.isinf(flow).any()
 
 
 @pytest.mark.filterwarnings("error")

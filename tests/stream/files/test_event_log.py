@@ -26,6 +26,26 @@ def test_the_usual_names(samples, header):
     }
 
 
+@pytest.mark.parametrize("start", [0, 1_790_000_000])
+@pytest.mark.parametrize(
+    "header",
+    ["job,submit,start,end", "JobID,SubmitTime,StartTime,EndTime", "cpus,created,begin,job_done"],
+)
+def test_a_job_counts_from_when_it_is_submitted(samples, header, start):
+    jobs = [(0, 0, 2), (1, 2, 4), (2, 4, 5)]
+    rows = "".join(f"{n},{start + a},{start + b},{start + c}\n" for n, (a, b, c) in enumerate(jobs))
+    [(name, found)] = samples(f"{header}\n{rows}", interval=1).items()
+    assert (name, [value for _, value in found]) == ("in_system", [1, 2, 2, 2, 1, 0])
+
+
+def test_several_times_in_a_row_are_never_gauges(samples, refusal):
+    rows = "".join(f"{1_790_000_000 + 9 * n},{1_790_000_009 + 9 * n},{n % 3}\n" for n in range(9))
+    assert "--arrival-column" in refusal(f"rang,hung,line\n{rows}")
+    assert list(samples(f"start,end,lag\n{rows}")) == ["lag"]
+    assert "--time-column" in refusal(f"start,end,orders\n{rows}")
+    assert list(samples(f"start,end,orders\n{rows}", columns=["orders"])) == ["orders"]
+
+
 def test_other_names_need_the_flags(samples, refusal):
     content = "rang,hung up\n2024-01-01 10:00,2024-01-01 10:02\n2024-01-01 10:01,2024-01-01 10:03\n"
     assert "--arrival-column" in refusal(content)

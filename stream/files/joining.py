@@ -1,18 +1,18 @@
 """The feeds of several files as one set of streams."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 
 from queuewatch.detectors.arrays import Floats
-from queuewatch.stream.files import Feed, ReadOptions, Recording, read
+from queuewatch.stream.files.event_log import count_jobs
 from queuewatch.stream.files.names import counted, listing
+from queuewatch.stream.files.recording import Feed, Recording
+from queuewatch.stream.files.source import Source
 from queuewatch.stream.flows import ROLES
-from queuewatch.stream.settings import Settings
 
 # Exports of adjoining periods may differ on the sample where one was cut off.
 _SEAM = 1
@@ -34,24 +34,14 @@ class Inputs:
     origins: dict[str, str]
 
 
-def read_under(file: str, options: ReadOptions, rules: Callable[[str], Settings]) -> Recording:
-    """A file, with its dates read in the zone that `rules` give to its streams."""
-    recording = read(file, options)
-    zones = {rules(feed.name).timezone for feed in recording.feeds}
-    if zones == {options.timezone}:
-        return recording
-    if len(zones) == 1 and Path(file).is_file():
-        return read(file, replace(options, timezone=zones.pop()))
-    said = f"{file}: any dates without a zone are read in {options.timezone}, not in each stream's"
-    return Recording(recording.feeds, [*recording.notes, said])
-
-
-def combine(recordings: dict[str, Recording], *, per_file: bool = False) -> Inputs:
+def combine(
+    recordings: dict[str, Recording], undated: Collection[str], source: Source, per_file: bool
+) -> Inputs:
     """Feeds of one name are joined if they follow one another, and else named after their files.
 
-    `recordings` is keyed by file.
+    `recordings` is keyed by file. The `undated` ones have only times of day.
     """
-    notes = [note for recording in recordings.values() for note in recording.notes]
+    notes = _said_once(recordings)
     namesakes: dict[str, dict[str, Feed]] = defaultdict(dict)
     for path, recording in recordings.items():
         for feed in recording.feeds:
@@ -61,12 +51,16 @@ def combine(recordings: dict[str, Recording], *, per_file: bool = False) -> Inpu
     origins: dict[str, str] = {}
     shared = 0
     for name, parts in namesakes.items():
+        # With no dates, only the order of the files says which comes first.
+        starts = [feed.times[0] for path, feed in parts.items() if path in undated]
+        may_join = not per_file and starts == sorted(starts)
         if len(parts) == 1 and not per_file:
             feeds.extend(parts.values())
-        elif not per_file and (whole := _joined(list(parts.values()))):
+        elif may_join and (whole := _joined(list(parts.values()), source)):
             feeds.append(whole)
             joined.append(name)
-            shared += sum(len(part.times) for part in parts.values()) - len(whole.times)
+            if whole.arrivals is None:
+                shared += sum(len(part.times) for part in parts.values()) - len(whole.times)
         else:
             for path, feed in parts.items():
                 # A file's name may hold bytes that are not text.
@@ -85,10 +79,22 @@ def combine(recordings: dict[str, Recording], *, per_file: bool = False) -> Inpu
             f"{listing(apart)} is in several files that do not follow one another, so each "
             "file's is a stream of its own"
         )
-    return Inputs(feeds, notes, origins)
+    return Inputs(feeds, notes + source.notes, origins)
 
 
-def _joined(parts: Sequence[Feed]) -> Feed | None:
+def _said_once(recordings: dict[str, Recording]) -> list[str]:
+    """The files' notes. One that many files have is given once, with their number."""
+    files: dict[str, list[str]] = defaultdict(list)
+    for path, recording in recordings.items():
+        for note in recording.notes:
+            files[note.removeprefix(f"{path}: ")].append(note)
+    return [
+        f"{notes[0]} (and so in {counted(len(notes) - 1, 'other file')})" if notes[1:] else notes[0]
+        for notes in files.values()
+    ]
+
+
+def _joined(parts: Sequence[Feed], source: Source) -> Feed | None:
     """One feed, unless two parts are far apart, or disagree about a time that both cover."""
     parts = sorted(parts, key=lambda part: part.times[0])
     # Counts from the start of a run, or exports of one period, start together: no sequel does.
@@ -97,6 +103,12 @@ def _joined(parts: Sequence[Feed]) -> Feed | None:
     longest = max(part.times[-1] - part.times[0] for part in parts)
     if any(b.times[0] - a.times[-1] > _LONGEST_PAUSE * longest for a, b in pairwise(parts)):
         return None
+    arrivals = [part.arrivals for part in parts if part.arrivals is not None]
+    departures = [part.departures for part in parts if part.departures is not None]
+    if len(arrivals) == len(parts) and all(a[-1] <= b[0] for a, b in pairwise(arrivals)):
+        # Jobs stay past the end of their file, so logs are counted again as one.
+        left = np.sort(np.concatenate(departures))
+        return count_jobs(parts[0].name, np.concatenate(arrivals), left, source)
     kept = []  # Of each part, the samples before the next one begins.
     for earlier, later in pairwise(parts):
         old = slice(int(np.searchsorted(earlier.times, later.times[0])), None)
