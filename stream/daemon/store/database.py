@@ -23,6 +23,8 @@ FILE_NAME = "state.sqlite"
 # How the names of sources' and sinks' marks begin.
 SOURCE_MARK, SINK_MARK = "source/", "sink/"
 _APPLICATION = int.from_bytes(b"qwch")
+# The byte of SQLite's header that, above 2, lets the file open and then refuses every write.
+_WRITE_VERSION = 18
 
 _FORMAT_1 = f"""
 PRAGMA application_id = {_APPLICATION};
@@ -244,7 +246,9 @@ class Database:
 
     def _check(self) -> int:
         """The format of a file that is sound."""
-        if not self.path.stat().st_size:
+        with self.path.open("rb") as file:
+            header = file.read(_WRITE_VERSION + 1)
+        if not header:
             raise self.damaged("it is empty")
         # Closing a writable connection would fold the write-ahead log into a file we may refuse.
         # But only a writable one can roll back a crash during a change of journal mode.
@@ -262,6 +266,8 @@ class Database:
                 )
             if version < 1 or not _columns_of_format(version) <= _columns(sql):
                 raise self.damaged(f"its tables are not those of format {version}")
+            if header[_WRITE_VERSION] > 2:
+                raise self.damaged("its header forbids writing")
             [[verdict]] = sql.execute("PRAGMA quick_check(1)")
             if verdict != "ok":
                 raise self.damaged(verdict.splitlines()[-1])

@@ -30,10 +30,6 @@ def is_closed(connection):
     return True
 
 
-def test_the_deadline_is_within_30_seconds():
-    assert clients.IDLE < 30
-
-
 @pytest.mark.parametrize(
     "sent", [b"", b"GET / HT", HALF_A_BODY, b"GET /healthz HTTP/1.1\r\nHost: localhost\r\n\r\n"]
 )

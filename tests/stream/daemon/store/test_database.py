@@ -7,11 +7,13 @@ from pathlib import Path
 import pytest
 
 from queuewatch.detectors.errors import InputError
+from queuewatch.stream.daemon.sources.sender import Sender
 from queuewatch.stream.daemon.store import Store
 from queuewatch.stream.daemon.store.database import Changes, Database, Entry, StoreError
 from queuewatch.stream.engine import Engine
-from tests.daemons import SETTINGS, Inside, feed, send, until
+from tests.daemons import PATIENCE, SETTINGS, Inside, feed, send, until
 from tests.fixtures import make_state
+from tests.on_call import Served
 
 
 @pytest.fixture
@@ -44,6 +46,9 @@ def run(file, statement):
         (lambda file: run(file, "UPDATE streams SET state = 'text'"), "damaged"),
         (lambda file: run(file, "UPDATE events SET event = '{}'"), "damaged"),
         (lambda file: run(file, "DROP TABLE journal"), "damaged"),
+        (lambda file: run(file, "ALTER TABLE answers RENAME id TO ie"), "damaged"),
+        (lambda file: run(file, "UPDATE events SET raised = 'noon'"), "damaged"),
+        (lambda file: run(file, "PRAGMA user_version = 0"), "damaged"),
         (lambda file: run(file, "PRAGMA user_version = 3"), "format 3, newer.*Upgrade"),
         (lambda file: run(file, "PRAGMA application_id = 0"), "not a queuewatch state"),
     ],
@@ -76,6 +81,25 @@ def test_a_flipped_bit_is_refused_or_leaves_the_stream_whole(file):
     assert refused > 100
 
 
+def test_a_flipped_bit_in_the_schema_is_named_as_damage_or_does_no_harm(file):
+    whole, rng, refused = file.read_bytes(), random.Random(2), 0
+    schema = range(whole.index(b"CREATE "), 4_096)
+    for at, bit in [(18, 2), *((rng.choice(schema), rng.choice([0, 5, 7])) for _ in range(150))]:
+        harmed = bytearray(whole)
+        harmed[at] ^= 1 << bit
+        file.write_bytes(harmed)
+        try:
+            database = Database(file.parent)
+        except StoreError as error:
+            assert "is damaged" in str(error)
+            refused += 1
+            continue
+        with closing(database):
+            database.write(Changes(records=database.records(), answers={"a": make_state.SILENCE}))
+            assert database.answers() == [make_state.SILENCE]
+    assert refused > 100
+
+
 def test_a_folder_has_one_user_at_a_time(file):
     with Store(file.parent), pytest.raises(InputError, match="in use"):
         Store(file.parent)
@@ -97,9 +121,58 @@ def test_a_full_disk_fails_the_whole_transaction_and_no_other(file):
     assert read(file.parent) == state
 
 
-def test_format_1_still_opens_and_goes_on(tmp_path):
-    """The fixture is never remade once released: every later version must pass this."""
-    folder = shutil.copytree(Path(make_state.__file__).with_name("state-1"), tmp_path / "state")
+def fixture_of(number, tmp_path):
+    """A fixture is never remade once released: every later version must open it."""
+    return shutil.copytree(
+        Path(make_state.__file__).with_name(f"state-{number}"), tmp_path / "state"
+    )
+
+
+def format_of(folder):
+    with closing(sqlite3.connect(folder / "state.sqlite")) as sql:
+        return sql.execute("PRAGMA user_version").fetchone()[0]
+
+
+def test_format_1_becomes_format_2_at_the_first_write_and_keeps_everything(tmp_path):
+    def contents():
+        states = [(stream, database.state(stream.id)) for stream in database.streams()]
+        return states, list(database.entries()), database.records(), database.marks()
+
+    folder = fixture_of(1, tmp_path)
+    with closing(Database(folder)) as database:
+        before = contents()
+        assert database.answers() == []
+    assert format_of(folder) == 1
+    with closing(Database(folder)) as database:
+        database._sql.execute("PRAGMA max_page_count = 1")
+        with pytest.raises(StoreError, match="disk is full"):
+            database.write(Changes())
+    assert format_of(folder) == 1
+    with closing(Database(folder)) as database:
+        database.write(Changes(answers={"a": make_state.SILENCE}))
+    with closing(Database(folder)) as database:
+        assert (contents(), database.answers()) == (before, [make_state.SILENCE])
+    assert format_of(folder) == 2
+
+
+@pytest.mark.parametrize("fresh", [False, True])
+def test_format_2_keeps_its_open_incident_and_its_answers(tmp_path, fresh):
+    folder = tmp_path / "new" if fresh else fixture_of(2, tmp_path)
+    if fresh:
+        make_state.main(folder)
+    times, lengths, flows = make_state.flows()
+    with Served(state=folder) as daemon:
+        [incident] = daemon.ask("incidents?stream=flows").body
+        assert (incident["verdict"], incident["length"]) == ("real", lengths[make_state.STORED - 1])
+        assert list(daemon.daemon.desk.silences) == [make_state.SILENCE]
+        with Sender(daemon.listen, wait=PATIENCE) as sender:
+            sender.send("flows", times, lengths, **flows)
+        until(lambda: daemon.ask(f"incidents/{incident['id']}").body["ended"])
+
+
+@pytest.mark.parametrize("number", [1, 2])
+def test_every_format_still_opens_and_goes_on(tmp_path, number):
+    folder = fixture_of(number, tmp_path)
     times, values = make_state.levels()
     with Inside(state=folder) as daemon:
         assert [(e.stream, e.type) for e in daemon.view.events][:1] == [("alarmed", "alarm")]
