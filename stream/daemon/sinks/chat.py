@@ -2,7 +2,7 @@
 
 import sys
 
-from queuewatch.stream.daemon.incidents.ledger import Notice
+from queuewatch.stream.daemon.incidents.ledger import BEGINS, Notice
 from queuewatch.stream.daemon.setup.plan import Apprise, Webhook
 from queuewatch.stream.daemon.sinks.outbox import Sink
 from queuewatch.stream.views import SEVERITIES
@@ -17,4 +17,8 @@ class ChatSink(Sink):
         self._types, self._least = spec.events, SEVERITIES.index(spec.min_severity)
 
     def wants(self, notice: Notice) -> bool:
-        return notice.record.event.type in self._types and notice.rank >= self._least
+        kind = notice.record.event.type
+        # An alarm that was found in old data went to nobody, so `min_severity` omits its end.
+        if self._least and kind not in BEGINS and not all(told.live for told in notice.ends):
+            return False
+        return kind in self._types and notice.rank >= self._least

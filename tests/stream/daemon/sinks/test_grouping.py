@@ -107,6 +107,15 @@ def test_min_severity_counts_an_escalation_and_ends_only_what_was_sent(tmp_path,
     assert heard(log) == everything
 
 
+def test_min_severity_omits_the_end_of_an_alarm_that_was_only_history():
+    with Server() as chat, Server() as log:
+        receivers = hook(chat, "chat", min_severity="warning"), hook(log, "log")
+        with Served(receivers=receivers) as daemon:
+            daemon.call(daemon.daemon._dispatcher.announce, event("alarm", "q", "critical"), False)
+            ended = daemon.announce(event("recovered"))
+    assert (heard(chat), heard(log)) == ([], ended)
+
+
 def test_alertmanager_gets_the_severity_and_a_link_and_an_escalation_replaces_the_alert():
     with Server() as server:
         labels = {"severity": "{severity}", "route": "{team}-{severity}"}
