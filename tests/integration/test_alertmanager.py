@@ -6,6 +6,7 @@ from pathlib import Path
 from examples.redis_queue import servers
 from queuewatch.stream.daemon.setup.plan import Alertmanager, Url
 from tests.daemons import Inside, expected, feed, free_port, until
+from tests.on_call import Served, event
 
 
 def test_an_alert_waits_out_an_outage_is_repeated_and_is_resolved(installed, tmp_path):
@@ -31,6 +32,22 @@ def test_an_alert_waits_out_an_outage_is_repeated_and_is_resolved(installed, tmp
             daemon.play(name, times[rest], values[rest])
             until(lambda: servers.alerts(url) == [])
         assert daemon.part("am").dropped == 0
+
+
+def test_an_escalation_changes_the_alerts_severity_and_keeps_its_link(installed, tmp_path):
+    def firing():
+        return [(one["labels"]["severity"], one["generatorURL"]) for one in servers.alerts(url)]
+
+    installed("prometheus-alertmanager")
+    link = "https://watch.example/#stream=a%2Fb"
+    with servers.alertmanager(tmp_path, free_port()) as url:
+        spec = Alertmanager(url=Url(url), name="am", labels={"severity": "{severity}"})
+        with Served(receivers=(spec,), public_url="https://watch.example") as daemon:
+            for severity in ("warning", "critical"):
+                daemon.announce(event("alarm", "a/b", severity))
+                until(lambda severity=severity: firing() == [(severity, link)])
+            daemon.announce(event("recovered", "a/b"))
+            until(lambda: firing() == [])
 
 
 def test_the_whole_way_from_a_redis_list_to_alertmanager(installed):

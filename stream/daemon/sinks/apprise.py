@@ -3,6 +3,8 @@
 import asyncio
 import logging
 import re
+import shlex
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -27,7 +29,8 @@ def open_service(url: str) -> Any:
     try:
         import apprise
     except ImportError:
-        raise InputError("it needs Apprise: run pip install 'queuewatch[apprise]'") from None
+        command = shlex.join([sys.executable, "-m", "pip", "install", "apprise>=2.4"])
+        raise InputError(f"the library Apprise is not installed. Run: {command}") from None
     logging.getLogger("apprise").propagate = False  # Its lines may quote the URL.
     asset = apprise.AppriseAsset(app_id="queuewatch", app_desc="queuewatch", http_redirects=False)
     service = apprise.Apprise(asset=asset)

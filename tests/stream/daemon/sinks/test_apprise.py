@@ -64,5 +64,5 @@ def test_a_wrong_url_is_refused_by_the_check_and_not_quoted(configure, url, log)
 
 def test_without_the_library_the_check_says_how_to_install_it(configure, monkeypatch):
     monkeypatch.setitem(sys.modules, "apprise", None)
-    with pytest.raises(InputError, match=r"pip install 'queuewatch\[apprise\]'"):
+    with pytest.raises(InputError, match="-m pip install 'apprise>="):
         configure("json://127.0.0.1")
