@@ -1,7 +1,7 @@
 """The demo: simulated queues, sent over ZeroMQ to a real daemon, and its alarms scored."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import pairwise
@@ -12,6 +12,8 @@ import numpy as np
 from queuewatch.child import Child
 from queuewatch.detectors.arrays import Floats
 from queuewatch.sim import Exponential, Hyperexponential, Regime, simulate
+from queuewatch.sim.production.model import EPOCH, Fault, Queue
+from queuewatch.sim.production.shapes import Shape
 from queuewatch.stream.daemon.sinks.listener import Listener
 from queuewatch.stream.daemon.sources.sender import Sender
 from queuewatch.stream.events import Event
@@ -26,6 +28,11 @@ QUEUES: dict[str, Exponential | Hyperexponential] = {
 }
 # All that the daemon is told. The rest is its defaults.
 LEARN = 4_000
+
+# Beside them runs a busy Kafka consumer, which commits every 25 seconds and stops for 20 minutes.
+CONSUMER = "orders"
+OUTAGE = Fault("consumers_stopped", start=12_600, lasts=1_200)
+_CONSUMER = Shape(rate=3_000, headroom=2, interval=10, commits_every=25, night=1, noise=0.02)
 
 
 @dataclass(frozen=True)
@@ -53,11 +60,41 @@ class Outcome:
         return self.event.time - self.switch.time if self.event and self.switch else None
 
 
-def feeds(seed: int) -> Iterator[tuple[str, Floats, Floats]]:
+@dataclass(frozen=True)
+class Moment:
+    """A step of the outage: what truly happened, or an event that the daemon raised."""
+
+    time: float
+    what: str | Event
+
+
+def consumer(seed: int) -> tuple[Floats, Floats, dict[str, Floats], float]:
+    """The consumer's times, lengths and counts, and the time at which its backlog is gone."""
+    queue = Queue(_CONSUMER, 1, seed)
+    samples = queue.run(OUTAGE)
+    times = samples.time - EPOCH
+    drained = times[samples.length > queue.run().length][-1] + _CONSUMER.interval
+    sent = times < DURATION
+    counts = {"arrived": samples.arrived[sent], "completed": samples.completed[sent]}
+    return times[sent], samples.length[sent], counts, float(drained)
+
+
+def outage_story(seed: int, events: Iterable[Event]) -> list[Moment]:
+    """The consumer's `events` among the true steps of its outage, in order of time."""
+    truth = [
+        Moment(OUTAGE.start, "The consumers stop."),
+        Moment(OUTAGE.start + OUTAGE.lasts, "The consumers are restarted."),
+        Moment(consumer(seed)[-1], "The backlog is gone."),
+    ]
+    return sorted([*truth, *(Moment(e.time, e) for e in events)], key=lambda moment: moment.time)
+
+
+def feeds(seed: int) -> Iterator[tuple[str, Floats, Floats, dict[str, Floats]]]:
     for number, (name, service) in enumerate(QUEUES.items()):
         regimes = [Regime(start=at, arrival_rate=rate, service=service) for at, rate in SCHEDULE]
         lengths = simulate(regimes, duration=DURATION, seed=[seed, number]).sample(INTERVAL)
-        yield name, INTERVAL * np.arange(len(lengths), dtype=np.float64), lengths
+        yield name, INTERVAL * np.arange(len(lengths), dtype=np.float64), lengths, {}
+    yield CONSUMER, *consumer(seed)[:3]
 
 
 def live_events(seed: int, speed: float, say: Callable[[str], None]) -> Iterator[Event]:

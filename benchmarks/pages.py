@@ -9,11 +9,12 @@ import urllib.request
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import click
 import numpy as np
 from prometheus_client import CollectorRegistry, Gauge, generate_latest
 
 from benchmarks.browsers import chromium
-from benchmarks.tables import markdown
+from benchmarks.tables import markdown, show
 from queuewatch import Engine, Settings
 from queuewatch.sim import Regime, simulate
 from queuewatch.stream.daemon.monitoring.view import DaemonView
@@ -22,7 +23,13 @@ from queuewatch.web.server import serve
 
 STREAMS = 100_000
 START = 1_700_000_000.0
-PATHS = ("metrics", "api/streams", "page/overview?limit=50", "page/overview?limit=50&search=eu+77")
+PATHS = (
+    "metrics",
+    "api/streams",
+    "api/incidents",
+    "page/overview?limit=50",
+    "page/overview?limit=50&search=eu+77",
+)
 
 
 def fleet() -> DaemonView:
@@ -59,7 +66,7 @@ async def server_rows(view: DaemonView) -> list[list[str]]:
             gauge.labels(stream).set(0.25)
     started = time.thread_time()
     size, taken = len(generate_latest(registry)), _ms(time.thread_time() - started)
-    return [*rows, ["As many series through `prometheus_client`", _size(size), taken, taken]]
+    return [*rows, ["Two series a stream through `prometheus_client`", _size(size), taken, taken]]
 
 
 def report_row(browser, folder: Path, streams: int, samples: int) -> list[str]:
@@ -98,13 +105,16 @@ def _ms(seconds: float) -> str:
     return f"{1000 * seconds:,.0f} ms"
 
 
-def main() -> None:
+@click.command()
+@click.option("--write", is_flag=True, help="Rewrite the tables of docs/web.md.")
+def main(write: bool) -> None:
     rows = asyncio.run(server_rows(fleet()))
-    print(markdown([f"With {STREAMS:,} streams", "Size", "In all", "Longest step"], rows), "\n")
+    server = markdown([f"With {STREAMS:,} streams", "Size", "In all", "Longest step"], rows)
     with TemporaryDirectory() as folder, chromium() as browser:
         sizes = (1, 10_000), (1, 1_000_000), (1, 10_000_000), (1_000, 10_000)
         rows = [report_row(browser, Path(folder), *size) for size in sizes]
-    print(markdown(["Streams, of samples", "File", "Writing", "Opening", "A zoom"], rows))
+    report = markdown(["Streams, of samples", "File", "Writing", "Opening", "A zoom"], rows)
+    show({"server": server, "report": report}, "web.md", write=write)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 import click
 
 from benchmarks.detection import SEED, as_markdown
-from benchmarks.tables import DOCS, rewrite
+from benchmarks.tables import show
 from queuewatch.sim.evaluation import Workers
 from queuewatch.sim.production import layout
 from queuewatch.sim.production.scoring import evaluate_production
@@ -38,10 +38,7 @@ def main(parts: tuple[str, ...], runs: int, seed: int, jobs: int | None, write: 
                 f"{part}-{key}": as_markdown(make(found)) for key, make in TABLES[part].items()
             }
             tables[f"{part}-backlogs"] += f"\n\n{runs} months of each queue, with seed {seed}."
-            for name, table in tables.items():
-                click.echo(f"{name}\n\n{table}\n")
-            if write:
-                rewrite(DOCS / "evaluation.md", tables)
+            show(tables, "evaluation.md", write=write)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ import click
 import numpy as np
 
 from benchmarks.recorded_faults import broker_faults, flink_outages
-from benchmarks.tables import DOCS, markdown, rewrite
+from benchmarks.tables import markdown, show
 from queuewatch.sim.evaluation import (
     changes_in,
     evaluate_files,
@@ -144,10 +144,7 @@ def main(parts: tuple[str, ...], seed: int, write: bool) -> None:
     }
     for part in parts or PARTS:
         tables = measures[part](data)
-        for name, table in tables.items():
-            click.echo(f"{name}\n\n{table}\n")
-        if write:
-            rewrite(DOCS / "evaluation.md", tables)
+        show(tables, "evaluation.md", write=write)
 
 
 if __name__ == "__main__":

@@ -22,6 +22,14 @@ def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join([line(header), "|" + "---|" * len(header), *map(line, rows)])
 
 
+def show(tables: Mapping[str, str], page: str, *, write: bool) -> None:
+    """Print each table under its name, and with `write` put it into that page of the docs."""
+    for name, table in tables.items():
+        print(f"{name}\n\n{table}\n", flush=True)
+    if write:
+        rewrite(DOCS / page, tables)
+
+
 def rewrite(page: Path, tables: Mapping[str, str]) -> None:
     """Put each text between the marks of its name. If a mark is missing, nothing is written."""
     text = page.read_text(encoding="utf-8")

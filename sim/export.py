@@ -1,6 +1,6 @@
 """Simulated runs as tables that `replay`, `compare` and `evaluate` read with no flags."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields
 from itertools import pairwise
 
@@ -13,6 +13,7 @@ from queuewatch.sim.run import Run, sample_count
 from queuewatch.sim.simulator import Schedule, check_network
 
 TIME, REGIME = "time", "regime"
+_COUNTS = "arrived", "completed"
 # Nanoseconds: all that is meant, without the noise that 3 * 0.1 has in binary.
 _DECIMALS = 9
 # A spreadsheet would run a cell that starts with one of these.
@@ -41,14 +42,33 @@ def list_switches(
     return sorted(switches, key=lambda switch: switch.time)
 
 
-def feed_table(runs: Mapping[str, Run], interval: float, start: float = 0) -> pl.DataFrame:
-    """The time, each station's length, and the regime: how many switches there have been."""
+def feed_table(
+    runs: Mapping[str, Run], interval: float, start: float = 0, *, flows: bool = False
+) -> pl.DataFrame:
+    """The time, each station's length, and the regime: how many switches there have been.
+
+    With `flows`, the stations' counts come too, in the columns of `flow_columns`.
+    """
     duration = next(iter(runs.values())).duration
-    times = np.round(interval * np.arange(sample_count(duration, interval, len(runs))), _DECIMALS)
+    count = sample_count(duration, interval, len(runs) * (1 + flows * len(_COUNTS)))
+    times = np.round(interval * np.arange(count), _DECIMALS)
     switches = np.unique([time for run in runs.values() for time in run.switches])
-    lengths = {name: run.sample(interval).astype(np.int32) for name, run in runs.items()}
+    columns = {name: run.sample(interval).astype(np.int32) for name, run in runs.items()}
+    for name, titles in flow_columns(runs).items() if flows else ():
+        for role, counts in runs[name].counts(interval).items():
+            if titles[role] in columns:
+                raise InputError(f"a station cannot be called {titles[role]!r}, which is a flow")
+            columns[titles[role]] = counts.astype(np.int32)
     regimes = np.searchsorted(switches, times, side="right")
-    return pl.DataFrame({TIME: start + times, **lengths, REGIME: regimes})
+    return pl.DataFrame({TIME: start + times, **columns, REGIME: regimes})
+
+
+def flow_columns(stations: Collection[str]) -> dict[str, dict[str, str]]:
+    """For each station, the column of each count: its role, in a network after the station."""
+    return {
+        name: {role: f"{name}_{role}" if len(stations) > 1 else role for role in _COUNTS}
+        for name in stations
+    }
 
 
 def log_table(runs: Mapping[str, Run], start: float = 0) -> pl.DataFrame:

@@ -41,6 +41,13 @@ class Run:
         count = sample_count(self.duration, interval)
         return count_present(self.arrivals, self.departures, float(interval), count)
 
+    def counts(self, interval: float) -> dict[str, Floats]:
+        """How many have `arrived` and been `completed` by each of the times of `sample`."""
+        lengths = self.sample(interval)
+        never = np.full(len(self.arrivals), np.inf)
+        arrived = count_present(self.arrivals, never, float(interval), len(lengths))
+        return {"arrived": arrived, "completed": arrived - lengths}
+
 
 def sample_count(duration: float, interval: float, stations: int = 1) -> int:
     """How many of 0, `interval`, ... come before `duration`."""

@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import click
@@ -9,7 +10,8 @@ import click
 from queuewatch.cli.shared_flags import json_option
 
 if TYPE_CHECKING:
-    from queuewatch.demo import Outcome
+    from queuewatch.demo import Moment, Outcome
+    from queuewatch.stream.events import Event
 
 _ROW = "{:<8}{:<33}{:<16}{:>9}{:>9}"
 
@@ -21,34 +23,68 @@ _ROW = "{:<8}{:<33}{:<16}{:>9}{:>9}"
 )
 @json_option
 def command(seed: int, speed: float, as_json: bool) -> None:
-    """Watch a real daemon find known changes in two simulated queues.
+    """Watch a real daemon find two small changes and an outage in simulated queues.
 
-    In an M/M/1 and an M/H2/1 queue, arrivals go from 0.6 to 0.8 a second and back. Only their
-    lengths are sent, over ZeroMQ. Each alarm is printed beside the true switch.
+    In an M/M/1 and an M/H2/1 queue, arrivals go from 0.6 to 0.8 a second and back, and only their
+    lengths are sent. A busy consumer, which also sends its counts, stops for 20 minutes. Each
+    event is printed beside what truly happened.
     """
-    import msgspec
-
     from queuewatch import demo
     from queuewatch.printing import note
 
     if not 0 < speed < math.inf:
         raise click.BadParameter("must be more than zero", param_hint="--speed")
-    note(f"Starting a daemon. It sees two queues' lengths, and learns for {demo.LEARN:,}s.")
+    note(f"Starting a daemon. It sees three queues, and learns for {demo.LEARN:,}s.")
     outcomes: list[Outcome] = []
-    for outcome in demo.score(demo.live_events(seed, speed, note)):
+    of_outage: list[Event] = []
+
+    def of_switches() -> Iterator["Event"]:
+        for event in demo.live_events(seed, speed, note):
+            if event.stream == demo.CONSUMER:
+                of_outage.append(event)
+            else:
+                yield event
+
+    for outcome in demo.score(of_switches()):
         if not as_json:
             if not outcomes:
+                click.secho("\nSmall changes, from the length alone", bold=True)
                 title = _ROW.format("Queue", "True switch", "Event", "At", "Delay")
                 click.secho(f"\n{title}", bold=True)
             _print(outcome)
         elif outcome.event:
-            truth = {"true_switch": outcome.switch and outcome.switch.time, "delay": outcome.delay}
-            click.echo(msgspec.json.encode(outcome.event.to_dict() | truth))
+            _print_json(outcome.event, outcome.switch.time if outcome.switch else None)
         outcomes.append(outcome)
     found = sum(outcome.delay is not None for outcome in outcomes)
     switches = sum(outcome.switch is not None for outcome in outcomes)
     others = len(outcomes) - switches
     note(f"Found {found} of {switches} switches. Other events: {others or 'none'}.")
+    if not as_json:
+        click.secho("\nAn outage, on a consumer of 3,000 jobs a second\n", bold=True)
+        for moment in demo.outage_story(seed, of_outage):
+            _print_moment(moment, demo.OUTAGE.start)
+        return
+    for event in of_outage:
+        _print_json(event, demo.OUTAGE.start if event.time >= demo.OUTAGE.start else None)
+
+
+def _print_json(event: "Event", truth: float | None) -> None:
+    import msgspec
+
+    delay = None if truth is None else event.time - truth
+    click.echo(msgspec.json.encode(event.to_dict() | {"true_switch": truth, "delay": delay}))
+
+
+def _print_moment(moment: "Moment", start: float) -> None:
+    minutes, seconds = divmod(round(abs(moment.time - start)), 60)
+    clock = f"{'-' * (moment.time < start)}{minutes}m {seconds:02}s"
+    if isinstance(what := moment.what, str):
+        click.secho(f"{clock:>9}  ({what})", dim=True)
+    else:
+        label = " ".join(filter(None, (what.severity, what.type))).upper()
+        lead = f"{clock:>9}  "
+        text = f"{label}: {what.summary}"
+        click.echo(textwrap.fill(text, 79, initial_indent=lead, subsequent_indent=" " * len(lead)))
 
 
 def _print(outcome: "Outcome") -> None:

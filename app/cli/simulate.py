@@ -89,6 +89,7 @@ def _start(text: str) -> float:
     help="now, or Unix seconds. [default: 0; with --to, now]",
 )
 @click.option("--log", is_flag=True, help="Write each job's arrival and departure, not samples.")
+@click.option("--flows", is_flag=True, help="Add the counts of arrivals and completions.")
 @click.option(
     "--output",
     "-o",
@@ -112,6 +113,7 @@ def command(
     stream: str | None,
     start: float | None,
     log: bool,
+    flows: bool,
     output: Path | None,
     endpoint: str | None,
     speed: float | None,
@@ -136,6 +138,8 @@ def command(
         raise click.UsageError("--to publishes samples, so it does not go with --log")
     if log and interval is not None:
         raise click.UsageError("--log writes jobs, not samples, so it has no --interval")
+    if log and flows:
+        raise click.UsageError("--log needs no --flows: replay counts the jobs of a log itself")
     if speed is not None and not (endpoint and 0 < speed < math.inf):
         raise click.UsageError("--speed must be a number above 0, and needs --to")
     if as_json and not (output or endpoint):
@@ -164,7 +168,10 @@ def command(
         start = _start("now") if endpoint else 0.0
 
     runs = simulate_network(stations, duration, seed)
-    table = export.log_table(runs, start) if log else export.feed_table(runs, interval, start)
+    if log:
+        table = export.log_table(runs, start)
+    else:
+        table = export.feed_table(runs, interval, start, flows=flows)
     switches = export.list_switches(stations, duration, start)
     if output:
         with output.open("wb") as file:
@@ -178,9 +185,13 @@ def command(
             changes = ", ".join(switch.changes) or "no change"
             note(f"Switch of {switch.station} at {format_time(switch.time)}: {changes}")
     if endpoint:
-        times = table[export.TIME].to_numpy()
+        column = {each.name: each.to_numpy() for each in table}
+        counts = {
+            name: {role: column[title] for role, title in titles.items() if flows}
+            for name, titles in export.flow_columns(runs).items()
+        }
         with connect(endpoint) as sender:
-            sender.play([(name, times, table[name].to_numpy()) for name in runs], speed)
+            sender.play([(n, column[export.TIME], column[n], counts[n]) for n in runs], speed)
     if as_json:
         facts = {"streams": list(runs), "start": start, "duration": duration, "seed": seed}
         print_json({**facts, "rows": len(table), "switches": list(map(asdict, switches))})

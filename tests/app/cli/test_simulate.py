@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 import pytest
 import zmq
 from click.testing import CliRunner
@@ -50,6 +51,19 @@ def test_replay_watches_the_queue_alone_and_evaluate_reads_the_switches():
     assert any(6000 < event["time"] < 12_000 for event in events if event["type"] == "alarm")
     scores = json.loads(run("evaluate", "feed.csv", "--change-column", "regime", "--json").stdout)
     assert scores["overall"][0]["incidents"] == 2
+
+
+@pytest.mark.parametrize("model", [(), (MODELS / "shop.toml",)])
+def test_flows_are_read_back_beside_their_lengths_and_agree_with_the_log(model):
+    run("simulate", *model, "--duration", 300, "--interval", 1, "--flows", "-o", "feed.csv")
+    run("simulate", *model, "--duration", 300, "--log", "-o", "log.csv")
+    feeds, jobs = read("feed.csv").feeds, pl.read_csv("log.csv")
+    assert len(feeds) == (jobs["station"].n_unique() if model else 1)
+    for feed in feeds:
+        own = jobs.filter(station=feed.name) if model else jobs
+        for role, moment in (("arrived", "arrival"), ("completed", "departure")):
+            counted = np.searchsorted(np.sort(own[moment]), feed.times, side="right")
+            np.testing.assert_array_equal(feed.flows[role], counted)
 
 
 def test_flags_describe_a_schedule():

@@ -1,0 +1,76 @@
+"""Make page.png and report.png from simulated queues: `python -m docs.images.pages`.
+
+Needs Chromium.
+"""
+
+import io
+import time
+from itertools import pairwise
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+from PIL import Image
+
+from benchmarks.browsers import chromium
+from queuewatch import Engine
+from queuewatch.child import Child
+from queuewatch.sim.production.model import EPOCH, Fault, Queue
+from queuewatch.sim.production.shapes import SHAPES
+from queuewatch.stream.daemon.sources.sender import Sender
+from queuewatch.stream.durations import DAY, HOUR, MINUTE
+from queuewatch.web.long_lines import EVERY
+from queuewatch.web.report import Section, write_report
+
+ORDERS = "kafka/billing/orders"
+STREAMS = {
+    ORDERS: "stream consumer",
+    "rabbitmq/mail": "web workers",
+    "redis/thumbnails": "autoscaled pool",
+}
+OUTAGE = Fault("consumers_stopped", 15 * DAY + 11 * HOUR, 25 * MINUTE)
+
+
+def feed(name: str, start: float, end: float):
+    samples = Queue(SHAPES[STREAMS[name]], 16, seed=1).run(OUTAGE if name == ORDERS else None)
+    part = slice(*np.searchsorted(samples.time, [EPOCH + start, EPOCH + end]))
+    flows = {"arrived": samples.arrived[part], "completed": samples.completed[part]}
+    return samples.time[part], samples.length[part], flows
+
+
+def photograph(browser, url: str, name: str, height: int) -> None:
+    with browser.new_page(viewport={"width": 1280, "height": height}, timezone_id="UTC") as page:
+        page.goto(url)
+        page.wait_for_selector("#events button")
+        picture = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
+    few_colours = picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=1)
+    few_colours.save(Path(__file__).with_name(name), optimize=True)
+
+
+def live_page(browser) -> None:
+    with Child() as daemon, Sender(daemon.listen) as sender:
+        # In two parts, so that the server has seen the incident begin.
+        edges = 0, OUTAGE.start + 6 * MINUTE, OUTAGE.start + 14 * MINUTE
+        for start, end in pairwise(edges):
+            time.sleep(2 * EVERY if start else 0)
+            sender.play([(name, *feed(name, start, end)) for name in STREAMS])
+        time.sleep(1)
+        photograph(browser, daemon.http, "page.png", 760)
+
+
+def report(browser) -> None:
+    times, values, flows = feed(ORDERS, 13 * DAY, 16 * DAY)
+    excused = []
+    engine = Engine(on_excused=excused.append)
+    events, trace = engine.trace(ORDERS, times, values, **flows)
+    section = Section(ORDERS, times, values, events, trace, engine.status(ORDERS), excused)
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "report.html")
+        write_report(path, [section], title="A simulated queue")
+        photograph(browser, path.as_uri(), "report.png", 1000)
+
+
+if __name__ == "__main__":
+    with chromium() as browser:
+        live_page(browser)
+        report(browser)
