@@ -23,6 +23,7 @@ from queuewatch.stream.daemon.setup.plan import (
     Table,
     Webhook,
 )
+from queuewatch.stream.daemon.setup.rules import Rules
 from queuewatch.stream.daemon.sinks.alertmanager import AlertmanagerSink
 from queuewatch.stream.daemon.sinks.apprise import AppriseSink
 from queuewatch.stream.daemon.sinks.links import Links
@@ -31,6 +32,7 @@ from queuewatch.stream.daemon.sinks.publisher import Publisher
 from queuewatch.stream.daemon.sinks.webhook import WebhookSink
 from queuewatch.stream.daemon.sources.brokers.roster import Roster
 from queuewatch.stream.daemon.sources.brokers.source import BrokerSource
+from queuewatch.stream.daemon.sources.lineage import Surroundings, forget_other_sources
 from queuewatch.stream.daemon.sources.prometheus import PrometheusSource
 from queuewatch.stream.daemon.sources.scrape import ScrapeSource
 from queuewatch.stream.daemon.store.database import SINK_MARK
@@ -60,6 +62,8 @@ class Connections:
         self._tasks, self._intake, self._dispatcher, self._marks = tasks, intake, dispatcher, marks
         self._running: list[_Running] = []
         self._links = Links()
+        self._rules = Rules()
+        self._surroundings = Surroundings(intake, marks, view, self._retire)
 
     @property
     def parts(self) -> list[Health]:
@@ -71,7 +75,7 @@ class Connections:
 
     def follow(self, plan: Plan, history: Sequence[Notice] = ()) -> None:
         """Make the running parts those of `plan`. A sink takes what it missed from `history`."""
-        self._links.public_url = plan.public_url
+        self._links.public_url, self._rules = plan.public_url, plan.rules
         wanted = (None, *plan.pulls, *plan.receivers)
         for part in self._running:
             if part.spec not in wanted:
@@ -90,6 +94,7 @@ class Connections:
             if receiver not in unchanged:
                 self._start_sink(receiver, plan, history)
         self._roster.keep([pull.name for pull in plan.pulls if isinstance(pull, Broker)])
+        forget_other_sources(self._marks, [pull.name for pull in plan.pulls])
 
     def stop(self, kind: str) -> None:
         """Stop every source, or every sink."""
@@ -100,13 +105,19 @@ class Connections:
     def _start_source(self, spec: Query | Scrape | BrokerTable) -> None:
         source: PrometheusSource | ScrapeSource | BrokerSource
         if isinstance(spec, Query):
-            source = PrometheusSource(spec, self._intake, self._marks)
+            source = PrometheusSource(spec, self._surroundings)
         elif isinstance(spec, Scrape):
-            source = ScrapeSource(spec, self._intake)
+            source = ScrapeSource(spec, self._surroundings)
         else:
             assert isinstance(spec, Broker)
             source = BrokerSource(spec, self._intake, self._roster, self._view)
         self._running.append(_Running(spec, source.health, self._tasks.create_task(source.run())))
+
+    def _retire(self, stream: str) -> None:
+        """An incident that has been ended must not live on in the engine, and hide the next."""
+        summary = "The series is gone from its source."
+        if self._rules(stream).absent != "zero" and self._roster.end_incidents(stream, summary):
+            self._intake.remove(stream)
 
     def _start_sink(
         self, spec: Alertmanager | Webhook | Apprise, plan: Plan, history: Sequence[Notice]

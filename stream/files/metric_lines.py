@@ -4,7 +4,7 @@ import re
 
 import polars as pl
 
-from queuewatch.stream.files.names import quoted, series_name
+from queuewatch.stream.files.names import quoted, series_name, tags_in_order
 from queuewatch.stream.files.series import lined_table, matched_lines, renamed
 from queuewatch.stream.files.source import Source
 from queuewatch.stream.files.spellings import kind_of
@@ -36,8 +36,11 @@ def is_metric_line(line: str) -> bool:
 def read_metric_lines(data: bytes, source: Source) -> Table:
     """The samples in UTF-8 `data`."""
     frame = matched_lines(data, _LINE, "a name, a value and a time", source)
+    spellings: dict[str, str] = {}  # The first of each Graphite series, which names it.
 
     def name(spelling: str) -> str:
+        if "{" not in spelling:
+            return spellings.setdefault(tags_in_order(spelling), spelling)
         try:
             return series_name(_labels(spelling))
         except (ValueError, IndexError):

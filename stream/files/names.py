@@ -22,6 +22,16 @@ def series_name(labels: Mapping[str, str]) -> str:
     return f"{name}{{{pairs}}}" if pairs else name or "value"
 
 
+def tags_in_order(name: str) -> str:
+    """A Graphite series with its tags sorted, since their order means nothing.
+
+    >>> tags_in_order("lag;topic=orders;group=billing")
+    'lag;group=billing;topic=orders'
+    """
+    metric, *tags = name.split(";")
+    return ";".join([metric, *sorted(tags)]) if all("=" in tag for tag in tags) else name
+
+
 def quantity(name: str) -> str:
     """The name of a series without its labels."""
     return name.partition("{")[0]

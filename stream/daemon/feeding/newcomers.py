@@ -16,6 +16,7 @@ from queuewatch.stream.daemon.feeding.batcher import Batcher, Flows
 from queuewatch.stream.daemon.feeding.journalled import Watch
 from queuewatch.stream.daemon.feeding.messages import Refusal
 from queuewatch.stream.daemon.monitoring.refusals import Refusals
+from queuewatch.stream.files.names import tags_in_order
 
 # A time, a value and its flows.
 Sample = tuple[float, float, Flows | None]
@@ -44,6 +45,7 @@ class Newcomers:
         self._waiting: dict[str, tuple[Sample, ...]] = {}
         # When each trial ends. Whether it was passed is asked only when its place is needed.
         self._trials: deque[tuple[float, str, Sample]] = deque()
+        self._spellings = self._known_spellings()
         stored = watch.engine.overview()
         young = np.flatnonzero((stored.progress < 1) & np.isfinite(stored.last_time))
         for at in young[stored.progress[young].argsort(kind="stable")[:_ON_TRIAL]]:
@@ -52,8 +54,9 @@ class Newcomers:
 
     def take(self, name: str, sample: Sample) -> None:
         """Take a sample of a name that is not open, or raise `Refusal`."""
-        held = self._waiting.get(name)
-        if held is None:
+        if ";" in name and (name := self._spelled(name)) in self._rows:
+            self._batcher.add(self._rows[name], *sample)
+        elif (held := self._waiting.get(name)) is None:
             self._take_first(name, sample)
         elif sample[0] == held[-1][0]:
             pass  # A repeat proves nothing, and the engine would drop it.
@@ -66,6 +69,8 @@ class Newcomers:
 
     def open(self, name: str) -> int:
         """Open a name that is known to be a stream, in the place of one on trial if need be."""
+        if ";" in name and (name := self._spelled(name)) in self._rows:
+            return self._rows[name]
         for _ in range(_LOOKS):
             if len(self._rows) < self._limit() or not self._trials:
                 break
@@ -85,6 +90,15 @@ class Newcomers:
                     self.open(name)
                 except Refusal as refusal:
                     self._refusals.add(refusal.reason, str(refusal), name.encode())
+
+    def _spelled(self, name: str) -> str:
+        """A Graphite series keeps the order of tags in which it was first seen."""
+        if len(self._spellings) > 2 * (len(self._rows) + len(self._waiting) + _ON_TRIAL):
+            self._spellings = self._known_spellings()
+        return self._spellings.setdefault(tags_in_order(name), name)
+
+    def _known_spellings(self) -> dict[str, str]:
+        return {tags_in_order(name): name for name in (*self._waiting, *self._rows) if ";" in name}
 
     def _take_first(self, name: str, sample: Sample) -> None:
         trials, now, limit = self._trials, time.monotonic(), self._limit()

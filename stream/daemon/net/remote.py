@@ -49,6 +49,10 @@ class TooLarge(RemoteError):
     """An answer beyond `limits.response_size`."""
 
 
+class TimedOut(RemoteError):
+    """No whole answer within the server's `timeout`."""
+
+
 class Client:
     """A session with one server. It follows no redirect, so a token goes nowhere else."""
 
@@ -115,7 +119,7 @@ class Client:
                     if len(body) > (largest if good else _SHORT):
                         break
         except TimeoutError:
-            raise RemoteError(f"no answer within {self._remote.timeout:g}s") from None
+            raise TimedOut(f"no answer within {self._remote.timeout:g}s") from None
         except (aiohttp.ClientError, OSError, ValueError) as error:
             raise RemoteError(_describe(error)) from None
         if not good:

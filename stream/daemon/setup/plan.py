@@ -12,6 +12,7 @@ from msgspec import Meta, Struct
 from queuewatch.stream.daemon.setup.rules import Rules
 from queuewatch.stream.durations import DAY, MINUTE
 from queuewatch.stream.events import Severity
+from queuewatch.stream.flows import require_role
 
 _UsualType = Literal["alarm", "recovered", "settled", "stale", "stuck", "resumed"]
 EventType = Literal[_UsualType, "recurring"]
@@ -87,22 +88,36 @@ class Remote(Table, frozen=True, kw_only=True):
     timeout: Duration = Duration(10)
 
 
-class Query(Remote, frozen=True, kw_only=True):
+class Labelled(Remote, frozen=True, kw_only=True):
+    """A server of labelled series. `flows` has a query or a pattern for each role."""
+
+    stream: Text | None = None
+    flows: dict[str, Text] = {}
+    # Those that Prometheus and Kubernetes change when an exporter is replaced.
+    transient_labels: tuple[Text, ...] = (
+        *("instance", "pod", "pod_name", "kubernetes_pod_name", "node", "kubernetes_node"),
+        *("pod_template_hash", "controller_revision_hash"),
+    )
+
+    def __post_init__(self) -> None:
+        for role in self.flows:
+            require_role(role)
+
+
+class Query(Labelled, frozen=True, kw_only=True):
     """A PromQL query whose every series is a stream."""
 
     query: Text
-    stream: Text | None = None
     step: Duration | None = None
     backfill: Wait = Wait(15 * DAY)
     delay: Wait = Wait(10)
     timeout: Duration = Duration(MINUTE)
 
 
-class Scrape(Remote, frozen=True, kw_only=True):
+class Scrape(Labelled, frozen=True, kw_only=True):
     """A `/metrics` endpoint, and the patterns of the series to take from it."""
 
     metrics: Annotated[tuple[Text, ...], Meta(min_length=1)]
-    stream: Text | None = None
     every: Duration = Duration(15)
 
 

@@ -1,32 +1,29 @@
 """Samples from PromQL queries: history first, then whatever is new.
 
 A range query repeats a series' last value across gaps and between scrapes, which distorts a
-spectrum. So a plain selector is read as raw samples, at their own times. Any other expression has
-to be evaluated in steps, by default one for each scrape.
+spectrum. So plain selectors are read as raw samples, at their own times. Any other expression has
+to be evaluated in steps, by default one for each scrape. Times are whole milliseconds here, as they
+are in the server, and seconds in a series.
 """
 
-import asyncio
 import hashlib
 import logging
-import re
+import math
+import time
 from contextlib import suppress
-from typing import Any, Generic, TypeVar
 
-import msgspec
-
-from queuewatch.stream.daemon.feeding.admission import Intake
-from queuewatch.stream.daemon.feeding.marks import Marks
-from queuewatch.stream.daemon.net.remote import RemoteError, TooLarge
+from queuewatch.stream.daemon.net.remote import RemoteError
 from queuewatch.stream.daemon.setup.plan import Query
-from queuewatch.stream.daemon.sources.pull import Pull, require_distinct, shared_names, stream_name
+from queuewatch.stream.daemon.sources.lineage import Surroundings
+from queuewatch.stream.daemon.sources.promql import Page, Pager, Server, is_selector
+from queuewatch.stream.daemon.sources.pull import Pull
+from queuewatch.stream.daemon.sources.series import Series, stream_name
+from queuewatch.stream.daemon.sources.stragglers import FURTHEST, Stragglers
 from queuewatch.stream.daemon.store.database import SOURCE_MARK
-from queuewatch.stream.durations import HOUR, MINUTE, parse_duration
+from queuewatch.stream.durations import HOUR, MINUTE
+from queuewatch.stream.files.names import series_name
 
 log = logging.getLogger(__name__)
-
-_LABELS = r"""\{(?:[^"'`{}]|"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|`[^`]*`)*\}"""
-_SELECTOR = re.compile(rf"[a-zA-Z_:][\w:]*\s*(?:{_LABELS})?|{_LABELS}")
-_SCRAPE_INTERVAL = re.compile(r"^global:\n(?:  .*\n)*?  scrape_interval: (\w+)", re.MULTILINE)
 
 # Prometheus answers with at most 11,000 steps. We also aim at a few megabytes a page.
 _MOST_STEPS = 10_000
@@ -36,88 +33,62 @@ _USUAL_STEP = MINUTE
 _LONGEST_PAUSE = 10.0
 # An event this long before the first start is still news. Older ones are only history.
 _NEWS = 15 * MINUTE
-_TOO_MANY_SAMPLES = 422
-
-Data = TypeVar("Data")
-# The name, times and values of a stream.
-_Samples = tuple[str, list[float], list[float]]
-
-
-class _Answer(msgspec.Struct, Generic[Data]):
-    data: Data
-
-
-class _Series(msgspec.Struct):
-    metric: dict[str, str]
-    values: list[tuple[float, str]] = []
-
-
-class _Result(msgspec.Struct, Generic[Data]):
-    result: Data
+# The source is failing once none of its series has had a sample for this many of its gaps.
+_OVERDUE = 5
 
 
 class PrometheusSource(Pull):
-    """One query. Times are whole milliseconds here, as they are in the server."""
+    """One query for lengths, and one for each flow."""
 
-    def __init__(self, spec: Query, intake: Intake, marks: Marks) -> None:
-        super().__init__(spec, intake)
-        self._spec, self._marks = spec, marks
-        self._raw = bool(_SELECTOR.fullmatch(spec.query.strip()))
+    def __init__(self, spec: Query, surroundings: Surroundings) -> None:
+        super().__init__(spec, surroundings)
+        self._spec, self._marks = spec, surroundings.marks
+        self._server = Server(spec.name, self.client)
+        # Lengths and flows must have the same times, so one expression among them decides for all.
+        self._raw = all(map(is_selector, (spec.query, *spec.flows.values())))
         digest = hashlib.sha256(f"{spec.query}\n{spec.stream}".encode()).hexdigest()[:16]
         self._key = f"{SOURCE_MARK}{spec.name}/{digest}"
         self._step = 0
-        self._steps = _MOST_STEPS
         self._present: set[str] = set()
+        self._stragglers = Stragglers()
+        # The last sample of each recent series that was either fed or not wanted.
+        self._read_up_to: dict[str, float] = {}
+        self._begun = False  # Whether it knows which samples were there before its start.
+        self._due = -math.inf  # When the next sample is overdue, on the monotonic clock.
+        self._flow_problems: dict[str, str] = {}
 
     def pause(self) -> float:
         return min(_LONGEST_PAUSE, self._step / 1000 or 1.0)
 
-    async def poll(self) -> None:
+    async def poll(self) -> float:
+        self._server.largest = self.intake.limits.response_size
         # By the server's clock: if ours ran ahead, we would pass samples before they are written.
-        now, _ = (await self._ask("query", _Result[tuple[float, str]], query="time()")).result
+        now, evaluated = await self._server.clocks()
         if not self._step:
             await self._survey()
-        spec, step = self._spec, self._step
-        end = round(1000 * (now - spec.delay))
-        end -= 0 if self._raw else end % step
-        live_from = self._marks.start(f"{self._key}/live_from", now - _NEWS)
-        start = int(self._marks.start(self._key, end - round(1000 * spec.backfill)))
-        start = max(start, end - round(1000 * max(spec.backfill, HOUR)))
-        start -= 0 if self._raw else start % step
-        shared: set[str] = set()
-        while start < end:
-            stop = min(end, start + self._steps * step)
-            try:
-                page = await self._page(start, stop)
-            except RemoteError as error:
-                smaller = (stop - start) // step // 4
-                if not (
-                    smaller and (isinstance(error, TooLarge) or error.status == _TOO_MANY_SAMPLES)
-                ):
-                    raise
-                self._steps = smaller
-                continue
-            shared |= shared_names([name for name, _, _ in page])
-            for name, times, values in page:
-                # Series that ended long ago would only be learned in order to go stale.
-                gone = self._present and name not in self._present and times[-1] < live_from
-                if name not in shared and not gone:
-                    await self.intake.offer(name, times, values, live_from)
+        spec = self._spec
+        end = self._on_step(1000 * ((now if self._raw else evaluated) - spec.delay))
+        self._live_from = self._marks.start(f"{self._key}/live_from", now - _NEWS)
+        start = self._marks.start(self._key, end - round(1000 * spec.backfill))
+        start = self._on_step(max(start, end - 1000 * max(spec.backfill, HOUR)))
+        await self._look_back(start, end)
+        async for page in self._lengths.pages(start, end, end):
+            await self._take(page, self._unread(page), page.start, page.stop, end)
             self.intake.batcher.flush()
-            self._marks.set(self._key, start := stop)
-        require_distinct(shared)
+            self._marks.set(self._key, page.stop)
+        self.require_distinct()
+        if time.monotonic() > self._due:
+            raise RemoteError("the query matches no series that has new samples")
+        for role, problem in self._flow_problems.items():
+            raise RemoteError(f"the lengths are read without `flows.{role}`: {problem}")
+        return end / 1000
 
     async def _survey(self) -> None:
         """Find which series exist now, and the step."""
         spec = self._spec
-        found = (await self._ask("query", _Result[list[Any]], query=spec.query)).result
-        self._present = {self._name(item["metric"]) for item in found if isinstance(item, dict)}
-        self._steps = min(_MOST_STEPS, max(1, _PAGE_SAMPLES // max(1, len(found))))
-        scraped = None
-        with suppress(RemoteError, ValueError):  # Other servers of this API have no such page.
-            config = await self._ask("status/config", dict[str, str])
-            if interval := _SCRAPE_INTERVAL.search(config.get("yaml", "")):
-                scraped = sum(map(parse_duration, re.findall(r"\d+[a-z]+", interval[1])))
+        present = await self._server.present(spec.query)
+        self._present = {stream_name(labels, spec.stream) for labels in present}
+        scraped = await self._server.scrape_interval()
         if not self._raw and spec.step and scraped and spec.step < scraped:
             log.warning(
                 "The step is finer than the server's scrape interval of %gs, so values may repeat.",
@@ -125,51 +96,69 @@ class PrometheusSource(Pull):
                 extra={"source": spec.name},
             )
         self._step = max(1, round(1000 * (spec.step or scraped or _USUAL_STEP)))
+        steps = min(_MOST_STEPS, max(1, _PAGE_SAMPLES // max(1, len(present))))
+        self._lengths, self._late, *flows = (
+            Pager(self._server, query, self._step, self._raw, steps)
+            for query in (spec.query, spec.query, *spec.flows.values())
+        )
+        self._flows = dict(zip(spec.flows, flows, strict=True))
+        if present:
+            self._expect(_USUAL_STEP)
 
-    async def _page(self, start: int, stop: int) -> list[_Samples]:
-        """Each series' samples after `start`, up to and including `stop`."""
-        query, step, shape = self._spec.query.strip(), self._step, _Result[list[_Series]]
-        if self._raw:
-            answer = await self._ask(
-                "query", shape, query=f"{query}[{stop - start}ms]", time=stop / 1000
-            )
-        else:
-            answer = await self._ask(
-                "query_range",
-                shape,
-                query=query,
-                start=(start + step) / 1000,
-                end=stop / 1000,
-                step=f"{step}ms",
-                lookback_delta=f"{2 * step}ms",  # Servers before 2.43 ignore it.
-            )
-        return await asyncio.to_thread(self._samples, answer.result, start)
+    async def _look_back(self, start: int, end: int) -> None:
+        """Read again before `start`, for samples that were written long after their time."""
+        reach = self._stragglers.reach(end / 1000, self.pause()) if self._begun else FURTHEST
+        first, found = self._on_step(end - 1000 * reach) if reach else start, False
+        with suppress(RemoteError):  # If it matters, the samples after `start` will show it.
+            async for page in self._late.pages(first, min(start, end), end, quietly=True):
+                found |= bool(page.series)
+                late = self._unread(page, only_known=not self._begun)
+                if late and self._begun:
+                    self._stragglers.saw(end / 1000, min(series.times[-1] for series in late))
+                await self._take(page, late, start, start, end)
+            self._begun = True
+            if reach == FURTHEST and not found:
+                self._stragglers.found_nothing()
+        oldest = (end - self._step) / 1000 - FURTHEST
+        self._read_up_to = {key: at for key, at in self._read_up_to.items() if at >= oldest}
 
-    def _samples(self, result: list[_Series], start: int) -> list[_Samples]:
-        page = []
-        for series in result:
-            # Before version 3, a range includes its start.
-            if pairs := [pair for pair in series.values if round(1000 * pair[0]) > start]:
-                times, values = [at for at, _ in pairs], [float(value) for _, value in pairs]
-                page.append((self._name(series.metric), times, values))
-        return page
+    def _unread(self, page: Page, only_known: bool = False) -> list[Series]:
+        unread = []
+        for series in page.series:
+            key, newest = series_name(series.labels), self.lineage.newest(series.labels)
+            if newest is None:
+                unwanted = only_known or self._ended_long_ago(series)
+                newest = series.times[-1] if unwanted else -math.inf
+            newest = max(newest, self._read_up_to.get(key, -math.inf))
+            self._read_up_to[key] = max(newest, series.times[-1])
+            if newest < series.times[-1]:
+                unread.append(series.after(newest))
+        return unread
 
-    def _name(self, labels: dict[str, str]) -> str:
-        """Functions and operators drop the metric's name, so the query stands in for it."""
-        return stream_name({"__name__": self._spec.query.strip(), **labels}, self._spec.stream)
+    def _ended_long_ago(self, series: Series) -> bool:
+        """Such a series would only be learned in order to go stale."""
+        absent = stream_name(series.labels, self._spec.stream) not in self._present
+        return bool(self._present) and absent and series.times[-1] < self._live_from
 
-    async def _ask(self, path: str, shape: type[Data], **params: str | float) -> Data:
-        largest = self.intake.limits.response_size
-        try:
-            body = await self.client.get(f"api/v1/{path}", largest, params=params)
-        except RemoteError as error:
-            with suppress(msgspec.DecodeError, KeyError):
-                cause = msgspec.json.decode(error.body, type=dict[str, str])["error"][:300]
-                if error.status in (400, _TOO_MANY_SAMPLES):
-                    raise RemoteError(f"the query failed: {cause}", error.status) from None
-            raise
-        try:
-            answer: _Answer[Data] = msgspec.json.decode(body, type=_Answer[shape])  # type: ignore[valid-type]
-        except msgspec.DecodeError as error:
-            raise RemoteError(f"the answer is not that of a Prometheus server: {error}") from None
-        return answer.data
+    async def _take(
+        self, page: Page, lengths: list[Series], start: int, stop: int, present: int
+    ) -> None:
+        for role, pager in self._flows.items() if lengths else ():
+            try:
+                parts = [part async for part in pager.pages(page.start, page.stop, present)]
+            except RemoteError as error:  # The lengths alone still show a backlog.
+                self._flow_problems[role] = str(error)
+            else:
+                self._flow_problems.pop(role, None)
+                await self.accompany(
+                    lengths, role, [each for part in parts for each in part.series]
+                )
+        await self.lineage.take(lengths, start / 1000, stop / 1000, self._live_from)
+        if known := [series for series in lengths if any(map(math.isfinite, series.values))]:
+            self._expect(max(self.lineage.gap(series.labels) for series in known))
+
+    def _expect(self, gap: float) -> None:
+        self._due = time.monotonic() + _OVERDUE * max(gap, self._step / 1000)
+
+    def _on_step(self, moment: float) -> int:
+        return round(moment) - (0 if self._raw else round(moment) % self._step)

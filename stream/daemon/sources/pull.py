@@ -1,33 +1,36 @@
-"""What the sources that ask a server share: their loop, their health and their streams' names."""
+"""What the sources of labelled series share: their loop, their health and their flows."""
 
 import asyncio
 import logging
-import re
-from collections import Counter
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Sequence
 
-from queuewatch.stream.daemon.feeding.admission import Intake
 from queuewatch.stream.daemon.monitoring.health import fail, succeed
 from queuewatch.stream.daemon.monitoring.view import Health
 from queuewatch.stream.daemon.net.remote import Client, RemoteError
-from queuewatch.stream.daemon.setup.plan import Remote
-from queuewatch.stream.files.names import series_name
+from queuewatch.stream.daemon.setup.plan import Labelled
+from queuewatch.stream.daemon.sources.lineage import Lineage, Surroundings
+from queuewatch.stream.daemon.sources.series import Series, accompany
+from queuewatch.stream.durations import MINUTE
 
 log = logging.getLogger(__name__)
 
-_PLACEHOLDER = re.compile(r"\{(\w+)\}")
+# The longest that a server's `Retry-After` is obeyed. Nothing is watched meanwhile.
+_LONGEST_REST = 10 * MINUTE
 
 
 class Pull:
     """A source that polls. Whatever goes wrong shows in its health, and it tries again."""
 
-    def __init__(self, remote: Remote, intake: Intake) -> None:
-        self.health = Health(kind="source", name=remote.name, problem="not asked yet")
-        self.client = Client(remote)
-        self.intake = intake
+    def __init__(self, spec: Labelled, surroundings: Surroundings) -> None:
+        self.health = Health(kind="source", name=spec.name, problem="not asked yet")
+        self.client = Client(spec)
+        self.intake = surroundings.intake
+        self.lineage = Lineage(spec, surroundings)
+        self._unchecked = set(spec.flows)
 
-    async def poll(self) -> None:
-        """Fetch what is new and offer it to the intake, or raise `RemoteError`."""
+    async def poll(self) -> float:
+        """Feed what is new and return the time up to which it has read, or raise `RemoteError`."""
         raise NotImplementedError
 
     def pause(self) -> float:
@@ -35,34 +38,40 @@ class Pull:
         raise NotImplementedError
 
     async def run(self) -> None:
+        working_since = math.inf
         async with self.client:
             while True:
+                rest = 0.0
                 try:
-                    await self.poll()
+                    now = await self.poll()
+                    if not self.health.up:
+                        working_since = now
                     succeed(self.health)
+                    self.lineage.bury(now, working_since)
                 except RemoteError as error:
                     fail(self.health, str(error))
+                    rest = min(error.retry_after or 0.0, _LONGEST_REST)
                 except Exception as error:
                     log.debug("A poll went wrong.", exc_info=True)
                     fail(self.health, f"its answer could not be used ({type(error).__name__})")
-                await asyncio.sleep(self.pause())
+                await asyncio.sleep(max(rest, self.pause()))
 
+    async def accompany(
+        self, lengths: Sequence[Series], role: str, flows: Sequence[Series]
+    ) -> None:
+        """A flow that fits nothing is no failure: a broker may have none while it is idle."""
+        matched = await asyncio.to_thread(accompany, lengths, role, flows)
+        if role in self._unchecked and not matched:
+            log.warning(
+                "No series of `flows.%s` has the labels of a stream yet.",
+                role,
+                extra={"source": self.health.name},
+            )
+        self._unchecked.discard(role)
 
-def stream_name(labels: Mapping[str, str], template: str | None) -> str:
-    """`template` with each `{label}` filled in or, without one, the series as PromQL writes it."""
-    if template is None:
-        return series_name(labels)
-    return _PLACEHOLDER.sub(lambda found: labels.get(found[1], ""), template)
-
-
-def shared_names(names: Sequence[str]) -> set[str]:
-    """Names that several series would get. Mixing them would spoil the stream."""
-    return {name for name, count in Counter(names).items() if count > 1}
-
-
-def require_distinct(shared: set[str]) -> None:
-    if shared:
-        raise RemoteError(
-            f"several series would be named {min(shared)[:100]!r} and are left out: "
-            "put a label that tells them apart in `stream`"
-        )
+    def require_distinct(self) -> None:
+        if name := self.lineage.clash:
+            raise RemoteError(
+                f"several series would be named {name[:100]!r} and are left out: "
+                "put a label that tells them apart in `stream`"
+            )

@@ -17,6 +17,7 @@ from queuewatch.stream.events import Event
 _QUEUE_MARK, _OUTAGE_MARK = "queue/", "outage/"
 # For this long after a source is taken out of the settings, its streams may fall silent unnoticed.
 _FAREWELL = HOUR
+_GONE = "The queue is gone from its broker, or is no longer watched."
 
 
 class Outage(IntEnum):
@@ -96,12 +97,11 @@ class Roster:
             self._marks.forget(mark)
             self._raise("resumed", source, summary)
 
-    def end_incidents(self, stream: str) -> bool:
-        """End whatever is open on a stream whose queue is gone. False if nothing was."""
-        summary = "The queue is gone from its broker, or is no longer watched."
+    def end_incidents(self, stream: str, summary: str = _GONE) -> bool:
+        """End whatever is open on a stream whose queue is gone. False if it was at most stale."""
         if alarm := self._incidents.open.get((stream, "alarm")):
             self._raise("settled", stream, summary, alarm.event.incident)
-        if stuck := self._is_stuck(stream):
+        if (stuck := self._is_stuck(stream)) or (stream, "stale") in self._incidents.open:
             self._stuck.discard(stream)
             self._raise("resumed", stream, summary)
         return stuck or alarm is not None

@@ -9,6 +9,7 @@ from numpy.testing import assert_array_equal
 
 from queuewatch.stream.daemon.feeding import newcomers
 from queuewatch.stream.daemon.setup.plan import Limits
+from queuewatch.stream.files import read
 from tests.daemons import Inside, raw_socket, until
 from tests.flows import Witness, as_table
 
@@ -103,3 +104,15 @@ def test_the_waiting_names_are_bounded_yet_a_larger_fleet_gets_in(monkeypatch):
                 sum(name[0] == "i" for name in daemon.call(list, daemon.view.engine.rows)) == 100
             )
         )
+
+
+def test_graphite_tags_in_any_order_are_one_stream_here_and_in_a_file(tmp_path):
+    lines = [b"q;b=2;a=1 1 1790000001\n", b"q;a=1;b=2 1 1790000002\n", b"q;a=2;b=1 1 1790000003\n"]
+    for line in lines:
+        with Inside(state=tmp_path) as daemon, raw_socket(daemon.listen) as socket:
+            socket.send(line)
+            until(lambda: daemon.view.samples)
+    (tmp_path / "lines.txt").write_bytes(b"".join(lines))
+    engine, wanted = daemon.view.engine, {"q;b=2;a=1": 2, "q;a=2;b=1": 1}
+    assert {name: engine.status(name).samples for name in engine.rows} == wanted
+    assert {feed.name: len(feed.times) for feed in read(tmp_path / "lines.txt").feeds} == wanted
