@@ -33,7 +33,8 @@ def test_200_partitions_are_two_messages_through_kills(tmp_path, cli):
         file = tmp_path / "queuewatch.toml"
         file.write_text(
             'state = "state"\n[defaults]\nstale_after = "1h"\nfalse_alarm_every = "3650d"\n'
-            f'[[webhook]]\nurl = "{chat.url}"\ngroup_wait = "{group_wait}"\nmin_severity = "warning"'
+            f'[[webhook]]\nurl = "{chat.url}"\n'
+            f'group_wait = "{group_wait}"\nmin_severity = "warning"'
         )
         return Child("--config", file)
 
