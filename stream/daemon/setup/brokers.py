@@ -130,7 +130,7 @@ class Broker(BrokerTable, frozen=True, kw_only=True):
     def secrets(self) -> list[str]:
         """What must be taken out of a client's messages."""
         options = [text for key, text in self.url.options.items() if is_secret(key)]
-        return [self.login()[1], *options]
+        return [self.login()[1], urlsplit(self.url.reveal()).password or "", *options]
 
 
 class Kafka(Broker, frozen=True, kw_only=True):

@@ -4,7 +4,7 @@ import logging
 import re
 import time
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from concurrent.futures import Future, wait
 from typing import Any
 
@@ -24,12 +24,15 @@ from queuewatch.stream.daemon.sources.brokers.kafka_lag import Lag, Offsets
 
 # Partitions, or groups, that are asked about at once. The client's time grows as its square.
 _BATCH = 500
-# Seconds between looks at the client's errors, while an answer is awaited.
+# Seconds between looks at the client's errors, while it connects.
 _GLANCE = 0.05
+# Seconds for the client to try a host's other addresses: `localhost` often refuses on IPv6.
+_SECOND_TRY = 2.0
 # The client's own lines would bypass our log's format, and may quote its settings.
 _SILENT = logging.Logger("librdkafka", logging.CRITICAL + 1)
 
 Place = tuple[str, int]  # A topic and a partition.
+Topics = dict[str, dict[int, bool]]  # Whether each partition of each topic has a leader.
 
 
 class KafkaAdapter(Adapter[Kafka]):
@@ -39,13 +42,14 @@ class KafkaAdapter(Adapter[Kafka]):
         super().__init__(spec)
         self._admin: Any = None
         self._errors: list[Any] = []
-        self._lags: dict[str, Lag] = {}
-        self._queues: dict[str, list[str]] = {}  # Those of each group, when it was last read.
+        self._lags: dict[str, dict[str, Lag]] = {}  # By group and queue.
 
     def read(self, now: float) -> list[Reading]:
         try:
             return self._read(now)
         except KafkaException as error:
+            if self._admin is not None:
+                self._admin.poll(0)
             self.close()
             raise self._explained(error.args[0]) from None
 
@@ -53,54 +57,59 @@ class KafkaAdapter(Adapter[Kafka]):
         self._admin = None
 
     def _read(self, now: float) -> list[Reading]:
-        self._admin = self._admin or self._connect()
+        self._errors.clear()
+        if self._admin is None:
+            self._admin = self._connect()
+            self._reach()
+        self._admin.poll(0)  # Hands over the errors that the client has since got past.
         self._errors.clear()
         groups = list(self.spec.groups) or self._list_groups()
         topics = self._list_topics()
         # Commits are read before ends, so that no lag comes out negative.
-        commits = self._commits(groups, topics)
-        members = self._members([group for group in groups if isinstance(commits[group], dict)])
-        read = {
-            group: sorted({topic for topic, _ in offsets} & topics.keys())
-            for group, offsets in commits.items()
-            if isinstance(offsets, dict)
-        }
-        wanted = {topic for names in read.values() for topic in names}
+        commits, problems = self._commits(groups, topics)
+        members = self._members(list(commits))
+        read = {topic for group in members for topic, _ in commits[group]} & topics.keys()
         ends = self._ends(
-            (topic, number) for topic in wanted for number, led in topics[topic].items() if led
+            (topic, number) for topic in read for number, led in topics[topic].items() if led
         )
-        readings, lags = [], {}
-        for group, offsets in commits.items():
-            if isinstance(offsets, str):
-                queues = self._queues.get(group) or [f"{group}/"]
-                readings += [Reading(queue, problem=offsets) for queue in queues]
-                continue
-            self._queues[group], holders = [], members.get(group)
-            for topic in read[group]:
-                for queue, numbers in self._split(f"{group}/{topic}", topics[topic]):
-                    places = [(topic, number) for number in numbers]
-                    held = [holders[place] for place in places if holders and place in holders]
-                    if not (held or queue in self._lags or offsets.keys() & places):
-                        continue
-                    seen = {
-                        place[1]: Offsets(
-                            offsets.get(place), ends.get(place), place in (holders or ())
-                        )
-                        for place in places
-                    }
-                    lags[queue] = self._lags.get(queue) or Lag(queue)
-                    consumers = None if holders is None else len(set(held))
-                    readings.append(lags[queue].read(seen, consumers, now))
-                    self._queues[group].append(queue)
-        self._queues = {group: self._queues[group] for group in groups if group in self._queues}
-        unread = {reading.queue for reading in readings} & self._lags.keys()
-        self._lags = {queue: self._lags[queue] for queue in unread} | lags
+        self._lags = {group: self._lags.get(group, {}) for group in groups}
+        readings = [
+            Reading(queue, problem=problem)
+            for group, problem in problems.items()
+            for queue in self._lags[group] or [f"{group}/"]
+        ]
+        for group, holders in members.items():
+            parts = self._split(group, {topic for topic, _ in commits[group]} & read, topics)
+            readings += self._read_group(group, parts, commits[group], ends, holders, now)
         return readings
 
-    def _split(self, queue: str, numbers: Iterable[int]) -> list[tuple[str, list[int]]]:
-        if self.spec.partitions:
-            return [(f"{queue}/{number}", [number]) for number in sorted(numbers)]
-        return [(queue, sorted(numbers))]
+    def _read_group(
+        self,
+        group: str,
+        parts: dict[str, list[Place]],
+        commits: dict[Place, int],
+        ends: dict[Place, int],
+        holders: dict[Place, str] | None,
+        now: float,
+    ) -> Iterator[Reading]:
+        before, self._lags[group] = self._lags[group], {}
+        for queue, places in parts.items():
+            held = {place: holders[place] for place in places if holders and place in holders}
+            if held or queue in before or any(place in commits for place in places):
+                lag = self._lags[group][queue] = before.get(queue) or Lag(queue)
+                offsets = {
+                    at[1]: Offsets(commits.get(at), ends.get(at), at in held) for at in places
+                }
+                yield lag.read(offsets, None if holders is None else len(set(held.values())), now)
+
+    def _split(self, group: str, read: set[str], topics: Topics) -> dict[str, list[Place]]:
+        """The partitions of each queue that the group may have."""
+        parts = defaultdict(list)
+        for topic in sorted(read):
+            for number in sorted(topics[topic]):
+                suffix = f"/{number}" if self.spec.partitions else ""
+                parts[f"{group}/{topic}{suffix}"].append((topic, number))
+        return parts
 
     def _list_groups(self) -> list[str]:
         asked = self._admin.list_consumer_groups(request_timeout=self.spec.timeout)
@@ -109,8 +118,8 @@ class KafkaAdapter(Adapter[Kafka]):
             raise KafkaException(errors[0])
         return sorted({group.group_id for group in asked.result().valid})
 
-    def _list_topics(self) -> dict[str, dict[int, bool]]:
-        """Whether each partition has a leader. Asking for all topics can never create one."""
+    def _list_topics(self) -> Topics:
+        """Asking for all topics can never create one."""
         topics = self._admin.list_topics(timeout=self.spec.timeout).topics
         return {
             name: {number: each.leader >= 0 for number, each in topic.partitions.items()}
@@ -119,15 +128,15 @@ class KafkaAdapter(Adapter[Kafka]):
         }
 
     def _commits(
-        self, groups: list[str], topics: dict[str, dict[int, bool]]
-    ) -> dict[str, dict[Place, int] | str]:
-        """Each group's offsets, or why they could not be read."""
+        self, groups: list[str], topics: Topics
+    ) -> tuple[dict[str, dict[Place, int]], dict[str, str]]:
+        """The offsets of each group that can be read, and for each other group the reason."""
         places = None
         if self.spec.topics:
             places = [TopicPartition(topic, number) for topic in topics for number in topics[topic]]
             if not places:
                 raise RemoteError("none of `topics` exists, or the user may not describe them")
-        found: dict[str, dict[Place, int] | str] = {}
+        found, problems = {}, {}
         for batch in batches(groups, _BATCH):
             asked: dict[str, Future[Any]] = {}
             for group in batch:  # The client takes one group a request.
@@ -138,16 +147,16 @@ class KafkaAdapter(Adapter[Kafka]):
             for group, answer in asked.items():
                 parts = [] if answer.exception() else answer.result().topic_partitions
                 if error := answer.exception() or next((p.error for p in parts if p.error), None):
-                    found[group] = explain(_words(error), self.spec)
+                    problems[group] = explain(_words(error), self.spec)
                 else:
                     found[group] = {
                         (p.topic, p.partition): p.offset for p in parts if p.offset >= 0
                     }
-        return found
+        return found, problems
 
-    def _members(self, groups: list[str]) -> dict[str, dict[Place, str]]:
-        """Who holds each partition, for the groups that can say."""
-        found: dict[str, dict[Place, str]] = defaultdict(dict)
+    def _members(self, groups: list[str]) -> dict[str, dict[Place, str] | None]:
+        """Who holds each partition, or None for a group that cannot say."""
+        found: dict[str, dict[Place, str] | None] = dict.fromkeys(groups)
         for batch in batches(groups, _BATCH):
             asked = self._admin.describe_consumer_groups(batch, request_timeout=self.spec.timeout)
             self._await(asked.values())
@@ -177,15 +186,18 @@ class KafkaAdapter(Adapter[Kafka]):
         return found
 
     def _await(self, answers: Iterable[Future[Any]]) -> None:
-        """Wait for the answers, but not for the timeout once it is clear that none can come."""
-        waiting = set(answers)
-        deadline = time.monotonic() + 2 * self.spec.timeout
-        while waiting := wait(waiting, _GLANCE).not_done:
+        if wait(answers, 2 * self.spec.timeout).not_done:
+            raise KafkaException(KafkaError(KafkaError._TIMED_OUT))
+
+    def _reach(self) -> None:
+        """Make sure of a connection, without waiting for the timeout if it is refused."""
+        answer, refusals = self._admin.list_consumer_groups(request_timeout=self.spec.timeout), 0
+        while wait([answer], _GLANCE).not_done:
             self._admin.poll(0)
-            if any(error.code() == KafkaError._ALL_BROKERS_DOWN for error in self._errors):
+            refusals += any(each.code() == KafkaError._ALL_BROKERS_DOWN for each in self._errors)
+            if refusals * _GLANCE > _SECOND_TRY:
                 raise KafkaException(self._errors[-1])
-            if time.monotonic() > deadline:
-                raise KafkaException(KafkaError(KafkaError._TIMED_OUT))
+        answer.result()
 
     def _explained(self, error: Any) -> RemoteError:
         """The client's request only times out. Why it could not connect is reported apart."""

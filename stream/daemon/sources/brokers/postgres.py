@@ -33,7 +33,7 @@ def read_rows(columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> list[Rea
         )
     readings = []
     for name, *cells in rows:
-        if name is None or name == "":
+        if name is None or (isinstance(name, str | bytes) and not name):
             raise RemoteError("the query gives a row with no name: try coalesce(queue, 'default')")
         length, *figures = map(_number, columns[1:], cells)
         flows: dict[str, Any] = dict(zip(columns[2:], figures, strict=True))

@@ -166,12 +166,16 @@ class BullMQ(PlainList):
             ("ZRANGE", base + b"prioritized", 0, 0),
         ]
         # A delayed job arrives when it is due.
-        arrived = max(0, int(added) - delayed) if added else None
+        arrived = max(0, int(added) - delayed) if added and added.isdigit() else None
         reading = Reading(self.name, waiting + paused + prioritized, arrived=arrived)
         if not (jobs := [job for job in (*oldest[:2], *oldest[2]) if job]):
             return [reading if reading.length else reading._replace(age=0.0)]
         details = yield [("HMGET", base + job, "timestamp", "opts") for job in jobs]
-        due = [float(made) + (_number_in(opts, "delay") or 0) for made, opts in details if made]
+        due = [
+            float(made) + (_number_in(opts, "delay") or 0)
+            for made, opts in details
+            if made and made.isdigit()
+        ]
         return [_dated(reading, min(due, default=None), now)]
 
 

@@ -39,7 +39,8 @@ class Worker:
         self._polls.put((now, known, answer))
         limit = self._spec.patience * self._spec.timeout
         try:
-            return await asyncio.wait_for(asyncio.wrap_future(answer), limit)
+            async with asyncio.timeout(limit):  # `wait_for` can swallow a cancellation.
+                return await asyncio.wrap_future(answer)
         except TimeoutError:
             self.close()
             raise RemoteError(f"no full answer within {limit:g}s") from None

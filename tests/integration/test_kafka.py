@@ -1,0 +1,186 @@
+"""Apache Kafka, if its jars have been fetched, and in any case librdkafka's mock cluster."""
+
+import itertools
+import time
+from contextlib import ExitStack, closing
+from typing import NamedTuple
+from urllib.parse import quote
+
+import pytest
+from confluent_kafka import Consumer, Producer, TopicPartition
+from confluent_kafka.admin import AdminClient, NewTopic
+
+from queuewatch.stream.daemon.net.remote import RemoteError
+from tests.daemons import PATIENCE, free_port, until
+from tests.integration.brokers import KAFKA_JARS, PASSWORD, kafka_server
+from tests.integration.traffic import RATE, Watcher, adapter, lengths, read, repeating
+
+PARTITIONS = 4  # What the mock gives every topic.
+
+
+class Cluster(NamedTuple):
+    address: str
+    real: bool
+
+    def client(self, kind, **settings):
+        dotted = {name.replace("_", "."): value for name, value in settings.items()}
+        return kind({"bootstrap.servers": self.address, **dotted})
+
+    def topic(self, name):
+        """Make a topic, and give a URL that watches it for the group of the same name."""
+        if self.real:
+            admin = self.client(AdminClient)
+            admin.create_topics([NewTopic(name, PARTITIONS)])[name].result()
+        producer = self.client(Producer)
+        until(lambda: producer.list_topics(name, PATIENCE).topics[name].partitions)
+        # The mock can list neither groups nor their topics.
+        named = "" if self.real else f"&groups={name}&topics={name}"
+        return f"kafka://{self.address}?match=kafka/{name}/*{named}"
+
+    def consumer(self, name):
+        settings = {"auto_offset_reset": "earliest", "auto_commit_interval_ms": 50}
+        consumer = self.client(Consumer, group_id=name, fetch_wait_max_ms=20, **settings)
+        consumer.subscribe([name])
+        return consumer
+
+
+@pytest.fixture(scope="module")
+def ports(installed, tmp_path_factory):
+    if not any(KAFKA_JARS.glob("kafka_*.jar")):
+        pytest.skip("Kafka's jars are not in build/kafka: `make test-integration` asks Maven")
+    installed("java")
+    with kafka_server(tmp_path_factory.mktemp("kafka")) as ports:
+        yield ports
+
+
+@pytest.fixture
+def kafka(ports):
+    return Cluster(f"127.0.0.1:{ports[0]}", real=True)
+
+
+@pytest.fixture
+def mock():
+    holder = Producer({"test.mock.num.brokers": 1})
+    [broker] = holder.list_topics(timeout=PATIENCE).brokers.values()
+    yield Cluster(f"{broker.host}:{broker.port}", real=False)
+
+
+@pytest.fixture(params=["kafka", "mock"])
+def cluster(request):
+    return request.getfixturevalue(request.param)
+
+
+def send(producer, topic, counts):
+    for partition, count in enumerate(counts):
+        for _ in range(count):
+            producer.produce(topic, b"job", partition=partition)
+    assert producer.flush(PATIENCE) == 0
+
+
+def commit(cluster, group, topic, offsets):
+    places = [TopicPartition(topic, *place) for place in enumerate(offsets)]
+    with closing(cluster.client(Consumer, group_id=group)) as consumer:
+        consumer.commit(offsets=places, asynchronous=False)
+
+
+def test_stopped_consumers_and_one_stalled_partition_are_noticed_in_the_sums(cluster):
+    names = "stopped", "stalled"
+    urls = [cluster.topic(name) + "&stream=kafka/{queue}" for name in names]
+    streams = [f"kafka/{name}/{name}" for name in names]
+    producer, turns = cluster.client(Producer, linger_ms=0), itertools.count()
+    consumers = [cluster.consumer(name) for name in names]
+
+    def produce():
+        turn = next(turns)
+        producer.produce("stopped", b"job", partition=turn % PARTITIONS)
+        # Partition 3 gets so little that its backlog adds little to the sum.
+        producer.produce("stalled", b"job", partition=3 if turn % 20 == 0 else turn % 3)
+        producer.poll(0)
+
+    with (
+        closing(consumers[1]),
+        ExitStack() as first,
+        repeating(produce, 2 * RATE),
+        repeating(lambda: consumers[1].poll(0.05)),
+    ):
+        first.enter_context(closing(consumers[0]))
+        first.enter_context(repeating(lambda: consumers[0].poll(0.05)))
+        until(lambda: all(consumer.assignment() for consumer in consumers))
+        time.sleep(1)
+        with Watcher(*urls, "--every", "150ms") as daemon:
+            daemon.wait_until_armed(*streams)
+            stopping = time.time()
+            consumers[1].pause([TopicPartition("stalled", 3)])
+            first.close()
+            daemon.expect_stopped_consumers(streams[0], stopping, time.time())
+            alarm = daemon.alarm(streams[1], stopping)
+            assert alarm["time"] - alarm["wait"] == pytest.approx(stopping, abs=1.5)
+            assert daemon.logged("Partition 3 has stood")["queue"] == "stalled/stalled"
+
+
+def test_lag_is_summed_or_given_for_each_partition(cluster):
+    url, producer = cluster.topic("sums"), cluster.client(Producer)
+    send(producer, "sums", [10, 20, 30, 40])
+    commit(cluster, "sums", "sums", [10, 5, 0])
+    summed, apart = adapter(url), adapter(f"{url}&partitions=true")
+    before = read(summed)["sums/sums"]
+    assert before.length == 45
+    assert {queue: length for queue, length in lengths(apart).items() if "sums" in queue} == {
+        "sums/sums/0": 0,
+        "sums/sums/1": 15,
+        "sums/sums/2": 30,
+    }
+    send(producer, "sums", [7])
+    commit(cluster, "sums", "sums", [12, 20, 0])
+    after = read(summed)["sums/sums"]
+    assert after.length == 35
+    assert (after.arrived - before.arrived, after.completed - before.completed) == (7, 17)
+
+
+def test_groups_come_and_go_and_watching_makes_none(kafka):
+    reader = adapter(kafka.topic("shared").replace("127.0.0.1", "localhost"))
+    admin = kafka.client(AdminClient)
+    send(kafka.client(Producer), "shared", [9])
+
+    def groups():
+        return {group.group_id for group in admin.list_consumer_groups().result().valid}
+
+    before = groups()
+    commit(kafka, "one", "shared", [2])
+    commit(kafka, "two", "shared", [4])
+    assert lengths(reader).items() >= {"one/shared": 7, "two/shared": 5}.items()
+    admin.delete_consumer_groups(["one"])["one"].result()
+    assert "one/shared" not in lengths(reader)
+    assert groups() - before == {"two"}
+
+
+def test_a_transactions_marker_is_no_lag(kafka):
+    reader = adapter(kafka.topic("exact"))
+    producer = kafka.client(Producer, transactional_id="exact")
+    producer.init_transactions(PATIENCE)
+    producer.begin_transaction()
+    send(producer, "exact", [3, 3, 3, 3])
+    producer.commit_transaction(PATIENCE)
+    with closing(kafka.consumer("exact")) as consumer:
+        taken = []
+        until(lambda: taken.extend(consumer.consume(12, 0.1)) or len(taken) == 12)
+        places = [TopicPartition("exact", number, 3) for number in range(PARTITIONS)]
+        until(lambda: all(consumer.get_watermark_offsets(place) == (0, 4) for place in places))
+        consumer.commit(offsets=places, asynchronous=False)
+        reading = read(reader)["exact/exact"]
+    assert (reading.length, reading.age, reading.consumers) == (0, 0, 1)
+
+
+def test_sasl_settings_are_passed_on_and_a_wrong_password_is_named(kafka, ports):
+    kafka.topic("guarded")
+    commit(kafka, "guarded", "guarded", [0])
+    url = f"kafka://watcher:{{}}@127.0.0.1:{ports[1]}?security.protocol=SASL_PLAINTEXT&timeout=50m"
+    assert lengths(adapter(url.format(quote(PASSWORD, safe=""))))["guarded/guarded"] == 0
+    with pytest.raises(RemoteError, match="password is refused") as refused:
+        read(adapter(url.format("hunter2")))
+    assert "hunter2" not in str(refused.value)
+
+
+def test_a_wrong_address_is_named_without_waiting_for_the_timeout():
+    with pytest.raises(RemoteError, match="Connection refused"):
+        read(adapter(f"kafka://127.0.0.1:{free_port()}?timeout=50m"))

@@ -1,0 +1,111 @@
+"""A real PostgreSQL, with the manual's query."""
+
+import os
+import re
+import time
+from contextlib import ExitStack
+from pathlib import Path
+from urllib.parse import quote
+
+import psycopg
+import pytest
+
+from queuewatch.stream.daemon.net.remote import RemoteError
+from tests.integration.brokers import PASSWORD, POSTGRES, postgres_server
+from tests.integration.traffic import RATE, Watcher, adapter, lengths, read, repeating
+
+MANUAL = (Path(__file__).parents[2] / "docs/sources.md").read_text()
+COUNTS = "SELECT queue, count(*) FROM jobs GROUP BY queue"
+
+
+@pytest.fixture(scope="module")
+def url(installed):
+    installed(POSTGRES)
+    with postgres_server() as port:
+        yield f"postgres://owner:{quote(PASSWORD, safe='')}@127.0.0.1:{port}/postgres"
+
+
+@pytest.fixture
+def database(url):
+    with psycopg.connect(url, autocommit=True) as connection:
+        connection.execute("""
+            CREATE TABLE jobs (
+                id serial, queue text, run_at timestamptz DEFAULT now(), finished_at timestamptz
+            )
+        """)
+        yield connection
+        connection.execute("DROP TABLE jobs")
+
+
+def asking(url, query, options=""):
+    return adapter(f"{url}?query={quote(query)}{options}")
+
+
+def test_stopped_workers_are_named(url, database, tmp_path):
+    [table] = re.findall(r"```toml\n(\[\[postgres.*?)```", MANUAL, re.DOTALL)
+    address = re.sub(r":[^/]*@", "@", url)
+    (tmp_path / "jobs.toml").write_text(re.sub(r"postgres://[^\"]*", address, table))
+    flags = "--config", tmp_path / "jobs.toml", "--every", "100ms"
+    finish = """
+        UPDATE jobs SET finished_at = now()
+        WHERE id = (SELECT min(id) FROM jobs WHERE finished_at IS NULL)
+    """
+    with (
+        psycopg.connect(url, autocommit=True) as worker,
+        ExitStack() as working,
+        repeating(lambda: database.execute("INSERT INTO jobs (queue) VALUES ('invoices')"), RATE),
+    ):
+        working.enter_context(repeating(lambda: worker.execute(finish), 4 * RATE, seed=1))
+        with Watcher(*flags, env=os.environ | {"PGPASSWORD": PASSWORD}) as daemon:
+            daemon.wait_until_armed("invoices")
+            stopping = time.time()
+            working.close()
+            daemon.expect_stopped_consumers("invoices", stopping, time.time())
+
+
+def test_a_queue_whose_rows_are_gone_is_empty(url, database):
+    reader = asking(url, COUNTS)
+    assert lengths(reader) == {}
+    database.execute("INSERT INTO jobs (queue) VALUES ('a'), ('a'), ('100%')")
+    assert lengths(reader) == {"a": 2, "100%": 1}
+    database.execute("DELETE FROM jobs")
+    assert lengths(reader) == {"a": 0, "100%": 0}
+    assert lengths(asking(url, "SELECT 7, 2.5 WHERE 'a' LIKE 'a%';")) == {"7": 2.5}
+
+
+@pytest.mark.parametrize(
+    ("query", "problem"),
+    [
+        ("DELETE FROM jobs RETURNING queue, id", "read-only"),
+        ("SELECT 'a', nextval('jobs_id_seq')", "read-only"),
+        ("COMMIT; DELETE FROM jobs; SELECT 'a', 1", "multiple commands"),
+        ("SELECT 'a', 1 FROM pg_sleep(60)", "statement timeout"),
+        ("SELECT queue, count(*) FROM job", 'relation "job" does not exist'),
+        ("SELECT count(*) FROM jobs", "a name and a length"),
+        ("SELECT 'a', 1, 2 AS arrivals", "'arrivals' is not a flow"),
+        ("SELECT 'a', 1, now() AS age", "or an interval"),
+        ("SELECT n, 1 FROM generate_series(1, 300000) n", "over 200000 rows"),
+    ],
+)
+def test_a_bad_query_is_explained_and_changes_nothing(url, database, query, problem):
+    database.execute("INSERT INTO jobs (queue) VALUES ('a')")
+    with pytest.raises(RemoteError, match=problem):
+        read(asking(url, query, "&timeout=1s" * ("sleep" in query)))
+    assert database.execute("SELECT count(*) FROM jobs").fetchone() == (1,)
+
+
+def test_a_lost_connection_is_made_again_and_none_is_left_in_a_transaction(url, database):
+    reader = asking(url, "SELECT 'a', 1")
+    assert lengths(reader) == {"a": 1}
+    ours = "FROM pg_stat_activity WHERE application_name = 'queuewatch'"
+    assert set(database.execute(f"SELECT state {ours}")) == {("idle",)}
+    database.execute(f"SELECT pg_terminate_backend(pid, 10000) {ours}")
+    with pytest.raises(RemoteError):
+        read(reader)
+    assert lengths(reader) == {"a": 1}
+
+
+def test_a_wrong_password_is_named(url):
+    with pytest.raises(RemoteError, match="password authentication failed") as refused:
+        read(asking(re.sub(r":[^/]*@", ":hunter2@", url), COUNTS))
+    assert "hunter2" not in str(refused.value)

@@ -1,0 +1,89 @@
+"""Producers and consumers at work, and a daemon that watches them."""
+
+import random
+import threading
+import time
+from contextlib import contextmanager
+
+import pytest
+
+from queuewatch.child import Child
+from queuewatch.config import Flags, load_plan
+from queuewatch.stream.daemon.sources.brokers.worker import adapter_for
+from tests.daemons import get, until
+
+# Jobs a second.
+RATE = 40
+
+
+def adapter(url, known=()):
+    """The adapter that `queuewatch run URL` would use."""
+    [spec] = load_plan(None, Flags(brokers=(url,))).pulls
+    return adapter_for(spec, known)
+
+
+def read(reader):
+    """One poll's readings, by queue."""
+    return {reading.queue: reading for reading in reader.read(time.time())}
+
+
+def lengths(reader):
+    return {queue: reading.length for queue, reading in read(reader).items()}
+
+
+@contextmanager
+def repeating(step, rate=None, seed=0):
+    """Call `step` on a thread: at random at `rate` a second, or else without a pause."""
+    stopping, failures, rng = threading.Event(), [], random.Random(seed)
+
+    def work():
+        due = time.monotonic()
+        try:
+            while not stopping.wait(max(0, due - time.monotonic())):
+                step()
+                due += rng.expovariate(rate) if rate else 0
+        except Exception as error:
+            failures.append(error)
+
+    thread = threading.Thread(target=work)
+    thread.start()
+    try:
+        yield
+    finally:
+        stopping.set()
+        thread.join()
+    assert not failures
+
+
+class Watcher(Child):
+    """`queuewatch run`, with what the tests ask of it."""
+
+    def events(self, kind, stream=None):
+        events = [record["event"] for record in list(self.log) if "event" in record]
+        return [
+            each for each in events if each["type"] == kind and stream in (None, each["stream"])
+        ]
+
+    def states(self):
+        return {each["name"]: each["state"] for each in get(f"{self.http}/api/streams")}
+
+    def wait_until_armed(self, *streams):
+        until(lambda: all(self.states().get(stream) == "ok" for stream in streams))
+
+    def alarm(self, stream, since, cause=None):
+        """The first alarm after the time `since` that has this cause."""
+
+        def found():
+            alarms = [each for each in self.events("alarm", stream) if each["time"] > since]
+            return [each for each in alarms if cause in (None, each.get("cause"))]
+
+        try:
+            return until(found)[0]
+        except AssertionError:
+            pytest.fail(f"no alarm of {cause} on {stream}, but: {self.events('alarm')}")
+
+    def expect_stopped_consumers(self, stream, stopping, stopped, *, slack=0.5):
+        """The consumers stopped between the two times, so the oldest job dates from then."""
+        alarm = self.alarm(stream, stopping, "consumers_stopped")
+        assert alarm["severity"] == "critical"
+        assert stopping - slack <= alarm["time"] - alarm["wait"] <= stopped + slack
