@@ -10,9 +10,15 @@ install: .venv/installed
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	touch $@
 
-.venv/installed-spark: .venv/installed
-	$(BIN)/python -m pip install --quiet --editable ".[dev,spark]"
+.venv/installed-integration: .venv/installed
+	$(BIN)/python -m pip install --quiet --editable ".[dev,integration,spark]"
 	touch $@
+
+# Without Maven or these jars, the tests of a real Kafka say so and skip, and those of its mock run.
+build/kafka: tests/integration/kafka/pom.xml
+	rm -rf $@ $@.partial
+	-mvn --quiet --batch-mode --file $< -DoutputDirectory=$(CURDIR)/$@.partial \
+		org.apache.maven.plugins:maven-dependency-plugin:3.6.1:copy-dependencies && mv $@.partial $@
 
 demo: install
 	$(BIN)/queuewatch demo
@@ -23,7 +29,7 @@ test: install
 	$(BIN)/queuewatch simulate | $(BIN)/queuewatch replay - > /dev/null
 	$(BIN)/pytest --numprocesses auto --ignore tests/integration
 
-test-integration: .venv/installed-spark
+test-integration: .venv/installed-integration build/kafka
 	$(BIN)/pytest --numprocesses 2 --dist loadfile tests/integration
 
 # mypy and import-linter cannot follow the editable install, so they read a copy in the installed shape.
