@@ -2,7 +2,6 @@
 
 import logging
 import re
-import time
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from concurrent.futures import Future, wait
