@@ -10,17 +10,23 @@ HOUR = 3_600.0
 DAY = 86_400.0
 
 _SECONDS = {"w": 7 * DAY, "d": DAY, "h": HOUR, "m": MINUTE, "s": 1.0, "ms": 0.001, "": 1.0}
-_DURATION = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*(ms|[wdhms]?)")
+_NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?"
+# Each unit at most once and the largest first, as Prometheus has it. A bare number stands alone.
+_DURATION = re.compile(
+    "".join(rf"(?:({_NUMBER})\s*{unit}\s*)?" for unit in _SECONDS if unit) + rf"|({_NUMBER})"
+)
 
 
 def parse_duration(text: str) -> float:
-    """Seconds in `500ms`, `15s`, `5m`, `12h`, `30d`, `2w` or a bare number.
+    """Seconds in `500ms`, `15s`, `5m`, `1h30m`, `30d`, `2w` or a bare number.
 
     >>> parse_duration("5m")
     300.0
     """
-    match = _DURATION.fullmatch(text.strip())
-    seconds = float(match[1]) * _SECONDS[match[2]] if match else math.nan
+    seconds = math.nan
+    if (match := _DURATION.fullmatch(text.strip())) and match[0]:
+        parts = zip(match.groups(), _SECONDS.values(), strict=True)
+        seconds = sum(float(count) * size for count, size in parts if count)
     if not math.isfinite(seconds):
         raise InputError(
             f"{text!r} is not a duration: write 500ms, 15s, 5m, 12h, 30d or a number of seconds"

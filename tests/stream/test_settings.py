@@ -93,13 +93,20 @@ def test_a_bad_period_is_quoted(text):
         (" 1.5 h ", 1.5 * HOUR),
         ("0.25", 0.25),
         ("2e4", 20_000),
+        ("1h30m", 5_400),
+        ("1d 12h", 36 * HOUR),
+        ("1m500ms", 60.5),
+        ("1w1d1h1m1s", 8 * DAY + 3_661),
     ],
 )
 def test_durations_are_read(text, seconds):
     assert parse_duration(text) == seconds
 
 
-@pytest.mark.parametrize("text", ["", "m", "-5s", "5 parsecs", "5M", "nan", "inf", "1e999", "1,5h"])
+@pytest.mark.parametrize(
+    "text",
+    ["", "m", "-5s", "5 parsecs", "5M", "nan", "inf", "1e999", "1,5h", "1h30", "30m1h", "1h1h"],
+)
 def test_a_bad_duration_is_refused_with_examples(text):
     with pytest.raises(InputError, match="500ms"):
         parse_duration(text)

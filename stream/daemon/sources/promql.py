@@ -92,7 +92,7 @@ class Server:
         with suppress(RemoteError, ValueError):  # Other servers of this API have no such page.
             config = (await self._ask("status/config", dict[str, str])).data
             if interval := _SCRAPE_INTERVAL.search(config.get("yaml", "")):
-                return sum(map(parse_duration, re.findall(r"\d+[a-z]+", interval[1])))
+                return parse_duration(interval[1])
         return None
 
     async def present(self, query: str) -> list[dict[str, str]]:
