@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from queuewatch.cli.run_daemon import require_unix
 from queuewatch.cli.shared_flags import json_option
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ def command(seed: int, speed: float, as_json: bool) -> None:
     lengths are sent. A busy consumer, which also sends its counts, stops for 20 minutes. Each
     event is printed beside what truly happened.
     """
+    require_unix()
     from queuewatch import demo
     from queuewatch.printing import note
 

@@ -1,5 +1,6 @@
 """`queuewatch run`."""
 
+import sys
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -7,8 +8,18 @@ from typing import Any
 import click
 
 from queuewatch.cli.shared_flags import detection_options, duration_option
+from queuewatch.detectors.errors import InputError
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+def require_unix() -> None:
+    """The daemon is stopped and reloaded by signals, and polls sockets as Windows cannot."""
+    if sys.platform == "win32":
+        raise InputError(
+            "the daemon does not run on Windows: start it under WSL or in a Linux container. "
+            "replay, the analyses and the library do work here"
+        )
 
 
 @click.command("run")
@@ -54,6 +65,7 @@ def command(config: Path | None, relearn: bool, as_json: bool, **flags: Any) -> 
     daemon serves HTTP on 127.0.0.1:9750, listens on port 9751 and publishes on port 9752.
     Otherwise it opens only what is named. SIGHUP reloads --config.
     """
+    require_unix()
     from queuewatch.config import Flags, load_plan
 
     read = partial(load_plan, config, Flags(**flags))

@@ -1,7 +1,6 @@
 """Publishing samples to a daemon without losing any."""
 
 import logging
-import os
 import socket
 import threading
 import time
@@ -68,7 +67,8 @@ class Sender:
             self._context.destroy(linger=0)
             raise
         # Our own handle keeps the connection open after ZeroMQ has closed its one.
-        self._connection = socket.socket(fileno=os.dup(self._descriptor))
+        self._connection = socket.socket(fileno=socket.dup(self._descriptor))
+        self._connection.setblocking(False)
         return self
 
     def __exit__(
@@ -188,7 +188,7 @@ class Sender:
 
     def _hung_up(self) -> bool:
         try:
-            return not self._connection.recv(1, socket.MSG_PEEK | socket.MSG_DONTWAIT)
+            return not self._connection.recv(1, socket.MSG_PEEK)
         except BlockingIOError:
             return False
 

@@ -3,7 +3,6 @@
 Format N is what the first N of `_STEPS` make, with every blob a checksummed Zstandard frame.
 """
 
-import fcntl
 import math
 import sqlite3
 from collections.abc import Iterator
@@ -17,6 +16,7 @@ import zstandard
 
 from queuewatch.detectors.errors import InputError
 from queuewatch.stream.daemon.store.answers import Answer
+from queuewatch.stream.daemon.store.lock import locked
 from queuewatch.stream.events import Event
 
 FILE_NAME = "state.sqlite"
@@ -128,8 +128,7 @@ class Database:
                 raise StoreError(f"{folder} is a file, but the state needs a folder")
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             try:
-                lock = opened.enter_context((folder / "lock").open("a"))
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                opened.enter_context(locked(folder / "lock"))
             except BlockingIOError:
                 raise StoreError(
                     f"{folder} is in use: another queuewatch is running with it and holds its "
