@@ -34,6 +34,15 @@ def wait_for_port(port):
     wait_for(f"port {port}", lambda: socket.create_connection(("127.0.0.1", port)).close() or True)
 
 
+def certificate(folder):
+    """The path of a new self-signed certificate for 127.0.0.1, in one file with its key."""
+    flags = "-x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
+    command = "openssl", "req", *flags.split(), "-keyout", "-"
+    made = subprocess.run(command, check=True, capture_output=True)
+    (folder / "server.pem").write_bytes(made.stdout)
+    return folder / "server.pem"
+
+
 @contextmanager
 def redis_server(folder, port, *settings):
     """Yields its process."""
@@ -44,16 +53,24 @@ def redis_server(folder, port, *settings):
 
 
 @contextmanager
-def rabbitmq_server(folder, refresh):
-    """Yields its AMQP and management ports. Its statistics refresh every `refresh` seconds."""
+def rabbitmq_server(folder, refresh, metrics=None):
+    """Yields its AMQP and management ports. Its statistics refresh every `refresh` seconds.
+
+    If `metrics` is a port, its Prometheus plugin listens there.
+    """
     amqp, management, mapper, cluster = (free_port() for _ in range(4))
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / "plugins").write_text("[rabbitmq_management].")
+    plugins, exporter = "rabbitmq_management", ""
+    if metrics:
+        plugins += ",rabbitmq_prometheus"
+        exporter = f"prometheus.tcp.ip = 127.0.0.1\nprometheus.tcp.port = {metrics}"
+    (folder / "plugins").write_text(f"[{plugins}].")
     (folder / "rabbitmq.conf").write_text(f"""
         listeners.tcp.default = 127.0.0.1:{amqp}
         management.tcp.ip = 127.0.0.1
         management.tcp.port = {management}
         collect_statistics_interval = {round(1000 * refresh)}
+        {exporter}
     """)
     environment = {
         "HOME": folder,
@@ -116,11 +133,15 @@ def postgres_server():
 
 @contextmanager
 def kafka_server(folder):
-    """Yields two ports: an open one, and one at which the user `watcher` has `PASSWORD`."""
+    """Yields an open port, a port with TLS and SASL, and the certificate of that one.
+
+    There the user `watcher` has `PASSWORD` for PLAIN, and may do nothing until it is allowed to.
+    """
     plain, guarded, controller = (free_port() for _ in range(3))
-    listeners = f"PLAINTEXT://127.0.0.1:{plain},SASL_PLAINTEXT://127.0.0.1:{guarded}"
-    module = "org.apache.kafka.common.security.plain.PlainLoginModule"
+    listeners = f"PLAINTEXT://127.0.0.1:{plain},SASL_SSL://127.0.0.1:{guarded}"
+    security = "org.apache.kafka.common.security"
     folder.mkdir(parents=True, exist_ok=True)
+    pem = certificate(folder)
     (folder / "server.properties").write_text(f"""
         process.roles=broker,controller
         node.id=1
@@ -128,11 +149,16 @@ def kafka_server(folder):
         controller.listener.names=CONTROLLER
         listeners={listeners},CONTROLLER://127.0.0.1:{controller}
         advertised.listeners={listeners}
-        listener.security.protocol.map=PLAINTEXT:PLAINTEXT,SASL_PLAINTEXT:SASL_PLAINTEXT,\\
-            CONTROLLER:PLAINTEXT
-        sasl.enabled.mechanisms=PLAIN
-        listener.name.sasl_plaintext.plain.sasl.jaas.config={module} required \\
-            user_watcher="{PASSWORD}";
+        listener.security.protocol.map=PLAINTEXT:PLAINTEXT,SASL_SSL:SASL_SSL,CONTROLLER:PLAINTEXT
+        ssl.keystore.type=PEM
+        ssl.keystore.location={pem}
+        sasl.enabled.mechanisms=PLAIN,SCRAM-SHA-512
+        listener.name.sasl_ssl.plain.sasl.jaas.config={security}.plain.PlainLoginModule \\
+            required user_watcher="{PASSWORD}";
+        listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config={security}.scram.ScramLoginModule \\
+            required;
+        authorizer.class.name=org.apache.kafka.metadata.authorizer.StandardAuthorizer
+        super.users=User:ANONYMOUS
         log.dirs=data
         log.index.size.max.bytes=4096
         log.cleaner.enable=false
@@ -149,7 +175,7 @@ def kafka_server(folder):
     with running(folder, *java, "kafka.Kafka", "server.properties") as process:
         wait_for("Kafka", lambda: "Kafka Server started" in (folder / "output.log").read_text())
         try:
-            yield plain, guarded
+            yield plain, guarded, pem
         finally:
             process.kill()  # An orderly stop takes many seconds.
 

@@ -2,20 +2,30 @@
 
 import itertools
 import time
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager
 from typing import NamedTuple
 from urllib.parse import quote
 
 import pytest
-from confluent_kafka import Consumer, Producer, TopicPartition
-from confluent_kafka.admin import AdminClient, NewTopic
+from confluent_kafka import Consumer, Producer, TopicPartition, admin
 
+from queuewatch.config import Flags, load_plan
 from queuewatch.stream.daemon.net.remote import RemoteError
+from queuewatch.stream.daemon.sources.brokers.worker import adapter_for
 from tests.daemons import PATIENCE, free_port, until
 from tests.integration.brokers import KAFKA_JARS, PASSWORD, kafka_server
-from tests.integration.traffic import RATE, Watcher, adapter, lengths, read, repeating
+from tests.integration.traffic import (
+    RATE,
+    Watcher,
+    adapter,
+    lengths,
+    read,
+    repeating,
+    table_in_the_manual,
+)
 
 PARTITIONS = 4  # What the mock gives every topic.
+EVERY_RULE = admin.AclBindingFilter("any", None, "any", None, None, "any", "any")
 
 
 class Cluster(NamedTuple):
@@ -29,8 +39,8 @@ class Cluster(NamedTuple):
     def topic(self, name):
         """Make a topic, and give a URL that watches it for the group of the same name."""
         if self.real:
-            admin = self.client(AdminClient)
-            admin.create_topics([NewTopic(name, PARTITIONS)])[name].result()
+            client = self.client(admin.AdminClient)
+            client.create_topics([admin.NewTopic(name, PARTITIONS)])[name].result()
         producer = self.client(Producer)
         until(lambda: producer.list_topics(name, PATIENCE).topics[name].partitions)
         # The mock can list neither groups nor their topics.
@@ -58,11 +68,18 @@ def kafka(ports):
     return Cluster(f"127.0.0.1:{ports[0]}", real=True)
 
 
-@pytest.fixture
-def mock():
+@contextmanager
+def mock_cluster():
+    """It lives as long as the client that made it."""
     holder = Producer({"test.mock.num.brokers": 1})
     [broker] = holder.list_topics(timeout=PATIENCE).brokers.values()
     yield Cluster(f"{broker.host}:{broker.port}", real=False)
+
+
+@pytest.fixture
+def mock():
+    with mock_cluster() as cluster:
+        yield cluster
 
 
 @pytest.fixture(params=["kafka", "mock"])
@@ -83,10 +100,12 @@ def commit(cluster, group, topic, offsets):
         consumer.commit(offsets=places, asynchronous=False)
 
 
-def test_stopped_consumers_and_one_stalled_partition_are_noticed_in_the_sums(cluster):
+def test_stopped_consumers_and_one_stalled_partition_are_noticed(cluster):
     names = "stopped", "stalled"
     urls = [cluster.topic(name) + "&stream=kafka/{queue}" for name in names]
-    streams = [f"kafka/{name}/{name}" for name in names]
+    urls.append(urls[1].replace("kafka/{queue}", "apart/{queue}").replace("=kafka/", "=apart/"))
+    urls[2] += "&partitions"
+    streams = [*(f"kafka/{name}/{name}" for name in names), "apart/stalled/stalled/3"]
     producer, turns = cluster.client(Producer, linger_ms=0), itertools.count()
     consumers = [cluster.consumer(name) for name in names]
 
@@ -115,6 +134,7 @@ def test_stopped_consumers_and_one_stalled_partition_are_noticed_in_the_sums(clu
             daemon.expect_stopped_consumers(streams[0], stopping, time.time())
             alarm = daemon.alarm(streams[1], stopping)
             assert alarm["time"] - alarm["wait"] == pytest.approx(stopping, abs=1.5)
+            daemon.expect_stopped_consumers(streams[2], stopping, stopping, slack=1.5)
             assert daemon.logged("Partition 3 has stood")["queue"] == "stalled/stalled"
 
 
@@ -139,17 +159,17 @@ def test_lag_is_summed_or_given_for_each_partition(cluster):
 
 def test_groups_come_and_go_and_watching_makes_none(kafka):
     reader = adapter(kafka.topic("shared").replace("127.0.0.1", "localhost"))
-    admin = kafka.client(AdminClient)
+    client = kafka.client(admin.AdminClient)
     send(kafka.client(Producer), "shared", [9])
 
     def groups():
-        return {group.group_id for group in admin.list_consumer_groups().result().valid}
+        return {group.group_id for group in client.list_consumer_groups().result().valid}
 
     before = groups()
     commit(kafka, "one", "shared", [2])
     commit(kafka, "two", "shared", [4])
     assert lengths(reader).items() >= {"one/shared": 7, "two/shared": 5}.items()
-    admin.delete_consumer_groups(["one"])["one"].result()
+    client.delete_consumer_groups(["one"])["one"].result()
     assert "one/shared" not in lengths(reader)
     assert groups() - before == {"two"}
 
@@ -171,14 +191,50 @@ def test_a_transactions_marker_is_no_lag(kafka):
     assert (reading.length, reading.age, reading.consumers) == (0, 0, 1)
 
 
-def test_sasl_settings_are_passed_on_and_a_wrong_password_is_named(kafka, ports):
-    kafka.topic("guarded")
-    commit(kafka, "guarded", "guarded", [0])
-    url = f"kafka://watcher:{{}}@127.0.0.1:{ports[1]}?security.protocol=SASL_PLAINTEXT&timeout=50m"
-    assert lengths(adapter(url.format(quote(PASSWORD, safe=""))))["guarded/guarded"] == 0
+def test_a_login_implies_tls_and_a_wrong_password_or_certificate_is_named(kafka, ports):
+    def login(password, options=f"&ssl.ca.location={ports[2]}"):
+        address = f"watcher:{quote(password, safe='')}@127.0.0.1:{ports[1]}"
+        return read(adapter(f"kafka://{address}?timeout=50m{options}"))
+
+    assert login(PASSWORD) == {}
     with pytest.raises(RemoteError, match="password is refused") as refused:
-        read(adapter(url.format("hunter2")))
+        login("hunter2")
     assert "hunter2" not in str(refused.value)
+    with pytest.raises(RemoteError, match="certificate verify failed"):
+        login(PASSWORD, options="")
+
+
+def test_the_manuals_scram_settings_and_permissions_suffice(kafka, ports, tmp_path):
+    kafka.topic("guarded")
+    send(kafka.client(Producer), "guarded", [5])
+    for group in ("guarded", "hidden"):
+        commit(kafka, group, "guarded", [2])
+    client = kafka.client(admin.AdminClient)
+    scram = admin.ScramCredentialInfo(admin.ScramMechanism.SCRAM_SHA_512, 4096)
+    user = admin.UserScramCredentialUpsertion("queuewatch", scram, PASSWORD.encode())
+    client.alter_user_scram_credentials([user])["queuewatch"].result()
+    for kind in ("group", "topic"):
+        rule = admin.AclBinding(
+            kind, "guarded", "literal", "User:queuewatch", "*", "describe", "allow"
+        )
+        client.create_acls([rule])[rule].result()
+    until(lambda: len(client.describe_acls(EVERY_RULE).result()) == 2)
+    table = table_in_the_manual("[[kafka]]").replace("/etc/kafka/ca.pem", str(ports[2]))
+    (tmp_path / "q.toml").write_text(table.replace("one:9093,two:9093", f"127.0.0.1:{ports[1]}"))
+    (tmp_path / "kafka-password").write_text(PASSWORD)
+    [spec] = load_plan(tmp_path / "q.toml", Flags()).pulls
+    assert lengths(adapter_for(spec)) == {"guarded/guarded": 3}
+
+
+def test_a_cluster_that_goes_away_gives_an_error_and_no_old_figures():
+    with mock_cluster() as cluster:
+        reader = adapter(cluster.topic("lost") + "&timeout=2s")
+        send(cluster.client(Producer), "lost", [5])
+        commit(cluster, "lost", "lost", [2])
+        assert lengths(reader) == {"lost/lost": 3}
+    for _ in range(2):
+        with pytest.raises(RemoteError, match="Connection refused"):
+            read(reader)
 
 
 def test_a_wrong_address_is_named_without_waiting_for_the_timeout():

@@ -4,7 +4,6 @@ import os
 import re
 import time
 from contextlib import ExitStack
-from pathlib import Path
 from urllib.parse import quote
 
 import psycopg
@@ -12,9 +11,16 @@ import pytest
 
 from queuewatch.stream.daemon.net.remote import RemoteError
 from tests.integration.brokers import PASSWORD, POSTGRES, postgres_server
-from tests.integration.traffic import RATE, Watcher, adapter, lengths, read, repeating
+from tests.integration.traffic import (
+    RATE,
+    Watcher,
+    adapter,
+    lengths,
+    read,
+    repeating,
+    table_in_the_manual,
+)
 
-MANUAL = (Path(__file__).parents[2] / "docs/sources.md").read_text()
 COUNTS = "SELECT queue, count(*) FROM jobs GROUP BY queue"
 
 
@@ -42,7 +48,7 @@ def asking(url, query, options=""):
 
 
 def test_stopped_workers_are_named(url, database, tmp_path):
-    [table] = re.findall(r"```toml\n(\[\[postgres.*?)```", MANUAL, re.DOTALL)
+    table = table_in_the_manual("[[postgres]]")
     address = re.sub(r":[^/]*@", "@", url)
     (tmp_path / "jobs.toml").write_text(re.sub(r"postgres://[^\"]*", address, table))
     flags = "--config", tmp_path / "jobs.toml", "--every", "100ms"

@@ -16,8 +16,8 @@ from examples.redis_queue.servers import running
 from queuewatch.stream.daemon.net.remote import RemoteError
 from tests.daemons import free_port, get, until
 from tests.integration import jobs
-from tests.integration.brokers import PASSWORD, redis_server
-from tests.integration.traffic import RATE, Watcher, adapter, lengths, read, repeating
+from tests.integration.brokers import PASSWORD, certificate, redis_server
+from tests.integration.traffic import MANUAL, RATE, Watcher, adapter, lengths, read, repeating
 
 ROOT = Path(__file__).parents[2]
 
@@ -173,7 +173,7 @@ def test_a_large_database_is_scanned_a_part_at_a_time(client, url):
 
 
 def test_the_documented_permissions_suffice_and_nothing_is_written(client, port):
-    [rule] = [line for line in (ROOT / "docs/sources.md").open() if "ACL SETUSER" in line]
+    [rule] = [line for line in MANUAL.splitlines() if "ACL SETUSER" in line]
     words = [f">{PASSWORD}" if word[0] == ">" else word for word in rule.split("`")[1].split()]
     client.execute_command(*words, "-keys")
     with redis.Redis("127.0.0.1", port, db=3) as third:
@@ -194,6 +194,16 @@ def test_the_documented_permissions_suffice_and_nothing_is_written(client, port)
     assert "+@read" in found["rq:queue:reports"].problem
     with pytest.raises(RemoteError, match="password is refused"):
         read(adapter(f"redis://queuewatch:wrong@127.0.0.1:{port}"))
+
+
+def test_tls_needs_a_certificate_that_is_trusted(port, tmp_path):
+    pem, guarded = certificate(tmp_path), free_port()
+    tls = f"--tls-port {guarded} --tls-cert-file {pem} --tls-key-file {pem} --tls-auth-clients no"
+    url = f"rediss://127.0.0.1:{guarded}?lists=jobs"
+    with redis_server(tmp_path, port, *tls.split()):
+        assert lengths(adapter(f"{url}&ssl_ca_certs={pem}")) == {"jobs": 0}
+        with pytest.raises(RemoteError, match="certificate verify failed"):
+            read(adapter(url))
 
 
 def test_a_broker_that_hangs_or_restarts_gives_one_notice_each_time(port, url, tmp_path):

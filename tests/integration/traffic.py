@@ -1,9 +1,11 @@
 """Producers and consumers at work, and a daemon that watches them."""
 
 import random
+import re
 import threading
 import time
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 
@@ -14,6 +16,14 @@ from tests.daemons import get, until
 
 # Jobs a second.
 RATE = 40
+MANUAL = (Path(__file__).parents[2] / "docs/sources.md").read_text()
+
+
+def table_in_the_manual(*words):
+    """The one TOML example that has all these words."""
+    tables = re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL)
+    [table] = (table for table in tables if all(word in table for word in words))
+    return table
 
 
 def adapter(url, known=()):
