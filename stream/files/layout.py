@@ -72,7 +72,7 @@ def find_layout(data: bytes, source: Source) -> Layout:
     padded = separator == " " or f'{separator} "' in text
     width = _usual_width(rows)
     first = _first_sample(rows, width, separator)
-    header = _header(rows[:first], width)
+    header = _header(rows[:first], rows[first:], width)
     skip = header.end if header else rows[min(first, len(rows) - 1)].start
     titles = [row for row in rows if row.end <= skip and row is not header and not row.is_comment]
     if titles:
@@ -111,9 +111,13 @@ def _rows(text: str, separator: str) -> list[_Row]:
     return rows
 
 
+def _numeric(rows: list[_Row]) -> list[_Row]:
+    """The rows that hold a number or a date."""
+    return [row for row in rows if not row.is_comment and {*row.kinds} - {"text", "blank"}]
+
+
 def _typed(rows: list[_Row]) -> list[_Row]:
-    """The rows that hold a number or a date, or failing that all of them."""
-    return [row for row in rows if not row.is_comment and {*row.kinds} - {"text", "blank"}] or rows
+    return _numeric(rows) or rows
 
 
 def _usual_width(rows: list[_Row]) -> int:
@@ -166,14 +170,19 @@ def _first_sample(rows: list[_Row], width: int, separator: str) -> int:
     return len(rows) if len(rows) == 1 else 1
 
 
-def _header(above: list[_Row], width: int) -> _Row | None:
+def _header(above: list[_Row], below: list[_Row], width: int) -> _Row | None:
     """Among titles, details and units, the row that best names the columns."""
+    # A first sample with a bad number looks like a header, but its labels come again below.
+    labels = {(at, cell) for row in _numeric(below) for at, cell in enumerate(row.cells)}
 
     def names_time(row: _Row) -> bool:
         return any(is_time_name(cell) for cell, _ in _pairs(row))
 
     def merit(row: _Row) -> tuple[bool, int, bool, int]:
-        names = sum(kind == "text" and cell[0] not in "[(" for cell, kind in _pairs(row))
+        names = sum(
+            kind == "text" and cell[0] not in "[(" and (at, cell) not in labels
+            for at, (cell, kind) in enumerate(_pairs(row))
+        )
         return not row.is_comment, names, names_time(row), row.start
 
     wide = [row for row in above if len(row.cells) >= width or any(row.cells[1:])]

@@ -21,12 +21,13 @@ from queuewatch.stream.files.roles import (
     require_flagged,
 )
 from queuewatch.stream.files.samples import chosen, collect, groups
-from queuewatch.stream.files.source import NoSamples, Source
+from queuewatch.stream.files.source import Mask, NoSamples, Source
 from queuewatch.stream.files.stream_columns import stream_columns
 from queuewatch.stream.files.table import Table
 from queuewatch.stream.files.time_column import time_columns
 from queuewatch.stream.files.times import Times, read_times
 from queuewatch.stream.files.turns import sample_numbers
+from queuewatch.stream.files.untimed import totals_below
 from queuewatch.stream.files.vocabulary import consists_of
 
 _MOST_LISTED = 12
@@ -42,7 +43,7 @@ def table_feeds(table: Table, source: Source) -> list[Feed]:
     keys = stream_columns(table, clock, times.seconds, source)
     parts = groups([table[key] for key in keys], source)
     if keys and not clock:
-        times = _each_evenly_spaced(parts, table, source)
+        times = _each_evenly_spaced(parts, ~np.isnan(times.seconds), source)
     reasons = value_columns(table, [*clock, *keys], times.seconds)
     usual = [name for name, reason in reasons.items() if reason is None]
     if taken := [wish for wish in source.options.columns if wish in (*clock, *keys)]:
@@ -112,15 +113,17 @@ def require_rows(table: Table, source: Source) -> None:
 
 def _evenly_spaced(table: Table, source: Source) -> Times:
     """Times for rows that have none. An empty row keeps its place, as a missing value does."""
-    return Times(np.arange(table.length, dtype=np.float64) * (source.options.interval or 1.0))
+    numbers = np.where(totals_below(table, source), np.nan, np.arange(table.length))
+    return Times(numbers * (source.options.interval or 1.0))
 
 
 def _each_evenly_spaced(
-    parts: Sequence[tuple[tuple[str, ...], Integers | slice]], table: Table, source: Source
+    parts: Sequence[tuple[tuple[str, ...], Integers | slice]], samples: Mask, source: Source
 ) -> Times:
     """The same for a long table, in which the interval is each stream's own."""
-    every = np.arange(table.length)
-    numbers = sample_numbers([every[rows] for labels, rows in parts if any(labels)], table.length)
+    every = np.arange(len(samples))
+    streams = [every[rows] for labels, rows in parts if any(labels) and samples[rows].any()]
+    numbers = sample_numbers(streams, len(samples))
     return Times(numbers * (source.options.interval or 1.0))
 
 

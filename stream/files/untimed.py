@@ -57,6 +57,20 @@ def account_for(unread: Mask, cells: pl.Series, name: str, table: Table, source:
         source.refuse(int(bad.sum()), place(first), f"{cause} is not a time like the others")
 
 
+def totals_below(table: Table, source: Source) -> Mask:
+    """The rows of totals that end a table with no times. Their labels stand in no earlier row."""
+    totals = np.zeros(table.length, dtype=bool)
+    for name in table.of_kind("text")[:1]:
+        labels = as_text(table[name]).fill_null("")
+        for at in range(table.length - 1, max(table.length - _MARGIN_ROWS, 0), -1):
+            if label := labels[at]:
+                if not known.consists_of(label, known.TOTAL | {"grand"}) or label in labels[:at]:
+                    break
+                totals[at] = True
+    source.skipped(totals, table.place, "of totals")
+    return totals
+
+
 def _all_text(cells: list[str]) -> bool:
     return all(kind_of(cell) in ("text", "blank") for cell in cells)
 

@@ -98,3 +98,22 @@ def test_a_stream_that_starts_late_or_misses_a_round_stays_in_step(samples):
         "b": [(0, 0), (2, 2), (3, 3)],
         "c": [(2, 2), (3, 3)],
     }
+
+
+@pytest.mark.parametrize("footer", ["Total,27", "\nGrand total,27\nAverage,4.5\n"])
+def test_totals_below_a_table_without_times_are_no_samples(samples, notes, footer):
+    long = f"queue,lag\na,1\nb,7\na,2\nb,8\n{footer}"
+    assert samples(long, interval=1) == {"a": [(0, 1), (1, 2)], "b": [(0, 7), (1, 8)]}
+    assert "of totals" in notes(long, interval=1)
+    wide = f"remark,lag\nfine,1\nfine,2\nfine,1\n{footer}"
+    assert list(samples(wide, interval=1).values()) == [[(0, 1), (1, 2), (2, 1)]]
+
+
+def test_a_stream_that_is_called_total_keeps_its_last_sample(samples):
+    found = samples("queue,lag\na,1\ntotal,7\na,2\ntotal,8", interval=1)
+    assert found["total"] == [(0, 7), (1, 8)]
+
+
+def test_a_bad_first_row_is_not_taken_for_the_header(refusal):
+    message = refusal("queue,lag\na,about 1\nb,7\na,2\nb,8\na,3\nb,9", interval=1)
+    assert "line 2: 'about 1' in column 'lag'" in message
