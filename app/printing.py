@@ -13,7 +13,11 @@ from queuewatch.stream.settings import find_zone
 # Times before 1973 are taken to count from the start of a run, not from 1970.
 _FIRST_DATE = 1e8
 _COLOURS = {
+    "critical": "red",
+    "warning": "yellow",
+    "info": "cyan",
     "alarm": "red",
+    "recurring": "cyan",
     "recovered": "green",
     "settled": "green",
     "stale": "yellow",
@@ -63,7 +67,7 @@ def print_event(event: Event, *, as_json: bool = False, timezone: str = "UTC") -
     if as_json:
         click.echo(msgspec.json.encode(event.to_dict()))
     else:
-        kind = click.style(f"{printable(_kind(event)):<10}", fg=_COLOURS.get(event.type))
+        kind = click.style(f"{printable(_kind(event)):<19}", fg=_colour(event))
         rest = printable(f"{event.stream}  {event.summary}")
         click.echo(f"{format_time(event.time, timezone)}  {kind}  {rest}")
 
@@ -80,7 +84,13 @@ def print_events(events: Sequence[Event], *, as_json: bool = False, timezone: st
 
 
 def _kind(event: Event) -> str:
-    return f"alarm {event.direction}" if event.type == "alarm" and event.direction else event.type
+    if event.type != "alarm":
+        return event.type
+    return " ".join(filter(None, (event.severity, "alarm", event.direction)))
+
+
+def _colour(event: Event) -> str | None:
+    return _COLOURS.get(event.severity or event.type)
 
 
 def _time_title(events: Sequence[Event], timezone: str) -> str:
@@ -120,7 +130,7 @@ def _print_table(events: Sequence[Event], timezone: str) -> None:
         table.add_row(
             format_time(event.time, timezone),
             Text(printable(event.stream)),
-            Text(printable(_kind(event)), style=_COLOURS.get(event.type, "")),
+            Text(printable(_kind(event)).replace(" alarm", "\nalarm"), _colour(event) or ""),
             Text.assemble(printable(event.summary), (began, "dim")),
         )
     console.print(table)

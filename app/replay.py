@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from queuewatch.stream.cores import all_cores
 from queuewatch.stream.daemon.store import Store
 from queuewatch.stream.engine import Engine
-from queuewatch.stream.events import Event
+from queuewatch.stream.events import Event, Excused
 from queuewatch.stream.files import Feed
 from queuewatch.stream.settings import Settings
 from queuewatch.stream.views import Status, Trace
@@ -24,6 +24,7 @@ class Outcome:
 
     Attributes:
         before: The stream's status at the start, if it went on from stored state.
+        excused: The backlogs that raised no alarm because their kind recurs.
     """
 
     feed: Feed
@@ -32,6 +33,7 @@ class Outcome:
     status: Status
     before: Status | None
     trace: Trace | None
+    excused: Sequence[Excused] = ()
 
 
 def replay(
@@ -53,10 +55,14 @@ def replay(
     states = {name: keeper.dump(name) for name in keeper.rows}
     stopping = threading.Event()
     mine = threading.local()
+    excused: dict[str, list[Excused]] = {feed.name: [] for feed in feeds}
+
+    def excuse(backlog: Excused) -> None:
+        excused[backlog.stream].append(backlog)
 
     def run(feed: Feed) -> Outcome:
         if not hasattr(mine, "engine"):  # An engine is not safe to share between threads.
-            mine.engine = Engine(settings)
+            mine.engine = Engine(settings, on_excused=excuse)
         engine: Engine = mine.engine
         before = None
         if feed.name in states:
@@ -67,11 +73,9 @@ def replay(
             states[feed.name] = engine.dump(feed.name)
         else:
             events += engine.finish(feed.name)
-        outcome = Outcome(
-            feed, settings(feed.name), events, engine.status(feed.name), before, trace
-        )
+        status = engine.status(feed.name)
         engine.remove(feed.name)
-        return outcome
+        return Outcome(feed, settings(feed.name), events, status, before, trace, excused[feed.name])
 
     with ThreadPoolExecutor(all_cores()) as pool:
         # The longest go first, so that no core is left alone with one at the end.

@@ -17,6 +17,7 @@ from queuewatch.cli.analysis_options import (
     read_feeds,
 )
 from queuewatch.cli.file_options import file_options
+from queuewatch.cli.help_sections import Sectioned
 from queuewatch.cli.shared_flags import duration_option, json_option
 from queuewatch.detectors.errors import InputError
 from queuewatch.printing import format_time, printable
@@ -39,7 +40,7 @@ def _band(text: str) -> tuple[int, int]:
     return low, high
 
 
-@click.command("compare")
+@click.command("compare", cls=Sectioned)
 @click.argument("a")
 @click.argument("b", required=False)
 @click.option("--at", metavar="TIME", help="Compare what comes before and after this time in A.")

@@ -12,6 +12,7 @@ import click
 
 from queuewatch.cli.analysis_options import plot_option, print_json
 from queuewatch.cli.file_options import file_options
+from queuewatch.cli.help_sections import Sectioned
 from queuewatch.cli.shared_flags import detection_options, duration_option, json_option
 from queuewatch.detectors.errors import InputError
 from queuewatch.printing import format_time, note, print_notes, printable
@@ -40,7 +41,7 @@ _PRODUCTION = "production"
 _SCENARIO_FLAGS = {"false_alarm_every", "learn", "interval"}
 
 
-@click.command("evaluate")
+@click.command("evaluate", cls=Sectioned)
 @click.argument("sources", nargs=-1, metavar="[SUITE | SCENARIO.toml | FILE]...")
 @click.option(
     "--peer",

@@ -43,6 +43,12 @@ class _Commands(click.Group):
         command: click.Command = import_module(f"queuewatch.cli.{module}").command
         return command
 
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """Wrap each summary, which click would cut short."""
+        commands = {name: self.get_command(ctx, name) for name in COMMANDS}
+        with formatter.section("Commands"):
+            formatter.write_dl([(n, c.get_short_help_str(160)) for n, c in commands.items() if c])
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from queuewatch.cli.file_options import file_options
+from queuewatch.cli.help_sections import Sectioned
 from queuewatch.cli.shared_flags import detection_options, json_option
 from queuewatch.detectors.errors import InputError
 from queuewatch.printing import note, print_events, print_notes, printable
@@ -33,7 +34,7 @@ _LONG_SAMPLES = 1_000_000
 _FILES_AT_ONCE = 2
 
 
-@click.command("replay")
+@click.command("replay", cls=Sectioned)
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
 @json_option
 @click.option(
@@ -216,7 +217,7 @@ def _write_report(
     from queuewatch.web.report import Section, write_report
 
     sections = [
-        Section(o.feed.name, o.feed.times, o.feed.values, o.events, o.trace, o.status)
+        Section(o.feed.name, o.feed.times, o.feed.values, o.events, o.trace, o.status, o.excused)
         for o in outcomes
         if o.trace
     ]

@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from queuewatch.cli.help_sections import Sectioned
 from queuewatch.cli.shared_flags import detection_options, duration_option
 from queuewatch.detectors.errors import InputError
 
@@ -22,7 +23,7 @@ def require_unix() -> None:
         )
 
 
-@click.command("run")
+@click.command("run", cls=Sectioned)
 @click.argument("brokers", nargs=-1, metavar="[URL]...")
 @duration_option("--every", help="Time between polls of a broker. [default: 5s to 30s, by broker]")
 @click.option("--password-file", type=_FILE, help="Holds the password that a URL leaves out.")

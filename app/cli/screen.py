@@ -16,6 +16,7 @@ from queuewatch.cli.analysis_options import (
     print_warnings,
 )
 from queuewatch.cli.file_options import file_options
+from queuewatch.cli.help_sections import Sectioned
 from queuewatch.cli.shared_flags import duration_option, json_option
 from queuewatch.detectors.errors import InputError
 from queuewatch.printing import print_notes, printable
@@ -30,7 +31,7 @@ _FOR_TESTS = ("factors", "difference", "neighbours", "confidence", "plot", "as_j
 _FOR_MODELS = ("model", "response", "station", "swing", "period", "replications", "seed")
 
 
-@click.command("screen")
+@click.command("screen", cls=Sectioned)
 @click.argument("model", required=False, type=click.Path(path_type=Path))
 @click.option(
     "--factor",

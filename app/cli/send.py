@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, cast
 import click
 
 from queuewatch.cli.file_options import file_options
+from queuewatch.cli.help_sections import Sectioned
 from queuewatch.cli.keys import client_key_options
 from queuewatch.cli.shared_flags import duration_option, json_option
 
@@ -35,7 +36,7 @@ def sender_options(command: Callable[..., None]) -> Callable[..., None]:
     return cast(Callable[..., None], gathered)
 
 
-@click.command("send")
+@click.command("send", cls=Sectioned)
 @click.argument("file")
 @click.option("--to", "endpoint", required=True, metavar="ENDPOINT", help="The daemon's --listen.")
 @click.option(

@@ -33,25 +33,36 @@ json_option = click.option(
 )
 
 _DURATION = {"type": _duration, "metavar": "D"}
+_LENGTH = {"type": float, "metavar": "N"}
 _BAND = {"type": _band, "metavar": "LO:HI"}
 _DETECTION: dict[str, tuple[str, dict[str, Any]]] = {
-    "false_alarm_every": ("Mean time between false alarms, per stream. [default: 7d]", _DURATION),
-    "max_length": ("A longer queue always raises a critical alarm.", {"type": float}),
-    "max_wait": ("A longer wait always raises a critical alarm. Needs flows.", _DURATION),
+    "max_length": ("A longer queue always raises a critical alarm.", _LENGTH),
+    "max_wait": ("So does an older job. Needs its age, or both counts, as flows.", _DURATION),
+    "false_alarm_every": (
+        "Mean time between false alarms, per stream. "
+        "[default: 7d, or 1,000 samples if that is longer: 42d for hourly ones]",
+        _DURATION,
+    ),
     "recurring": (
         "Learn a backlog that keeps coming back, or alarm each time. [default: learn]",
         {"type": click.Choice(get_args(Recurring))},
     ),
-    "learn": ("Time before the first alarm may be raised.", _DURATION),
-    "interval": ("Grid spacing. Inferred per stream if absent.", _DURATION),
-    "timezone": ("Zone of the seasons, and of dates without one. [default: UTC]", {}),
-    "seasons": ("Daily and weekly patterns.", {"type": click.Choice(get_args(Seasons))}),
+    "min_level": ("No alarm while the queue stays below this.", _LENGTH),
+    "min_change": ("No alarm while its length moves by less than this.", _LENGTH),
     "quiet": (
         "A holiday or maintenance period: DATE or FROM..TO. Repeats.",
         {"multiple": True, "metavar": "PERIOD"},
     ),
-    "min_level": ("No alarm while the feed stays below this.", {"type": float}),
-    "min_change": ("No alarm while the level moves by less than this.", {"type": float}),
+    "seasons": (
+        "Daily and weekly patterns. [default: auto]",
+        {"type": click.Choice(get_args(Seasons))},
+    ),
+    "learn": ("Time before the first alarm may be raised.", _DURATION),
+    "interval": ("Time between samples, such as 15s or 1h30m. Inferred if absent.", _DURATION),
+    "timezone": (
+        "Zone of the seasons, and of dates without one. [default: UTC]",
+        {"metavar": "ZONE"},
+    ),
     "negative": ("What a value below zero means.", {"type": click.Choice(get_args(Negative))}),
     "absent": ("What a missing sample means.", {"type": click.Choice(get_args(Absent))}),
     "lateness": ("How long to wait for samples that arrive out of order.", _DURATION),

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from queuewatch.cli.analysis_options import print_json
+from queuewatch.cli.help_sections import Sectioned
 from queuewatch.cli.send import sender_options
 from queuewatch.cli.shared_flags import duration_option, json_option
 from queuewatch.detectors.errors import InputError
@@ -57,7 +58,7 @@ def _start(text: str) -> float:
     return float(start)
 
 
-@click.command("simulate")
+@click.command("simulate", cls=Sectioned)
 @click.argument("model", required=False, type=click.Path(path_type=Path))
 @click.option(
     "--arrival-rate", type=float, metavar="R", help="Jobs a second. [default: 0.6, 0.8, 0.6]"

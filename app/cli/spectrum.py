@@ -16,6 +16,7 @@ from queuewatch.cli.analysis_options import (
     read_feeds,
 )
 from queuewatch.cli.file_options import file_options
+from queuewatch.cli.help_sections import Sectioned
 from queuewatch.cli.shared_flags import duration_option, json_option
 from queuewatch.detectors.errors import InputError
 from queuewatch.printing import printable
@@ -36,7 +37,7 @@ def _precision(text: str) -> tuple[float, bool]:
     return number, text.endswith("%")
 
 
-@click.command("spectrum")
+@click.command("spectrum", cls=Sectioned)
 @click.argument("file")
 @lags_option
 @click.option(

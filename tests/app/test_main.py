@@ -1,12 +1,15 @@
 """The command line as a whole."""
 
+import re
 import subprocess
 import sys
 
 import pytest
+from click.testing import CliRunner
 
 import queuewatch
-from queuewatch.cli.main import COMMANDS
+from queuewatch.cli.help_sections import SECTIONS
+from queuewatch.cli.main import COMMANDS, main
 
 
 def test_help_lists_every_command_and_loads_nothing_slow():
@@ -41,3 +44,28 @@ def test_a_bad_flag_exits_with_2_and_its_cause(cli, flag, value, cause):
 
 def test_every_public_name_loads():
     assert [getattr(queuewatch, name).__name__ for name in queuewatch.__all__] == queuewatch.__all__
+
+
+def test_help_has_every_flag_once_and_the_everyday_ones_first():
+    known = set()
+    for name in COMMANDS:
+        spellings = (text for flag in main.get_command(None, name).params for text in flag.opts)
+        flags = [text for text in spellings if text.startswith("--")]
+        shown = CliRunner().invoke(main, [name, "--help"]).output
+        listed = re.findall(r"^  (?:-\w, )?(--[\w-]+)", shown.partition("Options:")[2], re.M)
+        assert sorted(listed) == sorted([*flags, "--help"])
+        assert len(shown.partition("Options:")[2].partition("\n\n")[0].split("\n  -")) <= 25
+        known.update(flags)
+    assert set(" ".join(SECTIONS.values()).split()) <= known
+    shown = CliRunner().invoke(main, ["replay", "--help"]).output
+    places = [shown.index(flag) for flag in ("--report", "--max-length", "--slow-band")]
+    assert places == sorted(places)
+
+
+@pytest.mark.parametrize(("interval", "days"), [(60, 7), (3_600, 42)])
+def test_help_tells_the_default_time_between_false_alarms(interval, days):
+    engine = queuewatch.Engine()
+    engine.feed("q", range(0, 200 * interval, interval), [1, 2] * 100)
+    assert round(engine.status("q").false_alarm_every / 86_400) == days
+    shown = CliRunner().invoke(main, ["run", "--help"]).output
+    assert f" {days}d" in shown.partition("--false-alarm-every")[2].partition("--")[0]

@@ -1,6 +1,8 @@
 import io
 import json
+import re
 import sys
+from dataclasses import replace
 
 import pytest
 
@@ -40,3 +42,14 @@ def test_times():
     assert format_time(1.7e9, "Asia/Tokyo") == "2023-11-15 07:13:20"
     assert format_time(6_000.25) == "6000.25s"
     assert format_time(1e300) == "1e+300s"
+
+
+@pytest.mark.parametrize("terminal", [False, True])
+def test_an_alarm_shows_its_severity(capsys, monkeypatch, terminal):
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: terminal)
+    events = [replace(EVENT, stream="q", severity=severity) for severity in ("info", "critical")]
+    print_events(events)
+    print_event(events[1])
+    printed = capsys.readouterr().out
+    assert re.findall("info|critical", printed) == ["info", "critical", "critical"]
+    assert printed.count("alarm up") == 3
