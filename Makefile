@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test test-integration lint reproduce bench
+.PHONY: install demo test test-integration test-lowest lint reproduce bench
 
 install: .venv/installed
 
@@ -31,6 +31,19 @@ test: install
 
 test-integration: .venv/installed-integration build/kafka
 	$(BIN)/pytest --numprocesses 2 --dist loadfile tests/integration
+
+# The oldest versions that pyproject.toml allows, but for Spark's. They get a cache of their own.
+LOWEST := build/lowest
+test-lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(PYTHON) tests/lowest_versions.py > $(LOWEST)/versions.txt
+	$(LOWEST)/bin/python -m pip install --quiet --no-compile --constraint $(LOWEST)/versions.txt \
+		--editable ".[apprise,kafka,postgres,redis,sqs]" hypothesis pytest
+	NUMBA_CACHE_DIR=$(CURDIR)/$(LOWEST)/cache $(LOWEST)/bin/pytest --quiet --disable-warnings \
+		tests/stream/daemon/sinks/test_deliveries.py tests/stream/daemon/sinks/test_apprise.py \
+		tests/stream/daemon/net tests/stream/files/test_formats.py \
+		tests/stream/files/test_workbooks.py tests/app/test_main.py tests/app/test_broker_config.py \
+		tests/app/web/test_metrics.py tests/app/web/test_report.py tests/app/cli/test_analyses.py
 
 # mypy and import-linter cannot follow the editable install, so they read a copy in the installed shape.
 lint: install

@@ -50,6 +50,23 @@ def test_flags_beat_rules_and_rules_beat_defaults(write):
     assert rules("mail") == Settings(learn=3_600, min_level=10, interval=5)
 
 
+def test_limits_and_recurring_backlogs_are_set_by_stream(write):
+    path = write("""
+        [defaults]
+        recurring = "alarm"
+        max_length = 100
+        max_wait = "1h30m"
+        [[streams]]
+        match = "batch"
+        recurring = "learn"
+        max_length = "auto"
+    """)
+    assert load_rules(path, {})("mail") == Settings(
+        recurring="alarm", max_length=100, max_wait=5_400
+    )
+    assert load_rules(path, {"max_wait": 60.0})("batch") == Settings(max_wait=60)
+
+
 def test_quiet_periods_follow_each_streams_zone(write):
     path = write(
         '[defaults]\nquiet = [2026-12-25]\n[[streams]]\nmatch = "jp"\ntimezone = "Asia/Tokyo"'
@@ -158,7 +175,8 @@ def whole_sample(write, monkeypatch):
 
 def test_the_samples_comments_are_valid_too(whole_sample):
     plan = load_plan(whole_sample, Flags())
-    assert len(plan.pulls) == len(plan.receivers) == 2
+    assert [pull.name for pull in plan.pulls] == ["prometheus", "scrape", "redis"]
+    assert [receiver.name for receiver in plan.receivers] == ["alertmanager", "chat"]
     assert plan.curve and plan.token
     assert plan.limits == load_plan(None, Flags()).limits
 

@@ -136,7 +136,7 @@ class Broker(BrokerTable, frozen=True, kw_only=True):
 class Kafka(Broker, frozen=True, kw_only=True):
     kind = "kafka"
     schemes = ("kafka",)
-    client = "confluent_kafka", "confluent-kafka>=2.4"
+    client = "confluent_kafka", "confluent-kafka>=2.10"
     example = "kafka://HOST:9092"
 
     every: Duration = Duration(10)
@@ -192,7 +192,7 @@ class Redis(Broker, frozen=True, kw_only=True):
 class Postgres(Broker, frozen=True, kw_only=True):
     kind = "postgres"
     schemes = "postgres", "postgresql"
-    client = "psycopg", "psycopg[binary]>=3.1"
+    client = "psycopg", "psycopg[binary]>=3.1.4"
     example = "postgres://USER@HOST:5432/DATABASE"
     url_options = r"\w+"
     patience = 1.5
