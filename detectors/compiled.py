@@ -18,9 +18,11 @@ import numpy as np
 from numba.core import event
 from numba.extending import register_jitable
 
+from queuewatch.detectors.lowering import RoutinePipeline
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_ROUTINE = {"error_model": "numpy"}
+_ROUTINE = {"error_model": "numpy", "pipeline_class": RoutinePipeline, "no_cfunc_wrapper": True}
 _linked: dict[str, Any] = {}  # Keeps their machine code alive.
 _OUR_IMPORTS = re.compile(rb"^from (queuewatch\.[\w.]+) import", re.MULTILINE)
 
@@ -48,7 +50,7 @@ def linked_routine(*arguments: Any) -> Callable[[Function], Function]:
     """A large routine that returns nothing, compiled at import and called by its address.
 
     numba optimises a routine again for every caller above it, which would take minutes here.
-    `arguments` are its numpy types.
+    `arguments` are its numpy types. It stands last in its module, after all that it calls.
     """
 
     def link(function: Function) -> Function:

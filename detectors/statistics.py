@@ -11,25 +11,23 @@ import math
 from queuewatch.detectors.arrays import Record, record
 from queuewatch.detectors.compiled import routine
 
-NAMES = ("wafm", "batch_mean", "service", "pace", "band_ratio", "jump", "trough")
-WAFM, BATCH_MEAN, SERVICE, PACE, BAND_RATIO, JUMP, TROUGH = range(len(NAMES))
-CHARTED = 5  # The first five have control charts. Jumps and troughs have rules of their own.
+# The first five have control charts. The next two are the short and the long rungs of the ladder
+# of backlogs. The last three need flows or a stated limit.
+NAMES: tuple[str, ...] = ("wafm", "batch_mean", "service", "pace", "band_ratio", "jump", "trough")
+NAMES += ("flow", "limit", "leak")
+WAFM, BATCH_MEAN, SERVICE, PACE, BAND_RATIO, JUMP, TROUGH, FLOW, LIMIT, LEAK = range(len(NAMES))
+CHARTED = 5
 
 # What a window needs for its spectrum to have a shape: samples, and steps other than zero.
 SHORTEST_SHAPED, FEWEST_MOVES = 16, 4
 
 WINDOW = record(
     mean="f8",  # The batch mean.
-    least="f8",
     drift="f8",  # The mean step.
     energy="f8",  # The mean squared step.
-    climb_energy="f8",  # The mean square of three steps together.
     stillness="f8",  # The share of steps that are zero.
     largest_step="f8",
-    excursion=("f8", 2),  # The largest spike and dip, as steps; zero if they are ordinary.
     prominence="f8",  # The largest step, over the typical one of the windows before.
-    scheduled="?",  # The clock brings that step.
-    usual_spike="?",  # It stands out, and is no news.
     wafm="f8",
     band_ratio="f8",  # waFm of the slow band over that of the traffic band; NaN if nothing moved.
     residual=("f8", CHARTED),

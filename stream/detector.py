@@ -13,19 +13,24 @@ from river import base
 from queuewatch.detectors.arrays import Floats, Record
 from queuewatch.detectors.compiled import kernel
 from queuewatch.detectors.errors import InputError
+from queuewatch.detectors.flows.meter import METER
 from queuewatch.stream.events import Change
 from queuewatch.stream.settings import Band, Settings, require_number
 from queuewatch.stream.state.migrations import upgrade
 from queuewatch.stream.values import as_values
-from queuewatch.stream.watch.fields import WATCH, new_scratch
+from queuewatch.stream.watch.fields import new_scratch
 from queuewatch.stream.watch.findings import ALARM, RECOVERED, collect
-from queuewatch.stream.watch.observing import observe_many
+from queuewatch.stream.watch.observing import COUNTED_STREAM, observe_many
+from queuewatch.stream.watch.phrases import Clock
 from queuewatch.stream.watch.sizing import PARTS, WARNING, derive_plan
+from queuewatch.stream.watch.slack import measure_slack
 from queuewatch.stream.watch.wording import describe
 
 __all__ = ["PARTS", "Detector"]
 
 _PLAIN_NUMBERS = frozenset({int, bool, np.float64, np.float32, np.int64, np.int32, np.bool_})
+_NO_FLOWS = np.zeros(1, METER)
+_SAMPLES = Clock(timed=False)
 
 
 class Detector(base.DriftAndWarningDetector, base.Estimator):
@@ -71,12 +76,15 @@ class Detector(base.DriftAndWarningDetector, base.Estimator):
     def _reset(self) -> None:
         super()._reset()
         self.last_event: Change | None = None
-        self._watch = self._new_watch()
+        self._stream = self._new_stream()
         self._scratch = new_scratch()
-        # `update` only collects samples until one could raise an event: the last of a window, or
-        # a jump. `_room` is how many more may wait, and `_reach` the largest step that is harmless.
         self._waiting: list[float] = []
-        self._room, self._last, self._reach = 0, math.nan, 0.0
+        self._tighten()
+
+    def _tighten(self) -> None:
+        """`update` only collects samples while none could raise an event; see `slack`."""
+        self._room = self._run = self._longest_run = 0
+        self._last = self._least = self._usual = self._most = math.nan
 
     def update(self, x: float) -> None:
         """Take one sample, then read `drift_detected` and `warning_detected`. NaN is missing."""
@@ -85,7 +93,11 @@ class Detector(base.DriftAndWarningDetector, base.Estimator):
                 x = float(x) if x.__class__ in _PLAIN_NUMBERS else _as_float(x)
             except OverflowError:
                 x = math.inf
-        if self._room and abs(x - self._last) < self._reach:
+        if x > self._usual or x > self._last:
+            self._run -= 1
+        elif x < self._last:
+            self._run = self._longest_run
+        if self._room and self._run >= 0 and self._least <= x <= self._most:
             self._room -= 1
             self._last = x
             self._waiting.append(x)
@@ -104,7 +116,7 @@ class Detector(base.DriftAndWarningDetector, base.Estimator):
             self._flush()
         events = []
         while len(samples):
-            samples = samples[observe_many(self._watch, self._scratch, samples) :]
+            samples = samples[observe_many(self._stream, _NO_FLOWS, self._scratch, samples) :]
             events += self._collect()
         self._flush()
         self._mark(events)
@@ -112,9 +124,10 @@ class Detector(base.DriftAndWarningDetector, base.Estimator):
 
     def _flush(self) -> None:
         waiting, self._waiting = np.array(self._waiting), []
-        found, self._warning_detected, self._room, self._last, self._reach = _observe_few(
-            self._watch, self._scratch, waiting
+        found, self._warning_detected, self._last, slack = _observe_few(
+            self._stream, _NO_FLOWS, self._scratch, waiting
         )
+        self._room, self._run, self._longest_run, self._least, self._usual, self._most = slack
         self._drift_detected = False
         if found:
             self._mark(self._collect())
@@ -122,7 +135,7 @@ class Detector(base.DriftAndWarningDetector, base.Estimator):
     def _mark(self, events: list[Change]) -> None:
         if events:
             self.last_event = events[-1]
-            if events[-1].index == self._watch["index"][0] - 1:
+            if events[-1].index == self._stream["watch"]["index"][0] - 1:
                 self._drift_detected, self._warning_detected, self._room = True, False, 0
 
     def _collect(self) -> list[Change]:
@@ -131,36 +144,40 @@ class Detector(base.DriftAndWarningDetector, base.Estimator):
                 type="alarm" if finding["type"] == ALARM else "recovered",
                 index=finding["index"],
                 change_index=finding["change_index"],
-                **describe(finding, "{:,} samples".format),
+                **describe(finding, _SAMPLES),
             )
             for finding in collect(self._scratch["findings"][0])
             if finding["type"] in (ALARM, RECOVERED)
         ]
 
-    def _new_watch(self) -> Record:
+    def _new_stream(self) -> Record:
         require_number("false_alarm_every", self.false_alarm_every)
         settings = Settings(**{k: v for k, v in self._get_params().items() if k != "without"})
         left_out = {self.without} if isinstance(self.without, str) else set(self.without or ())
         if unknown := left_out - set(PARTS):
             raise InputError(f"without takes names from {', '.join(PARTS)}, not {min(unknown)!r}")
-        watch = np.zeros(1, WATCH)
-        plan = watch["plan"][0]
+        stream = np.zeros(1, COUNTED_STREAM)
+        plan = stream["watch"]["plan"][0]
         plan["false_alarm_every"] = self.false_alarm_every
         plan["learn"] = math.nan if self.learn is None else self.learn
         plan["min_level"] = -math.inf if self.min_level is None else self.min_level
         plan["min_change"], plan["longest_window"] = self.min_change, math.inf
         plan["traffic_band"], plan["slow_band"] = settings.traffic_band, settings.slow_band
         plan["without"] = [part in left_out for part in PARTS]
-        _derive(watch)
-        return watch
+        _derive(stream)
+        return stream
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_scratch"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _scratch=new_scratch())
-        self._watch, self._waiting = upgrade(self._watch, WATCH), list(self._waiting)
-        _derive(self._watch)  # Another release may have had other limits.
+        if "_watch" in state:  # Layouts 1 and 2 had nothing beside the watch.
+            watch = vars(self).pop("_watch")
+            self._stream = watch.view([("watch", watch.dtype)])
+            self._tighten()
+        self._stream, self._waiting = upgrade(self._stream, COUNTED_STREAM), list(self._waiting)
+        _derive(self._stream)  # Another release may have had other limits.
 
 
 def _as_float(x: object) -> float:
@@ -170,20 +187,18 @@ def _as_float(x: object) -> float:
 
 
 @kernel
-def _derive(watches: Record) -> None:
-    watch = watches[0]
-    derive_plan(watch.plan)
-    watch.settle_after[0] = max(watch.plan.false_alarm_every, 4 * watch.plan.first_alarm)
+def _derive(streams: Record) -> None:
+    plan = streams[0].watch.plan
+    plan.interval, plan.max_length, plan.max_wait = 1.0, math.inf, math.inf
+    derive_plan(plan)
+    plan.settle_after[0] = max(plan.false_alarm_every, 4 * plan.first_alarm)
 
 
 @kernel
 def _observe_few(
-    watches: Record, scratches: Record, values: Floats
-) -> tuple[int, bool, int, float, float]:
-    watch, scratch = watches[0], scratches[0]
-    observe_many(watches, scratches, values)
-    size = watch.plan.window
-    room = size - 1 - watch.ring.written % size if watch.adjacent else 0
-    # With a limit of zero, a step of zero is still no jump.
-    reach = max(watch.jump_limit, 5e-324)
-    return scratch.findings.count, watch.score >= WARNING, room, watch.last, reach
+    streams: Record, meters: Record, scratches: Record, values: Floats
+) -> tuple[int, bool, float, tuple[int, int, int, float, float, float]]:
+    observe_many(streams, meters, scratches, values)
+    watch = streams[0].watch
+    found = scratches[0].findings.count
+    return found, watch.score >= WARNING, watch.last, measure_slack(streams[0])

@@ -1,19 +1,16 @@
 """The engine: timed samples of many named streams in, events out."""
 
-import hashlib
 import math
 from collections.abc import Callable, Mapping
 from types import MappingProxyType
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from queuewatch.detectors.arrays import Floats, Integers, Record
 from queuewatch.detectors.compiled import kernel
-from queuewatch.detectors.copying import copy_record
 from queuewatch.detectors.errors import InputError
-from queuewatch.stream.durations import format_duration
 from queuewatch.stream.events import Event, Excused, Verdict
 from queuewatch.stream.flows import as_flows
 from queuewatch.stream.intake import pass_time, take_samples
@@ -25,17 +22,17 @@ from queuewatch.stream.state.readings import (
     read_points,
     read_status,
     read_windows,
-    time_of,
 )
-from queuewatch.stream.state.record import STREAM, apply_settings, as_given
+from queuewatch.stream.state.record import STREAM, as_given, take_settings
+from queuewatch.stream.state.reporting import as_event, as_excused, incident_id
 from queuewatch.stream.state.snapshots import StateMismatch, pack, require_fit, unpack
 from queuewatch.stream.timing.calendars import SPAN, calendar
+from queuewatch.stream.timing.held_flows import FLOWS
 from queuewatch.stream.values import as_values
 from queuewatch.stream.views import Overview, Status, Trace
 from queuewatch.stream.watch.fields import new_scratch
-from queuewatch.stream.watch.findings import TYPES, Finding, collect
+from queuewatch.stream.watch.findings import EXCUSED_BACKLOG, collect
 from queuewatch.stream.watch.history import LENGTH
-from queuewatch.stream.watch.wording import describe
 
 __all__ = ["Engine", "StateMismatch"]
 
@@ -64,6 +61,8 @@ class Engine:
         self._on_excused = on_excused
         self._rules = settings or Settings()
         self._streams = np.zeros(0, STREAM)
+        self._flows = np.zeros(1, FLOWS)  # The first row stays blank, for streams that have none.
+        self._free_flows: list[int] = []
         self._scratch = new_scratch()
         self._spans = np.zeros(0, SPAN)
         self._given: dict[Settings, Record] = {}
@@ -93,6 +92,7 @@ class Engine:
     def remove(self, name: str) -> None:
         """Forget a stream."""
         row = self._rows.pop(name)
+        self._drop_flows(row)
         self._bytes(row)[:] = 0
         self._free.append(row)
 
@@ -104,9 +104,11 @@ class Engine:
         now: float = math.nan,
         **flows: ArrayLike | None,
     ) -> list[Event]:
-        """Take one stream's samples. NaN is a missing value; `now` is the clock of `tick`."""
-        samples = _checked(times, values)
-        as_flows(flows, len(samples[0]))
+        """Take one stream's samples, and any flows by their roles, such as `arrived=`.
+
+        NaN is a missing value. `now` is the clock of `tick`.
+        """
+        samples = _checked(times, values, flows)
         return self._take(np.array([self.open(name)]), *samples, now)
 
     def feed_rows(
@@ -117,9 +119,9 @@ class Engine:
         now: float = math.nan,
         **flows: ArrayLike | None,
     ) -> list[Event]:
-        """Take samples of any mix of open streams, as three arrays of one length."""
-        samples, places = _checked(times, values), np.require(rows, np.int64, ["C", "A", "W"])
-        as_flows(flows, len(samples[0]))
+        """Take samples of any mix of open streams, as arrays of one length."""
+        samples = _checked(times, values, flows)
+        places = np.require(rows, np.int64, ["C", "A", "W"])
         if places.shape != samples[0].shape or not _all_open(self._streams, places):
             raise InputError("each sample needs the row of an open stream")
         return self._take(places, *samples, now)
@@ -139,19 +141,19 @@ class Engine:
         self, name: str, times: ArrayLike, values: ArrayLike, **flows: ArrayLike | None
     ) -> tuple[list[Event], Trace]:
         """`feed`, which also returns every window on the way."""
-        at, values = _checked(times, values)
-        as_flows(flows, len(at))
+        at, values, figures = _checked(times, values, flows)
         row, events, done = self.open(name), [], 0
         stream = self._streams[row]
         parts = [read_windows(stream)[:, :0]]
         while done < len(at):
             written = stream["watch"]["history"]["written"]
             # As much as the history holds, in samples and in grid points.
-            points = LENGTH // 2 * max(int(stream["watch"]["plan"]["window"]), 1)
+            points = LENGTH // 4 * max(int(stream["watch"]["plan"]["window"]), 1)
             part = at[done : done + points]
             beyond = part > part[0] + points * (stream["grid"]["interval"] or math.inf)
             end = done + (int(beyond.argmax()) if beyond.any() else len(part))
-            events += self._take(np.array([row]), at[done:end], values[done:end], math.nan)
+            samples = at[done:end], values[done:end], figures[done:end]
+            events += self._take(np.array([row]), *samples, math.nan)
             parts.append(read_windows(stream, written))
             done = end
         return events, as_trace(np.hstack(parts))
@@ -161,14 +163,26 @@ class Engine:
 
         None takes the verdict back. False if the stream does not remember that incident.
         """
-        return False
+        if verdict is not None and verdict not in get_args(Verdict):
+            raise InputError(f"a verdict is expected, real or None, not {verdict!r}")
+        if name not in self._rows:
+            return False
+        stream, code = self._streams[self._rows[name]], (None, *get_args(Verdict)).index(verdict)
+        precedents, latest = stream["backlog"]["custom"]["precedents"], stream["incident"]
+        found = [each for each in precedents if incident_id(name, each["incident"]) == incident]
+        found = [each for each in found if each["sample"]]
+        if latest["alarms"] and incident_id(name, latest["opened"]) == incident:
+            found.append(latest)
+        for each in found:
+            each["verdict"] = code
+        return bool(found)
 
     def status(self, name: str) -> Status:
-        return read_status(self._streams, name, self._rows[name])
+        return read_status(self._tables(), name, self._rows[name])
 
     def overview(self) -> Overview:
         rows = np.fromiter(self._rows.values(), np.int64, len(self._rows))
-        return read_overview(self._streams, list(self._rows), rows)
+        return read_overview(self._tables(), list(self._rows), rows)
 
     def recent(self, name: str) -> tuple[Floats, Floats, Trace]:
         """The times and values of a stream's latest points, and its latest windows."""
@@ -177,17 +191,24 @@ class Engine:
 
     def dump(self, name: str) -> bytes:
         """All that is known of a stream, in a form that every later release can `load`."""
-        return pack(self._bytes(self._rows[name]))
+        row = self._rows[name]
+        at = self._streams["flows"][row]
+        flows = self._flows[at : at + bool(self._flows["held"]["written"][at])]
+        return pack(self._bytes(row), flows.view(np.uint8))
 
     def load(self, name: str, blob: bytes, now: float = math.nan) -> None:
         """Open a stream from its `dump`, under this engine's settings; `now` restarts its silence.
 
         Raises `StateMismatch`, and changes nothing, if the state cannot be used.
         """
-        stored, given = unpack(name, blob), self._given_for(name, self._rules)
+        (stored, flows), given = unpack(name, blob), self._given_for(name, self._rules)
         require_fit(name, stored[0], given[0])
         row = self._rows[name] if name in self._rows else self._claim(name)
+        self._drop_flows(row)
         self._bytes(row)[:] = stored.view(np.uint8)
+        if len(flows):
+            at = self._add_flows(row)
+            self._flows[at : at + 1].view(np.uint8)[:] = flows.view(np.uint8)
         _configure(self._streams, row, given, float(now))
 
     def reconfigure(self, settings: Rules) -> None:
@@ -200,7 +221,8 @@ class Engine:
         self._rules = settings
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _scratch=new_scratch())
+        self._on_excused, self._flows, self._free_flows = None, np.zeros(1, FLOWS), []
+        vars(self).update(state, _scratch=new_scratch(), _given={})
         self._streams = upgrade(self._streams, STREAM)
         for row in self._rows.values():  # Another release may have had other limits.
             _configure(self._streams, row, self._streams["given"][[row]], math.nan)
@@ -227,48 +249,64 @@ class Engine:
     def _bytes(self, row: int) -> Record:
         return self._streams[row : row + 1].view(np.uint8)
 
-    def _take(self, rows: Integers, times: Floats, values: Floats, now: float) -> list[Event]:
+    def _add_flows(self, row: int) -> int:
+        if not self._free_flows:
+            size = len(self._flows)
+            self._flows.resize(size + min(size, _LARGEST_GROWTH), refcheck=False)
+            self._free_flows += reversed(range(size, len(self._flows)))
+        at = self._streams["flows"][row] = self._free_flows.pop()
+        return at
+
+    def _drop_flows(self, row: int) -> None:
+        if at := int(self._streams["flows"][row]):
+            self._flows[at : at + 1].view(np.uint8)[:] = 0
+            self._free_flows.append(at)
+
+    def _tables(self) -> tuple[Record, Record, Record, Record]:
+        return self._streams, self._flows, self._scratch, self._spans
+
+    def _take(
+        self, rows: Integers, times: Floats, values: Floats, flows: Floats, now: float
+    ) -> list[Event]:
+        if len(flows):
+            flowing = np.broadcast_to(rows, len(times))[~np.isnan(flows).all(1)]
+            for row in np.unique(flowing[self._streams["flows"][flowing] == 0]):
+                self._add_flows(row)
         events = []
         while len(times):
-            done = take_samples(
-                self._streams, self._scratch, self._spans, rows, (times, values), float(now)
-            )
-            rows, times, values = rows[min(done, len(rows) - 1) :], times[done:], values[done:]
+            done = take_samples(self._tables(), rows, (times, values, flows), float(now))
+            rows = rows[min(done, len(rows) - 1) :]
+            times, values, flows = times[done:], values[done:], flows[done:]
             events += self._collect()
         return events
 
     def _pass_time(self, row: int, end: int, now: float) -> list[Event]:
         events = []
         while row < end:
-            row = pass_time(self._streams, self._scratch, self._spans, row, end, float(now))
+            row = pass_time(self._tables(), row, end, float(now))
             events += self._collect()
         return events
 
     def _collect(self) -> list[Event]:
-        return [self._event(finding) for finding in collect(self._scratch["findings"][0])]
-
-    def _event(self, finding: Finding) -> Event:
-        name, stream = self._names[finding["row"]], self._streams[finding["row"]]
-        kind: Any = TYPES[finding["type"]]
-        time, start = (
-            round(float(time_of(stream, finding[k])), 6) for k in ("index", "change_index")
-        )
-        interval = float(stream["grid"]["interval"])
-        fields = describe(finding, lambda samples: format_duration(samples * interval))
-        if "direction" in fields:
-            fields["change_time"] = start
-        identity = f"{kind} {time!r} {name}".encode(errors="backslashreplace")
-        digest = hashlib.blake2b(identity, digest_size=10).hexdigest()
-        return Event(type=kind, id=digest, stream=name, time=time, **fields)
+        events = []
+        for finding in collect(self._scratch["findings"][0]):
+            name = self._names[finding["row"]]
+            if finding["type"] != EXCUSED_BACKLOG:
+                events.append(as_event(name, finding))
+            elif self._on_excused:
+                self._on_excused(as_excused(name, finding))
+        return events
 
 
-def _checked(times: ArrayLike, values: ArrayLike) -> tuple[Floats, Floats]:
+def _checked(
+    times: ArrayLike, values: ArrayLike, flows: Mapping[str, ArrayLike | None]
+) -> tuple[Floats, Floats, Floats]:
     at, levels = as_values(times, "time"), as_values(values, "value")
     if len(at) != len(levels):
         raise InputError(f"there are {len(at)} times but {len(levels)} values")
     if np.isnan(at).any():
         raise InputError(f"time {np.isnan(at).argmax()} must be a finite number, not nan")
-    return at, levels
+    return at, levels, as_flows(flows, len(at))
 
 
 @kernel
@@ -277,9 +315,7 @@ def _configure(streams: Record, row: int, given: Record, now: float) -> None:
     if not (stream.open and math.isnan(now)):
         stream.heard = now
     stream.open = True
-    copy_record(stream.given, given[0])
-    if stream.grid.interval:
-        apply_settings(stream)
+    take_settings(stream, given[0])
 
 
 @kernel

@@ -19,6 +19,17 @@ WITHHELD = {
     "learning": "The stream was still learning.",
     "scheduled": "It came on schedule, and was like the earlier ones.",
     "recurring": "Backlogs like this have come so often that they count as usual.",
+    "expected": "It was like an incident that was marked as expected.",
+    "brief": "It was no higher, for no longer, than the feed has been while healthy.",
+    "long_job": "It looked like one long job.",
+    "too_small": "It was under min_level or min_change.",
+    "new_day": "This day of the week had not been seen before.",
+    "daily_pattern": "The days before did the same.",
+    "wander": "It differed from the usual week no more than days do.",
+    "reported": "It was part of an incident that had been reported.",
+    "returning": "The feed was on its way back to normal.",
+    "frozen": "The value was frozen.",
+    "aftermath": "An incident had just begun or ended.",
 }
 
 

@@ -1,4 +1,4 @@
-"""A feed's usual week: its level, its typical step and its largest step in each of 168 hours."""
+"""A feed's usual week: its level and its typical step in each of 168 hours."""
 
 import math
 
@@ -14,7 +14,6 @@ _WEEKS_REMEMBERED = 5
 _FORECAST_MEMORY = 0.9  # Per day.
 # A feed this many times its swing above zero, or one below zero, is counted from its own low.
 _OFFSET = 100.0
-_HABIT_MARGIN = 1.6  # A habitual jump may be this much larger than it has been.
 
 WEEK = record(
     begun="?",
@@ -23,13 +22,12 @@ WEEK = record(
     weeks=("u1", SLOTS),  # How many are in `usual`.
     latest=("f4", (2, SLOTS)),  # The last week as it was, incidents included.
     set_aside=("u1", SLOTS),  # Weeks in a row that an alarm has kept out of `usual`.
-    peak=("f4", (2, SLOTS)),  # The largest step, last week and the week before.
+    hours="i8",  # Learned so far.
     # The hour in progress.
     slot="i8",
     samples="f8",
     total="f8",
     energy="f8",
-    largest_step="f8",
     disturbed="?",
     # Squared errors of two forecasts of a slot: the same slot's past, and the whole week's.
     weekly_error="f8",
@@ -45,11 +43,10 @@ WEEK = record(
 
 
 @routine
-def add_to_hour(week: Record, samples: float, mean: float, energy: float, largest: float) -> None:
+def add_to_hour(week: Record, samples: float, mean: float, energy: float) -> None:
     week.samples += samples
     week.total += samples * (mean - week.origin)
     week.energy += samples * energy
-    week.largest_step = max(week.largest_step, largest)
 
 
 @routine
@@ -77,9 +74,8 @@ def close_hour(week: Record) -> None:
         energy = (1 - weight) * float(week.usual[STEP, slot]) ** 2 + weight * step**2
         week.usual[STEP, slot] = math.sqrt(energy)
     week.latest[LEVEL, slot], week.latest[STEP, slot] = level, step
-    week.peak[1, slot], week.peak[0, slot] = week.peak[0, slot], week.largest_step
-    week.samples = week.total = week.energy = week.largest_step = 0.0
-    week.disturbed = False
+    week.samples = week.total = week.energy = 0.0
+    week.disturbed, week.hours = False, week.hours + 1
 
 
 @routine
@@ -122,27 +118,3 @@ def accept_latest(week: Record) -> None:
             week.usual[LEVEL, slot] = week.latest[LEVEL, slot]
             week.usual[STEP, slot] = week.latest[STEP, slot]
             week.weeks[slot], week.set_aside[slot] = 1, 0
-
-
-@routine
-def is_habit(week: Record, hour: float, step: float) -> bool:
-    """Whether such a step came at about this hour on two other days, or in both the last weeks."""
-    needed = step / _HABIT_MARGIN
-    early, late = int(hour + SLOTS - 0.25) % SLOTS, int(hour + 0.25) % SLOTS
-    days = 0
-    for day in range(DAYS):
-        shift = day * HOURS
-        peak = max(week.peak[0, (early + shift) % SLOTS], week.peak[0, (late + shift) % SLOTS])
-        days += peak >= needed
-    last_week = max(week.peak[0, early], week.peak[0, late])
-    week_before = max(week.peak[1, early], week.peak[1, late])
-    return bool(days >= 2 or min(last_week, week_before) >= needed)
-
-
-@routine
-def is_usual_climb(week: Record, first_hour: float, last_hour: float, climb: float) -> bool:
-    """Whether the usual level moves about as far, and the same way, between these hours."""
-    first, last = int(first_hour), int(last_hour)
-    usual = week.usual[LEVEL, last] - week.usual[LEVEL, first]
-    seen = week.weeks[first] and week.weeks[last]
-    return bool(seen and usual * climb > 0 and _HABIT_MARGIN * abs(usual) >= abs(climb))

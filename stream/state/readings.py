@@ -7,19 +7,25 @@ import numpy as np
 from queuewatch.detectors.arrays import Floats, Integers, Record
 from queuewatch.detectors.compiled import kernel
 from queuewatch.detectors.statistics import CHARTED, NAMES
-from queuewatch.stream.views import GAUGES, STATES, Overview, Status, Trace
+from queuewatch.stream.state.reporting import incident_id
+from queuewatch.stream.views import GAUGES, SEVERITIES, STATES, Overview, Status, Trace
+from queuewatch.stream.watch.findings import begin_finding
+from queuewatch.stream.watch.gauges import read_gauges
 from queuewatch.stream.watch.history import LENGTH, SCORE_STEPS
+from queuewatch.stream.watch.incident import is_open
 from queuewatch.stream.watch.ring import CAPACITY
 from queuewatch.stream.watch.sizing import DEFAULT_LEARN, WARNING
+from queuewatch.stream.watch.withholding import REASONS
 
 _ALARM, _STALE, _STUCK, _WARNING, _LEARNING, _OK = range(len(STATES))
-_RANGE = 2.5  # Standard deviations either side of the expected level that are drawn as its range.
+_GAUGES = ("usual", *GAUGES)
+_COLUMNS = 7  # Before those.
 
 
-def read_overview(streams: Record, names: list[str], rows: Integers) -> Overview:
-    columns = np.empty((6, len(rows)))
-    _gather(streams, rows, columns)
-    state, progress, score, last_time, last_value, heard = columns
+def read_overview(tables: Record, names: list[str], rows: Integers) -> Overview:
+    columns = np.empty((_COLUMNS + len(_GAUGES), len(rows)))
+    _gather(tables, rows, columns)
+    state, progress, score, last_time, last_value, heard, severity, *gauges = columns
     return Overview(
         names=names,
         state=state.astype(np.int64),
@@ -28,13 +34,14 @@ def read_overview(streams: Record, names: list[str], rows: Integers) -> Overview
         last_time=last_time,
         last_value=last_value,
         heard=heard,
-        severity=np.where(state == _ALARM, 1, -1),
-        gauges={name: np.full(len(rows), np.nan) for name in ("usual", *GAUGES)},
+        severity=severity.astype(np.int64),
+        gauges=dict(zip(_GAUGES, gauges, strict=True)),
     )
 
 
-def read_status(streams: Record, name: str, row: int) -> Status:
-    now, stream = read_overview(streams, [name], np.array([row])), streams[row]
+def read_status(tables: Record, name: str, row: int) -> Status:
+    now, stream = read_overview(tables, [name], np.array([row])), tables[0][row]
+    firing = now.severity[0] >= 0
     watch, interval = stream["watch"], float(stream["grid"]["interval"])
     return Status(
         name=name,
@@ -52,6 +59,9 @@ def read_status(streams: Record, name: str, row: int) -> Status:
         missing=int(watch["index"] - watch["points"]),
         learn_points=int(watch["plan"]["first_alarm"]) if interval else None,
         seasonal=bool(watch["seasonal"]),
+        incident=incident_id(name, stream["incident"]["opened"]) if firing else None,
+        severity=SEVERITIES[now.severity[0]] if firing else None,
+        **{key: _known(column[0]) for key, column in now.gauges.items()},
     )
 
 
@@ -72,26 +82,26 @@ def read_windows(stream: Record, first: int = 0) -> Floats:
     history = stream["watch"]["history"]
     at = np.arange(max(history["written"] - LENGTH, first), history["written"]) % LENGTH
     mean = history["mean"][at]
-    expected, reach = mean - history["excess"][at], _RANGE * history["spread"][at]
     time, scores = time_of(stream, history["end"][at]), history["score"][at].T / SCORE_STEPS
-    return np.vstack([time, mean, history["wafm"][at], expected - reach, expected + reach, scores])
+    low, high = mean + history["low"][at], mean + history["high"][at]
+    notes = history["withheld"][at], history["rates"][at].T
+    return np.vstack([time, mean, history["wafm"][at], low, high, *notes, scores])
 
 
 def as_trace(rows: Floats) -> Trace:
-    time, mean, wafm, low, high, *scores = rows
+    time, mean, wafm, low, high, withheld, arrival_rate, completion_rate, *scores = rows
     if not (mean < 0).any():  # A queue is never expected to be shorter than empty.
         low = np.maximum(low, 0.0)
-    named = dict(zip(NAMES[:CHARTED], scores, strict=True))
     return Trace(
         time=time,
         mean=mean,
         wafm=wafm,
         low=low,
         high=high,
-        scores=named,
-        withheld=[""] * len(time),
-        arrival_rate=time * np.nan,
-        completion_rate=time * np.nan,
+        scores=dict(zip(NAMES[:CHARTED], scores, strict=True)),
+        withheld=[REASONS[reason] for reason in withheld.astype(int).tolist()],
+        arrival_rate=arrival_rate,
+        completion_rate=completion_rate,
     )
 
 
@@ -100,11 +110,12 @@ def time_of(stream: Record, point: Record) -> Record:
 
 
 def _known(value: float) -> float | None:
-    return None if math.isnan(value) else float(value)
+    return float(value) if math.isfinite(value) else None
 
 
 @kernel
-def _gather(streams: Record, rows: Integers, columns: Floats) -> None:
+def _gather(tables: Record, rows: Integers, columns: Floats) -> None:
+    streams, flows, now = tables[0], tables[1], tables[2][0].finding
     for i, row in enumerate(rows):
         stream = streams[row]
         watch = stream.watch
@@ -112,7 +123,7 @@ def _gather(streams: Record, rows: Integers, columns: Floats) -> None:
             progress = min(watch.points / max(watch.plan.first_alarm, 1.0), 1.0)
         else:
             progress = min(stream.waiting.count / DEFAULT_LEARN, 0.5)
-        if watch.firing:
+        if is_open(stream.incident):
             state = _ALARM
         elif stream.liveness.stale or stream.liveness.stuck:
             state = _STALE if stream.liveness.stale else _STUCK
@@ -124,3 +135,11 @@ def _gather(streams: Record, rows: Integers, columns: Floats) -> None:
         columns[3, i] = stream.newest_time if stream.samples else math.nan
         columns[4, i] = stream.newest_value if stream.samples else math.nan
         columns[5, i] = stream.heard
+        columns[6, i] = stream.incident.severity if state == _ALARM else -1
+        begin_finding(now, 0.0, 0)
+        if watch.points:
+            read_gauges(watch, stream.backlog, stream.incident, flows[stream.flows].meter, now)
+        usual = now.before if stream.backlog.ladder.memory.age else math.nan
+        gauges = usual, now.growth, now.wait, now.drained_in, now.limit_in
+        for at, gauge in enumerate((*gauges, now.arrival_rate, now.completion_rate)):
+            columns[_COLUMNS + at, i] = gauge

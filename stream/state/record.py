@@ -8,12 +8,15 @@ import numpy as np
 
 from queuewatch.detectors.arrays import Record, record
 from queuewatch.detectors.compiled import routine
+from queuewatch.detectors.copying import clear_record, copy_record
 from queuewatch.stream.durations import DAY, HOUR
 from queuewatch.stream.settings import Negative, Settings
 from queuewatch.stream.timing.grid import GRID
 from queuewatch.stream.timing.liveness import LIVENESS
 from queuewatch.stream.timing.ordering import WAITING
+from queuewatch.stream.watch.backlogs import BACKLOG
 from queuewatch.stream.watch.fields import WATCH
+from queuewatch.stream.watch.incident import INCIDENT
 from queuewatch.stream.watch.sizing import OFF, SEASONS, derive_plan
 
 KEEP, MISSING, ZERO = range(len(get_args(Negative)))
@@ -37,6 +40,9 @@ GIVEN = record(
     min_change="f8",
     traffic_band=("f8", 2),
     slow_band=("f8", 2),
+    max_length="f8",
+    max_wait="f8",
+    always_alarm="?",
     seasons="i8",
     negative="i8",
     absent_is_zero="?",
@@ -62,9 +68,13 @@ STREAM = record(
     doubtful_value="f8",
     span_end="f8",  # The next clock change, or edge of a quiet period.
     quiet="?",
+    week_zone="u4",  # The timezone of a learned week, kept while seasons are off.
+    flows="i8",  # Its row in the engine's table of flows, or zero if it has had none.
     grid=GRID,
     liveness=LIVENESS,
     watch=WATCH,
+    backlog=BACKLOG,
+    incident=INCIDENT,
     waiting=WAITING,
 )
 
@@ -76,12 +86,29 @@ def as_given(settings: Settings, calendar: int) -> Record:
         "negative": get_args(Negative).index(settings.negative),
         "absent_is_zero": settings.absent == "zero",
         "timezone": zlib.crc32(settings.timezone.encode()),
+        "always_alarm": settings.recurring == "alarm",
         "calendar": calendar,
     }
     for name in GIVEN.names or ():
         value = coded[name] if name in coded else getattr(settings, name)
         given[name] = math.nan if value is None else value
     return given
+
+
+@routine
+def take_settings(stream: Record, given: Record) -> None:
+    """Lay new settings over a stream. They must fit what it has learned."""
+    watch = stream.watch
+    if watch.follows_clock:
+        stream.week_zone = stream.given.timezone
+    if given.seasons != OFF:
+        if given.timezone != (stream.week_zone or stream.given.timezone):
+            clear_record(watch.week)  # It showed no pattern yet, and its hours would be shifted.
+        stream.week_zone = 0
+    copy_record(stream.given, given)
+    apply_limits(stream)
+    if stream.grid.interval:
+        apply_settings(stream)
 
 
 @routine
@@ -102,14 +129,21 @@ def apply_settings(stream: Record) -> None:
     plan.seasons = given.seasons if interval <= DAY else OFF
     watch.follows_clock &= plan.seasons != OFF
     plan.longest_window, plan.gain_samples = HOUR / interval, _GAIN_MEMORY / interval
+    plan.origin, plan.interval = grid.origin, interval
     derive_plan(plan)
     relearned = 4 * plan.relearn_windows * plan.window
-    watch.settle_after[0], watch.settle_after[1] = (
-        max(DAY / interval, relearned),
-        7 * DAY / interval,
-    )
+    plan.settle_after[0], plan.settle_after[1] = max(DAY / interval, relearned), 7 * DAY / interval
     watch.hours_per_sample = interval / HOUR
     stream.span_end = -math.inf
+
+
+@routine
+def apply_limits(stream: Record) -> None:
+    """Take in the settings that hold from the first sample on, before there is a grid."""
+    given, plan = stream.given, stream.watch.plan
+    plan.max_length = _unless_given(given.max_length, math.inf)
+    plan.max_wait = _unless_given(given.max_wait, math.inf)
+    plan.always_alarm = given.always_alarm
 
 
 @routine

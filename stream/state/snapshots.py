@@ -1,5 +1,7 @@
 """A stream's state as bytes: a header, then the `STREAM` record as it lies in memory.
 
+If the stream has had flows, its `FLOWS` record follows.
+
 Any change to that record is a new layout. It needs the next number here, and a migration (see
 `migrations`).
 """
@@ -14,23 +16,27 @@ from queuewatch.detectors.errors import InputError
 from queuewatch.stream.durations import format_duration
 from queuewatch.stream.state.migrations import earlier_layout, upgrade
 from queuewatch.stream.state.record import STREAM
+from queuewatch.stream.timing.held_flows import FLOWS
 
-LAYOUT = 2
+LAYOUT = 3
 _MAGIC = b"qwst"
 _HEADER = struct.Struct("<4sII")  # The magic, the layout and a checksum of the rest.
+_FLOWS_ROW = STREAM.fields["flows"][1]  # type: ignore[index]
 
 
 class StateMismatch(InputError):
     """Stored state that is damaged, too new, or was learned under settings that no longer fit."""
 
 
-def pack(stream: Record) -> bytes:
-    body = stream.tobytes()
-    return _HEADER.pack(_MAGIC, LAYOUT, zlib.crc32(body)) + bytes(body)
+def pack(stream: Record, flows: Record) -> bytes:
+    """`stream` and `flows` are the bytes of the two records. `flows` may be empty."""
+    body = bytearray(stream) + bytearray(flows)
+    body[_FLOWS_ROW : _FLOWS_ROW + 8] = bytes(8)  # It means nothing to another engine.
+    return _HEADER.pack(_MAGIC, LAYOUT, zlib.crc32(body)) + body
 
 
-def unpack(name: str, blob: bytes) -> Record:
-    """The record in `blob`, in the present layout, as an array of one."""
+def unpack(name: str, blob: bytes) -> tuple[Record, Record]:
+    """The records in `blob`, in the present layout: one stream, and its flows if it has any."""
     magic, layout, checksum = _HEADER.unpack_from(blob.ljust(_HEADER.size, b"\0"))
     if magic == _MAGIC and layout > LAYOUT:
         raise StateMismatch(
@@ -39,10 +45,11 @@ def unpack(name: str, blob: bytes) -> Record:
         )
     body = memoryview(blob)[_HEADER.size :]
     kind = earlier_layout(layout) if 0 < layout < LAYOUT else STREAM
-    if magic != _MAGIC or not layout or len(body) != kind.itemsize or zlib.crc32(body) != checksum:
+    sizes = kind.itemsize, kind.itemsize + FLOWS.itemsize * (layout == LAYOUT)
+    if magic != _MAGIC or not layout or len(body) not in sizes or zlib.crc32(body) != checksum:
         raise StateMismatch(f"the state of {name!r} is damaged")
-    stored = np.frombuffer(body, kind)
-    return stored if layout == LAYOUT else upgrade(stored, STREAM)
+    stored, flows = np.frombuffer(body, kind, 1), np.frombuffer(body[kind.itemsize :], FLOWS)
+    return stored if layout == LAYOUT else upgrade(stored, STREAM), flows
 
 
 def require_fit(name: str, stream: Record, given: Record) -> None:
@@ -59,5 +66,6 @@ def require_fit(name: str, stream: Record, given: Record) -> None:
         if learned[band].tobytes() != given[band].tobytes():
             low, high = learned[band]
             raise StateMismatch(f"{name!r} was learned with a {band} of {low:g}:{high:g}")
-    if learned["timezone"] != given["timezone"] and given["seasons"]:
+    zone = learned["timezone"] if stream["watch"]["follows_clock"] else stream["week_zone"]
+    if zone and zone != given["timezone"] and given["seasons"]:
         raise StateMismatch(f"the seasons of {name!r} were learned in another timezone")

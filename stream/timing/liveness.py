@@ -2,11 +2,12 @@
 
 import math
 
-import numpy as np
-
-from queuewatch.detectors.arrays import Floats, Record, record
+from queuewatch.detectors.arrays import Record, record
 from queuewatch.detectors.compiled import inline_routine, routine
-from queuewatch.stream.watch.findings import RESUMED, STALE, STUCK, report
+from queuewatch.stream.watch.findings import RESUMED, STALE, STUCK, begin_finding, report
+from queuewatch.stream.watch.incident import Phase
+from queuewatch.stream.watch.sizing import time_at
+from queuewatch.stream.watch.withholding import FROZEN
 
 # By default a feed is stuck at this many times its longest run of one value, once it has shown
 # enough runs for that to mean something.
@@ -33,50 +34,37 @@ def go_stale(stream: Record, scratch: Record, since: float) -> None:
     liveness, grid = stream.liveness, stream.grid
     liveness.stale, liveness.since = True, grid.next_point - 1
     point = math.ceil((since + liveness.stale_after - grid.origin) / grid.interval - 1e-6)
-    _report(liveness, scratch, STALE, point)
+    _report(stream, scratch, STALE, point)
 
 
 @routine
-def resume(liveness: Record, scratch: Record, point: int) -> None:
+def resume(stream: Record, scratch: Record, point: int) -> None:
+    liveness = stream.liveness
     if liveness.stuck:  # So that a feed for which this is usual soon stops being called stuck.
         liveness.run = min(liveness.run, _learned_run(liveness))
     liveness.stale = liveness.stuck = False
-    _report(liveness, scratch, RESUMED, point)
+    _report(stream, scratch, RESUMED, point)
 
 
 @inline_routine
 def is_frozen(stream: Record, scratch: Record, value: float) -> bool:
-    """Follow the run of equal values. An idle queue, at zero or at its floor, is never frozen."""
+    """Follow the run of equal values.
+
+    An idle queue, at zero or at its floor, is never frozen. Nor is one with a reported backlog.
+    """
     liveness, watch = stream.liveness, stream.watch
     if value != liveness.value:
         if liveness.stuck:
-            resume(liveness, scratch, watch.index)
+            resume(stream, scratch, watch.index)
         liveness.longest_run = max(liveness.longest_run, liveness.run)
         liveness.value, liveness.run, liveness.runs = value, 0, liveness.runs + 1
-    elif value != 0 and value != watch.floor:
+    elif value != 0 and value != watch.floor and stream.incident.phase != Phase.PILED_UP.value:
         liveness.run += 1
         if not liveness.stuck and liveness.run >= _run_limit(liveness, watch):
             liveness.stuck, liveness.since = True, watch.index - liveness.run
-            watch.spoiled = True
-            _report(liveness, scratch, STUCK, watch.index)
+            watch.withheld = FROZEN
+            _report(stream, scratch, STUCK, watch.index)
     return bool(liveness.stuck)
-
-
-@inline_routine
-def follow_runs(stream: Record, values: Floats, first: int, count: int) -> bool:
-    """What `is_frozen` does for each of these values, unless any run gets long enough to matter."""
-    liveness, floor = stream.liveness, stream.watch.floor
-    last, run, runs, longest = liveness.value, liveness.run, liveness.runs, liveness.longest_run
-    reached = 0
-    for i in range(np.uint64(first), np.uint64(first + count)):
-        value, moved = values[i], values[i] != last
-        longest, runs = max(longest, run * moved), runs + moved
-        run = (run + ((value != 0) & (value != floor))) * (not moved)
-        last, reached = value, max(reached, run)
-    if liveness.stuck or reached >= _stuck_run(liveness):
-        return False
-    liveness.value, liveness.run, liveness.runs, liveness.longest_run = last, run, runs, longest
-    return True
 
 
 @inline_routine
@@ -98,6 +86,8 @@ def _learned_run(liveness: Record) -> int:
 
 
 @routine
-def _report(liveness: Record, scratch: Record, kind: int, point: int) -> None:
-    scratch.finding.change_index, scratch.finding.after = liveness.since, liveness.value
-    report(scratch.findings, scratch.finding, kind, point)
+def _report(stream: Record, scratch: Record, kind: int, point: int) -> None:
+    finding, plan = scratch.finding, stream.watch.plan
+    begin_finding(finding, time_at(plan, point), point)
+    finding.change_time, finding.after = time_at(plan, stream.liveness.since), stream.liveness.value
+    report(scratch.findings, finding, kind)

@@ -24,18 +24,18 @@ _RUNAWAY = 3.0  # Sigmas by which a queue must outclimb a balanced one to count 
 
 @routine
 def diagnose(watch: Record, scratch: Record) -> int:
-    """Describe the strongest signal in `scratch.finding`. Returns the windows that it spans.
+    """Describe the strongest signal in `scratch.signal`. Returns the windows that it spans.
 
     Each statistic's sum over those windows is left in `scratch.shift`.
     """
-    regime, history, finding = watch.current, watch.history, scratch.finding
-    scores, signal = regime.charts.score, 0
+    regime, history, signal = watch.current, watch.history, scratch.signal
+    scores, strongest = regime.charts.score, 0
     for statistic in range(CHARTED):
-        if abs(scores[statistic]) > abs(scores[signal]):
-            signal = statistic
+        if abs(scores[statistic]) > abs(scores[strongest]):
+            strongest = statistic
     longest = min(regime.age, history.written - watch.returned_at)
-    windows = windows_changed(history, signal, math.copysign(1.0, scores[signal]), longest)
-    describe_windows(watch, windows, finding)
+    windows = windows_changed(history, strongest, math.copysign(1.0, scores[strongest]), longest)
+    describe_windows(watch, windows, signal)
     sigmas = scratch.shift
     for statistic in range(CHARTED):
         total = 0.0
@@ -43,35 +43,35 @@ def diagnose(watch: Record, scratch: Record) -> int:
             total += history.residual[place(history, back), statistic]
         sigma = regime.charts.sigma[statistic]
         sigmas[statistic] = total / (sigma * math.sqrt(windows)) if sigma > 0 else 0.0
-    finding.statistic = signal
+    signal.statistic = strongest
     traffic, load, service = sigmas[WAFM], sigmas[BATCH_MEAN], sigmas[SERVICE]
-    if signal == BAND_RATIO:
-        finding.cause, finding.rising = CHANGED_VARIABILITY, scores[signal] > 0
+    if strongest == BAND_RATIO:
+        signal.cause, signal.rising = CHANGED_VARIABILITY, scores[strongest] > 0
     elif watch.seasonal or not resolves_events(regime.steady):
-        moved = abs(load) > _UNMOVED or signal not in (WAFM, PACE)
-        finding.cause = UNKNOWN
-        finding.rising = finding.after > finding.before if moved else scores[signal] > 0
+        moved = abs(load) > _UNMOVED or strongest not in (WAFM, PACE)
+        signal.cause = UNKNOWN
+        signal.rising = signal.after > signal.before if moved else scores[strongest] > 0
         if moved and not watch.seasonal:
-            _date_by_sample(watch, windows, finding)
+            _date_by_sample(watch, windows, signal)
         if not moved:
-            finding.cause = CHANGED_VARIABILITY if abs(load) < _UNMOVED / 2 else UNKNOWN
+            signal.cause = CHANGED_VARIABILITY if abs(load) < _UNMOVED / 2 else UNKNOWN
     elif load > 0 and _runs_away(watch, windows):
-        finding.cause, finding.rising = GROWING_BACKLOG, True
+        signal.cause, signal.rising = GROWING_BACKLOG, True
     elif abs(traffic) > abs(service):
-        finding.cause, finding.rising = MORE_TRAFFIC if traffic > 0 else LESS_TRAFFIC, traffic > 0
+        signal.cause, signal.rising = MORE_TRAFFIC if traffic > 0 else LESS_TRAFFIC, traffic > 0
     else:
-        finding.cause = SLOWER_SERVICE if service > 0 else FASTER_SERVICE
-        finding.rising = service > 0
+        signal.cause = SLOWER_SERVICE if service > 0 else FASTER_SERVICE
+        signal.rising = service > 0
     return windows
 
 
 @routine
-def describe_windows(watch: Record, windows: int, finding: Record) -> None:
-    """Set a finding's start, and its values before and after, from the last `windows`."""
+def describe_windows(watch: Record, windows: int, signal: Record) -> None:
+    """Set a signal's start, and its values before and after, from the last `windows`."""
     history = watch.history
     first = history.end[place(history, windows - 1)]
-    finding.change_index = max(first - watch.plan.window + 1, 0)
-    finding.seasonal = watch.seasonal
+    signal.change_index = max(first - watch.plan.window + 1, 0)
+    signal.seasonal = watch.seasonal
     level = wafm = excess = expected_wafm = known = 0.0
     for back in range(windows):
         at = place(history, back)
@@ -81,23 +81,23 @@ def describe_windows(watch: Record, windows: int, finding: Record) -> None:
             excess += history.excess[at]
             expected_wafm += history.expected_wafm[at]
             known += 1
-    finding.after, finding.wafm_after = level, wafm
-    finding.before = level - excess / known if known else level
-    finding.wafm_before = expected_wafm / known if known else wafm
+    signal.after, signal.wafm_after = level, wafm
+    signal.before = level - excess / known if known else level
+    signal.wafm_before = expected_wafm / known if known else wafm
 
 
 @routine
-def _date_by_sample(watch: Record, windows: int, finding: Record) -> None:
+def _date_by_sample(watch: Record, windows: int, signal: Record) -> None:
     """Date a shift of level more finely, if the ring buffer still holds its start."""
     ring, samples = watch.ring, (windows + 1) * watch.plan.window
-    sign, best, total = 1 if finding.rising else -1, 0.0, 0.0
+    sign, best, total = 1 if signal.rising else -1, 0.0, 0.0
     for back in range(samples if samples <= min(CAPACITY, ring.written) else 0):
         at = window_start(ring, 1, back)
-        total += ring.level[at] + ring.step[at] - finding.before
+        total += ring.level[at] + ring.step[at] - signal.before
         if sign * total / math.sqrt(back + 1) > best:
             best = sign * total / math.sqrt(back + 1)
-            finding.change_index = ring.index[at]
-            finding.after = finding.before + total / (back + 1)
+            signal.change_index = ring.index[at]
+            signal.after = signal.before + total / (back + 1)
 
 
 @routine

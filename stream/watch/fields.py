@@ -1,71 +1,62 @@
-"""All that is known of one evenly sampled stream, and the working space for advancing it."""
+"""What the control charts know of one evenly sampled stream, and the space in which they work."""
 
 import numpy as np
 
 from queuewatch.detectors.arrays import Record, record
 from queuewatch.detectors.baselines.seasonal import OUTLOOK
 from queuewatch.detectors.baselines.week import WEEK
+from queuewatch.detectors.charts.charts import CHARTS
 from queuewatch.detectors.charts.comeback import COMEBACK
-from queuewatch.detectors.jumps import JUMPS
-from queuewatch.detectors.stalls import STALLS
-from queuewatch.detectors.statistics import (
-    CHARTED,
-    WINDOW,
-)
-from queuewatch.detectors.troughs import TROUGHS
+from queuewatch.detectors.charts.spikes import SCALE
+from queuewatch.detectors.charts.stalls import STALLS
+from queuewatch.detectors.statistics import CHARTED, WINDOW
 from queuewatch.detectors.wafm import SPECTRUM
-from queuewatch.stream.watch.findings import FINDING, FINDINGS
+from queuewatch.stream.watch.findings import FINDING, FINDINGS, SIGNAL
 from queuewatch.stream.watch.history import HISTORY
 from queuewatch.stream.watch.learning import REGIME
 from queuewatch.stream.watch.ring import RING
 from queuewatch.stream.watch.sizing import PLAN
+
+# Where the feed is: in the regime it knows, away from it, or in a new one that has lasted.
+AT_HOME, AWAY, MOVED = range(3)
+# What a window can tell the incident.
+NO_NEWS, LEFT, CHANGED_AGAIN, CAME_HOME = range(4)
 
 WATCH = record(
     index="i8",  # Of the sample in hand, missing ones counted.
     points="i8",  # Samples that had a value.
     last="f8",
     adjacent="?",  # `last` is the sample just before, so a step can be taken from it.
-    lonely="i8",
-    jump_limit="f8",  # A step up to this size needs no attention.
-    spoiled="?",  # The window in progress is neither to be judged nor learned.
-    habitual="?",  # It has a jump that is usual for this feed.
+    lonely="i8",  # Samples in a row that were not adjacent to another.
+    withheld="u1",  # Why the window in progress is to raise no alarm; see `withholding`.
     score="f8",
     congestion="f8",  # The score of the load, before the stall in progress began.
-    floor="f8",
-    lowest="f8",  # In the windows that had no jump, since a backlog last drained.
-    last_drain="i8",  # The sample at which it did.
-    cycle="i8",  # Samples between the last two drains.
-    drains="i8",
-    tooth="f8",  # How far the last one fell.
-    away="?",
-    firing="?",
-    announced="?",  # An alarm has been reported, and no recovery since.
-    growing="?",  # A growing backlog has been reported, and is still above `drained_at`.
-    drained_at="f8",
-    fired_at="i8",
-    returned_at="i8",  # Windows in the history at the last recovery.
-    left="f8",  # The level before the latest alarm.
-    rose="?",  # Its direction.
-    level_reported="?",  # It was about the level, or the level soon followed.
+    floor="f8",  # The level of an empty queue.
+    negligible="f8",  # The level under which a change is nothing beside the usual backlogs.
+    familiar="f8",  # The level up to which an excursion is no news to the ladder.
+    erratic="?",  # Excused backlogs are too short and too irregular to be part of the usual week.
+    place="u1",
+    fired_at="i8",  # The sample of the latest signal.
+    returned_at="i8",  # Windows in the history when the feed last came home.
+    rose="?",  # The direction of the latest signal.
+    level_reported="?",  # That signal was about the level, or the level soon followed.
     signal=("f8", CHARTED),  # The residuals of the window that left home.
     recent_alarms="f8",
-    hesitated="i8",  # Windows in a row with a signal and no alarm.
-    settle_after=("f8", 2),  # Samples, for a steady and for a seasonal feed.
-    first_hour="f8",  # The hour of the week at sample 0.
+    hesitated="i8",  # Windows in a row with a signal that was withheld.
+    first_hour="f8",  # The hour on the local clock at sample 0, counted from a Monday.
     hours_per_sample="f8",
-    follows_clock="?",
-    seasonal="?",  # The current regime is a seasonal one.
-    passed_day="i8",  # One more than a weekday that turned out to be of a new kind.
+    follows_clock="?",  # The week shows a pattern.
+    seasonal="?",  # The current regime uses that pattern.
+    passed_day="i8",  # A weekday, counted from 1, that has turned out to be unlike the others.
     plan=PLAN,
     ring=RING,
     current=REGIME,
     checkpoint=REGIME,  # The current regime as it was when last calm.
     home=REGIME,
-    alarm=FINDING,  # The one that left home.
+    alarm=SIGNAL,  # The one that left home.
     comeback=COMEBACK,
-    jumps=JUMPS,
+    scale=SCALE,
     stalls=STALLS,
-    troughs=TROUGHS,
     history=HISTORY,
     hour=OUTLOOK,
     week=WEEK,
@@ -76,8 +67,12 @@ SCRATCH = record(
     spectrum=SPECTRUM,
     window=WINDOW,
     early_window=WINDOW,
+    ring=RING,
+    charts=CHARTS,
     outlook=OUTLOOK,
     shift=("f8", CHARTED),
+    news="u1",
+    signal=SIGNAL,  # Describes the news.
     finding=FINDING,
     findings=FINDINGS,
 )

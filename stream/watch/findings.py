@@ -1,14 +1,18 @@
 """Events as kernels hand them over: numbers, which `wording` turns into words."""
 
+import math
 from typing import Any, TypeAlias, get_args
 
 from queuewatch.detectors.arrays import Record, record
 from queuewatch.detectors.compiled import routine
-from queuewatch.detectors.copying import copy_record
+from queuewatch.detectors.copying import clear_record, copy_record
 from queuewatch.stream.events import Cause
+from queuewatch.stream.views import SEVERITIES
 
-TYPES = ("alarm", "recovered", "settled", "stale", "stuck", "resumed")
-ALARM, RECOVERED, SETTLED, STALE, STUCK, RESUMED = range(len(TYPES))
+TYPES = ("alarm", "recovered", "settled", "stale", "stuck", "resumed", "recurring", "excused")
+ALARM, RECOVERED, SETTLED, STALE, STUCK, RESUMED, NOW_RECURRING, EXCUSED_BACKLOG = range(len(TYPES))
+
+INFO, WARNING, CRITICAL = range(len(SEVERITIES))
 
 CAUSES: tuple[Cause, ...] = get_args(Cause)
 (
@@ -26,19 +30,45 @@ CAUSES: tuple[Cause, ...] = get_args(Cause)
     OVER_LIMIT,
 ) = range(len(CAUSES))
 
+# What the control charts have found.
+_SIGNAL = {
+    "index": "i8",
+    "change_index": "i8",
+    "rising": "?",
+    "seasonal": "?",
+    "statistic": "i8",
+    "cause": "i8",
+    "before": "f8",
+    "after": "f8",
+    "wafm_before": "f8",
+    "wafm_after": "f8",
+}
+SIGNAL = record(**_SIGNAL)
+
+# The fields of an alarm that are NaN when they are not known.
+FIGURES = (
+    "length",
+    "growth",
+    "wait",
+    "drained_in",
+    "limit_in",
+    "arrival_rate",
+    "completion_rate",
+    "extra_capacity",
+    "extra_consumers",
+)
 FINDING = record(
+    **_SIGNAL,
+    **dict.fromkeys(FIGURES, "f8"),
     row="i8",
     type="i8",
-    index="i8",
-    change_index="i8",
-    rising="?",
-    seasonal="?",
-    statistic="i8",
-    cause="i8",
-    before="f8",
-    after="f8",
-    wafm_before="f8",
-    wafm_after="f8",
+    time="f8",
+    change_time="f8",
+    incident="f8",  # The time at which it opened.
+    severity="i8",
+    max_length="f8",  # The limit that was passed; the other is NaN.
+    max_wait="f8",
+    period="f8",  # The hours after which a recurring backlog comes again; zero if at any time.
 )
 
 # Kernels hand over when half of this is used. No one sample can raise the other half: it releases
@@ -64,8 +94,18 @@ def nearly_full(findings: Record) -> bool:
 
 
 @routine
-def report(findings: Record, finding: Record, kind: int, index: int) -> None:
-    finding.row, finding.type, finding.index = findings.row, kind, index
+def begin_finding(finding: Record, time: float, index: int) -> None:
+    clear_record(finding)
+    finding.time = finding.change_time = time
+    finding.index = finding.change_index = index
+    finding.length = finding.growth = finding.wait = finding.drained_in = math.nan
+    finding.limit_in = finding.arrival_rate = finding.completion_rate = math.nan
+    finding.extra_capacity = finding.extra_consumers = finding.incident = math.nan
+
+
+@routine
+def report(findings: Record, finding: Record, kind: int) -> None:
+    finding.row, finding.type = findings.row, kind
     if findings.count < _CAPACITY:
         copy_record(findings.list[findings.count], finding)
         findings.count += 1

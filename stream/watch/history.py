@@ -18,6 +18,10 @@ HISTORY = record(
     expected_wafm=("f4", LENGTH),
     residual=("f4", (LENGTH, CHARTED)),
     score=("i1", (LENGTH, CHARTED)),
+    withheld=("u1", LENGTH),
+    low=("f4", LENGTH),  # The ends of the expected range, counted from the mean.
+    high=("f4", LENGTH),
+    rates=("f4", (LENGTH, 2)),  # Of arrivals and of completions.
     written="i8",
 )
 

@@ -14,8 +14,6 @@ from queuewatch.detectors.baselines.steady import (
 from queuewatch.detectors.charts.charts import CHARTS, advance_charts
 from queuewatch.detectors.charts.limits import NOISE, learn_noise, set_limits, silence
 from queuewatch.detectors.compiled import routine
-from queuewatch.detectors.envelope import ENVELOPE, add_mean
-from queuewatch.detectors.jumps import learn_jumps
 from queuewatch.detectors.ranks import insert_sorted
 from queuewatch.detectors.statistics import (
     BAND_RATIO,
@@ -24,7 +22,6 @@ from queuewatch.detectors.statistics import (
     fit_coupling,
     learn_coupling,
 )
-from queuewatch.stream.watch.excursions import measure_excursions
 from queuewatch.stream.watch.ring import CAPACITY, measure, sort_steps, window_start
 
 _RENEWALS_PER_DOUBLING = 10
@@ -43,7 +40,6 @@ REGIME = record(
     coupling=COUPLING,
     charts=CHARTS,
     noise=NOISE,
-    envelope=ENVELOPE,
 )
 
 
@@ -57,8 +53,6 @@ def learn(watch: Record, start: int, window: Record) -> None:
     else:
         known = regime.steady.windows
         learn_steady(regime.steady, watch.ring, start, plan.window, window, plan.memory)
-    unit = regime.steady.unit or watch.jumps.unit
-    add_mean(regime.envelope, window.mean, unit, plan.run_length, plan.memory)
     if known * plan.window >= _FIRST_RESIDUAL:
         learn_coupling(regime.coupling, window, 1 / min(regime.noise.windows + 1, plan.memory))
         haste = _SEASONAL_HASTE if watch.seasonal else 1.0
@@ -132,13 +126,8 @@ def anchor(watch: Record, scratch: Record) -> None:
 
 
 @routine
-def anchor_jumps(watch: Record, scratch: Record) -> None:
-    """Start the chart of jumps from a stream's first windows."""
-    ring, plan, window = watch.ring, watch.plan, scratch.early_window
+def anchor_scale(watch: Record) -> None:
+    """Take a stream's typical step from its first windows."""
     steps = np.empty(CAPACITY)
-    watch.jumps.unit = steps[sort_steps(ring, ring.written, steps) // 2]
-    window.scheduled = False
-    for start in range(0, ring.written, plan.window):
-        measure(ring, start, plan, scratch.spectrum, window)
-        measure_excursions(ring, start, plan.window, watch.jumps, window)
-        learn_jumps(watch.jumps, window, plan.window, plan.run_length, False)
+    watch.scale.unit = steps[sort_steps(watch.ring, watch.ring.written, steps) // 2]
+    watch.scale.energy = watch.scale.unit**2

@@ -6,29 +6,21 @@ charted in full.
 
 from queuewatch.detectors.arrays import Record
 from queuewatch.detectors.baselines.steady import resolves_events
+from queuewatch.detectors.charts.stalls import is_long_job
 from queuewatch.detectors.compiled import routine
-from queuewatch.detectors.envelope import admit_level
-from queuewatch.detectors.stalls import is_long_job
 from queuewatch.detectors.statistics import BATCH_MEAN, SERVICE
-from queuewatch.detectors.troughs import add_trough
-from queuewatch.stream.watch.history import remember
-from queuewatch.stream.watch.learning import learn
 
 _WORTH = 0.2  # The share of a limit after which a job's windows are no longer charted.
 
 
 @routine
-def pass_over_long_job(watch: Record, start: int, window: Record) -> bool:
-    """True if the window belongs to a job that has counted enough. It is then only learned."""
+def is_spent_job(watch: Record) -> bool:
+    """Follow the latest window, and say whether it belongs to a job that has counted enough."""
     regime, score = watch.current, watch.current.charts.score
     congestion = max(score[SERVICE], score[BATCH_MEAN], 0.0)
-    if is_long_job(watch.stalls) and resolves_events(regime.steady):
-        admit_level(regime.envelope, window.mean)
-        if congestion > watch.congestion + _WORTH:
-            learn(watch, start, window)
-            remember(watch.history, watch.index, window, regime.charts, True)
-            add_trough(watch.troughs, window.least)
-            return True
+    long_job = is_long_job(watch.stalls) and resolves_events(regime.steady)
+    if long_job and congestion > watch.congestion + _WORTH:
+        return True
     if watch.stalls.share < 1:
         watch.congestion = congestion
     return False

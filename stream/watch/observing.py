@@ -1,93 +1,80 @@
-"""One stream's way from evenly spaced samples to findings. All ways in come through here."""
+"""One stream's way from evenly spaced samples to findings. All ways in come through here.
+
+A `stream` is any record with a `watch`, a `backlog` and an `incident`.
+"""
 
 import math
 
-import numpy as np
-
-from queuewatch.detectors.arrays import Floats, Record
+from queuewatch.detectors.arrays import Floats, Record, record
+from queuewatch.detectors.backlog.ladder import BATCH, climb, is_beyond, set_run, start_ladder
+from queuewatch.detectors.backlog.profile import MISSED, STALL, WAIT
 from queuewatch.detectors.compiled import inline_routine, kernel, routine
+from queuewatch.stream.watch.backlogs import BACKLOG, WITHIN
+from queuewatch.stream.watch.deciding import decide
+from queuewatch.stream.watch.fields import WATCH
 from queuewatch.stream.watch.findings import nearly_full
-from queuewatch.stream.watch.judging import close_window
-from queuewatch.stream.watch.ring import push, push_many
-from queuewatch.stream.watch.spikes import meet_jump
+from queuewatch.stream.watch.incident import INCIDENT, is_open
+from queuewatch.stream.watch.ring import push
+from queuewatch.stream.watch.sizing import is_judged_now
 
 LARGEST_VALUE = 1e30  # Values count as at most this, so that their powers and sums stay finite.
+_HICCUP = 2  # Samples for which any counter may stand still.
 _LONELY = 8  # After this many values with no neighbour, steps are taken across the gaps.
 
-
-@routine
-def _is_lonely(watch: Record, value: float) -> bool:
-    """Whether the feed has long had no two samples in a row, and so no steps of its own."""
-    if watch.points == 1:
-        watch.lowest = watch.jump_limit = math.inf
-        return False
-    watch.lonely += 1
-    return bool(watch.lonely >= _LONELY)
+COUNTED_STREAM = record(watch=WATCH, backlog=BACKLOG, incident=INCIDENT)
 
 
 @inline_routine
-def observe(watch: Record, scratch: Record, value: float) -> None:
+def observe(stream: Record, meter: Record, scratch: Record, value: float) -> None:
     """Take the next sample. NaN is a missing one, and no step is invented across it."""
+    watch, ladder = stream.watch, stream.backlog.ladder
     if math.isnan(value):
         watch.adjacent = False
     else:
         value = min(max(value, -LARGEST_VALUE), LARGEST_VALUE)
         watch.points += 1
-        if watch.adjacent:
-            watch.lonely = 0
-        if watch.adjacent or _is_lonely(watch, value):
-            step = value - watch.last
-            if abs(step) > watch.jump_limit:
-                meet_jump(watch, scratch, value)
-            push(watch.ring, watch.last, step, watch.index)
-            if not watch.ring.written & (watch.plan.window - 1):
-                close_window(watch, scratch)
+        watch.lonely = 0 if watch.adjacent or watch.points == 1 else watch.lonely + 1
+        stepped = watch.adjacent or watch.lonely >= _LONELY
+        if stepped:
+            push(watch.ring, watch.last, value - watch.last, watch.index)
+        if not ladder.stairs.seen:
+            start_ladder(ladder, value)
+        climb(ladder, value)
+        if needs_deciding(stream) or (stepped and is_judged_now(watch)):
+            decide(watch, stream.backlog, stream.incident, meter, scratch, stepped)
         watch.last, watch.adjacent = value, True
     watch.index += 1
 
 
 @inline_routine
-def _is_plain(value: float, before: float, limit: float) -> bool:
-    return (abs(value - before) <= limit) & (abs(value) <= LARGEST_VALUE)
+def needs_deciding(stream: Record) -> bool:
+    """Whether the latest sample could matter. Most cannot, and go no further."""
+    ladder = stream.backlog.ladder
+    if stream.backlog.stance != WITHIN or is_open(stream.incident):
+        return True
+    due = (ladder.pending.count >= BATCH) & (ladder.last <= ladder.usual)
+    young = ladder.stairs.seen <= stream.watch.plan.first_backlog
+    return bool(due | young | (ladder.last < ladder.dip)) or is_beyond(ladder, ladder.usual)
 
 
-@inline_routine
-def starts_window(watch: Record, available: int) -> bool:
-    """Whether the next sample is a window's first, and the rest are at hand."""
-    size = watch.plan.window
-    return bool(0 < size <= available and not watch.ring.written & (size - 1))
-
-
-@inline_routine
-def is_plain_window(watch: Record, values: Floats, first: int) -> bool:
-    """Whether no sample needs attention in the window that begins at `first`."""
-    size, limit = watch.plan.window, watch.jump_limit
-    plain = int(watch.adjacent & _is_plain(values[first], watch.last, limit))
-    for i in range(first + 1, first + size):
-        plain &= _is_plain(values[np.uint64(i)], values[np.uint64(i - 1)], limit)
-    return bool(plain)
-
-
-@inline_routine
-def observe_window(watch: Record, scratch: Record, values: Floats, first: int) -> None:
-    """`observe` the samples of a plain window at once."""
-    size = watch.plan.window
-    push_many(watch.ring, watch.last, values, first, size, watch.index)
-    watch.points, watch.index, watch.lonely = watch.points + size, watch.index + size - 1, 0
-    close_window(watch, scratch)
-    watch.last, watch.index = values[first + size - 1], watch.index + 1
+@routine
+def note_flows(stream: Record, meter: Record) -> None:
+    """Hand the ladder the runs of the flows that the meter has just read."""
+    ladder = stream.backlog.ladder
+    ladder.flow_samples += 1
+    # A small length that never moves may be an artefact, such as Kafka's transaction markers.
+    waiting = meter.length > ladder.usual
+    set_run(ladder, STALL, meter.stall * (waiting or meter.length > meter.stalled_at))
+    wait = meter.wait if waiting else meter.age
+    set_run(ladder, WAIT, wait / stream.watch.plan.interval if wait > 0 else 0.0)
+    set_run(ladder, MISSED, meter.missed * (meter.silence > _HICCUP))
 
 
 @kernel
-def observe_many(watches: Record, scratches: Record, values: Floats) -> int:
+def observe_many(streams: Record, meters: Record, scratches: Record, values: Floats) -> int:
     """Observe values until the findings need collecting, and return how many were taken."""
-    watch, scratch = watches[0], scratches[0]
-    taken, size = 0, watch.plan.window
+    stream, meter, scratch, taken = streams[0], meters[0], scratches[0], 0
     while taken < len(values) and not nearly_full(scratch.findings):
-        if starts_window(watch, len(values) - taken) and is_plain_window(watch, values, taken):
-            observe_window(watch, scratch, values, taken)
-            taken += size
-        else:
-            observe(watch, scratch, values[taken])
-            taken += 1
+        observe(stream, meter, scratch, values[taken])
+        taken += 1
     return taken

@@ -29,29 +29,42 @@ def push(ring: Record, level: float, step: float, index: int) -> None:
 
 
 @inline_routine
-def push_many(
-    ring: Record, level: float, values: Floats, first: int, size: int, index: int
-) -> None:
-    """Push the steps from `level` through `values[first : first + size]`: one whole window."""
-    start = ring.written & (CAPACITY - 1)
-    push(ring, level, values[first] - level, index)
-    for i in range(1, size):
-        at, before = np.uint64(start + i), values[np.uint64(first + i - 1)]
-        ring.level[at], ring.step[at] = before, values[np.uint64(first + i)] - before
-        ring.index[at] = index + i
-    ring.written += size - 1
-
-
-@inline_routine
 def window_start(ring: Record, size: int, back: int) -> int:
     """Where the window begins that ended `back` windows ago."""
     return int((ring.written - (back + 1) * size) & (CAPACITY - 1))
 
 
 @routine
-def latest_level(ring: Record) -> float:
-    at = window_start(ring, 1, 0)
-    return float(ring.level[at] + ring.step[at])
+def copy_latest(ring: Record, size: int, copy: Record) -> None:
+    """Put the last `size` steps at the start of `copy`, where they do not wrap around."""
+    for i in range(size):
+        at = window_start(ring, 1, size - 1 - i)
+        copy.level[i], copy.step[i] = ring.level[at], ring.step[at]
+
+
+@routine
+def recent_mean(ring: Record, samples: int, otherwise: float) -> float:
+    count, total = min(samples, ring.written, CAPACITY), 0.0
+    for back in range(count):
+        at = window_start(ring, 1, back)
+        total += ring.level[at] + ring.step[at]
+    return total / count if count > 0 else otherwise
+
+
+@routine
+def slope(ring: Record, steps: int) -> float:
+    """The growth in a sample, by least squares over the last steps. NaN if there are none."""
+    count = min(max(steps, 1), ring.written, CAPACITY)
+    if not count:
+        return math.nan
+    first = window_start(ring, 1, count - 1)
+    x = y = xx = xy = 0.0  # Counted from the point before the first step.
+    for back in range(count):
+        at = window_start(ring, 1, back)
+        time = float(ring.index[at] - ring.index[first] + 1)
+        rise = ring.level[at] + ring.step[at] - ring.level[first]
+        x, y, xx, xy = x + time, y + rise, xx + time * time, xy + time * rise
+    return (xy - x * y / (count + 1)) / (xx - x * x / (count + 1))
 
 
 @routine
@@ -73,7 +86,7 @@ def measure(ring: Record, start: int, plan: Record, spectrum: Record, window: Re
     """Fill in the statistics of the window that begins at `start`."""
     size, first = plan.window, ring.level[start]
     above = drift = energy = still = 0.0
-    largest = deepest = np.int64(0)
+    largest = np.int64(0)
     for i in range(np.uint64(start), np.uint64(start + size)):
         step, height = ring.step[i], ring.level[i] - first
         above += height
@@ -82,13 +95,7 @@ def measure(ring: Record, start: int, plan: Record, spectrum: Record, window: Re
         still += 1.0 if step == 0 else 0.0
         # Positive floats are ordered as their bits are, and only a maximum of integers vectorises.
         largest = np.maximum(largest, np.float64(abs(step)).view(np.int64))
-        deepest = np.maximum(deepest, np.float64(-height).view(np.int64))
-    climbs, one, two = 0.0, np.uint64(1), np.uint64(2)
-    for i in range(np.uint64(start), np.uint64(start + size - 2)):
-        climbs += (ring.step[i] + ring.step[i + one] + ring.step[i + two]) ** 2
-    window.climb_energy = climbs / (size - 2)
     window.mean = first + (above + drift) / size
-    window.least = first - np.int64(deepest).view(np.float64)
     window.drift, window.energy = drift / size, energy / size
     window.stillness, window.largest_step = still / size, np.int64(largest).view(np.float64)
     transform(ring.step, start, size, spectrum)

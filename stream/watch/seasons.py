@@ -13,14 +13,15 @@ from queuewatch.detectors.baselines.week import (
     close_day,
     close_hour,
 )
-from queuewatch.detectors.charts.charts import DOWN, UP
+from queuewatch.detectors.charts.spikes import FAR_OUT
 from queuewatch.detectors.compiled import routine
 from queuewatch.detectors.copying import clear_record
 from queuewatch.detectors.statistics import BATCH_MEAN, SERVICE
-from queuewatch.stream.watch.sizing import AUTO, DAILY
+from queuewatch.stream.watch.fields import AT_HOME
+from queuewatch.stream.watch.sizing import AUTO, DAILY, WEEKLY
+from queuewatch.stream.watch.withholding import EXCUSES, REPORTED
 
-_FAR_OUT = 1_000.0  # Local steps from the level before an alarm, beyond which a spike still lasts.
-_RECENT = 16  # Windows after an alarm for which that is asked.
+_WEEK_BEGUN = 5 * HOURS - 1
 _FORESEEN = 0.5  # The share of a signal that the days before must have shown too.
 
 
@@ -35,42 +36,38 @@ def follow_clock(watch: Record, start: int, window: Record, outlook: Record) -> 
     """Add a window to the usual week, and fill in what the week expected of it."""
     ring, size, week = watch.ring, watch.plan.window, watch.week
     clear_record(outlook)
+    # These are the ladder's business, and no part of the usual week.
+    spike = window.prominence > FAR_OUT or (watch.erratic and watch.withheld in EXCUSES)
+    if not week.begun and spike:
+        return
     if not week.begun:
-        week.begun, week.origin = True, watch.left if watch.spoiled else window.mean
-    # Of a spike only the size is noted, in case it comes again. The level before it stands in.
-    reach = _FAR_OUT * math.sqrt(watch.jumps.energy + watch.jumps.unit**2)
-    recent = watch.away and watch.current.age < _RECENT
-    far = abs(window.mean - watch.left) > reach
-    spike = recent and not watch.habitual and (watch.spoiled or far)
+        week.begun, week.origin = True, window.mean
     first, last = ring.index[start], ring.index[start + size - 1]
     hour, span = hour_of_week(watch, first), (last - first) * watch.hours_per_sample
-    if hour % 1 + span < 1 and not spike:
+    if hour % 1 + span < 1:
         _visit(watch, hour + span / 2, 1.0, outlook)
-        add_to_hour(week, size, window.mean, window.energy, window.largest_step)
+        if not spike:
+            add_to_hour(week, size, window.mean, window.energy)
         return
-    limit = watch.jumps.tail[UP if watch.rose else DOWN] * reach / _FAR_OUT
     for i in range(start, start + size):
         _visit(watch, hour_of_week(watch, ring.index[i]), 1 / size, outlook)
-        step, level = ring.step[i], ring.level[i] + ring.step[i]
-        if spike and max(abs(step), abs(level - watch.left)) > limit:
-            add_to_hour(week, 1, watch.left, watch.jumps.energy, abs(step))
-        else:
-            add_to_hour(week, 1, level, step * step, abs(step))
+        if not spike:
+            add_to_hour(week, 1, ring.level[i] + ring.step[i], ring.step[i] ** 2)
 
 
 @routine
-def suspect_clock(watch: Record, finding: Record) -> bool:
+def suspect_clock(watch: Record, signal: Record) -> bool:
     """Take up the usual week, on less evidence than usual, if it would explain a signal."""
     week, usual = watch.week, watch.hour
     if watch.plan.seasons == AUTO and week.forecasts < SLOTS and hints_at_pattern(week):
         group_days(week, watch.plan.seasons == DAILY)
         look_up_hour(week, week.slot, usual)
-        if finding.statistic == BATCH_MEAN or finding.statistic == SERVICE:
-            higher = week.origin + usual.level - finding.before
-            foreseen = higher / (finding.after - finding.before)
+        if signal.statistic == BATCH_MEAN or signal.statistic == SERVICE:
+            higher = week.origin + usual.level - signal.before
+            foreseen = higher / (signal.after - signal.before)
         else:
             livelier = math.sqrt(usual.energy) / week.typical[STEP] - 1
-            foreseen = livelier / (finding.wafm_after / finding.wafm_before - 1)
+            foreseen = livelier / (signal.wafm_after / signal.wafm_before - 1)
         watch.follows_clock |= foreseen > _FORESEEN and not usual.blind
     return bool(watch.follows_clock)
 
@@ -81,13 +78,13 @@ def _visit(watch: Record, hour: float, share: float, outlook: Record) -> None:
     if slot != week.slot or not week.samples:
         if week.samples:
             close_hour(week)
-            if slot // HOURS != week.slot // HOURS:
-                _review_days(watch)
+        if slot // HOURS != week.slot // HOURS and week.hours:
+            _review_days(watch)
         week.slot = slot
         if watch.follows_clock:
             look_up_hour(week, slot, watch.hour)
     if watch.seasonal:
-        week.disturbed |= watch.away
+        week.disturbed |= watch.place != AT_HOME or watch.withheld == REPORTED
         usual, within = watch.hour, hour % 1 - 0.5 + watch.hours_per_sample / 2
         slope = usual.slope if watch.hours_per_sample < 1 else 0.0
         outlook.level += share * (usual.level + slope * within)
@@ -102,7 +99,10 @@ def _visit(watch: Record, hour: float, share: float, outlook: Record) -> None:
 def _review_days(watch: Record) -> None:
     week, seasons = watch.week, watch.plan.seasons
     close_day(week)
-    if not (watch.seasonal and watch.away):  # An incident is no evidence against the pattern.
-        watch.follows_clock = seasons != AUTO or has_pattern(week, watch.follows_clock)
+    # An incident is no evidence against the pattern.
+    if not (watch.seasonal and watch.place != AT_HOME):
+        # Until a few weekdays are known, the charts would take their differences for noise.
+        stated = seasons == DAILY or (seasons == WEEKLY and week.hours >= _WEEK_BEGUN)
+        watch.follows_clock = stated or has_pattern(week, watch.follows_clock)
     if watch.follows_clock:
         group_days(week, seasons == DAILY)

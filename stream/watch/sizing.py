@@ -11,14 +11,14 @@ from queuewatch.detectors.charts.budget import (
     share_budget,
 )
 from queuewatch.detectors.charts.charts import RUNGS
-from queuewatch.detectors.compiled import routine
-from queuewatch.detectors.statistics import BATCH_MEAN, CHARTED, NAMES
+from queuewatch.detectors.compiled import inline_routine, routine
+from queuewatch.detectors.statistics import BATCH_MEAN, CHARTED, NAMES, TROUGH
 from queuewatch.detectors.wafm import LONGEST_WINDOW
 from queuewatch.stream.watch.ring import CAPACITY
 
 # What can be left out, to measure what it contributes.
-PARTS = (*NAMES, "shewhart", "ewma", "cusum", "envelope")
-_SHEWHART, _EWMA, _CUSUM, WITHOUT_ENVELOPE = range(len(NAMES), len(PARTS))
+PARTS = (*NAMES[: TROUGH + 1], "shewhart", "ewma", "cusum", "envelope")
+_SHEWHART, _EWMA, _CUSUM, WITHOUT_ENVELOPE = range(TROUGH + 1, len(PARTS))
 
 SEASONS = ("off", "auto", "daily", "weekly")
 OFF, AUTO, DAILY, WEEKLY = range(len(SEASONS))
@@ -34,6 +34,10 @@ _WINDOWS_TO_LEARN = 32
 _LONG_LEARN = 128 * LONGEST_WINDOW  # Only who can wait this long gets the longest window.
 _SHORTEST_MEMORY = 512  # Windows: four times the slowest chart's.
 _SHORTEST_GAIN = 24
+_FEWEST_FOR_BACKLOGS = 16  # Samples that the ladder learns, however little `learn` is.
+_LASTING, _FEWEST_LASTING = 300.0, 3  # Seconds, and samples: what a static rule waits for.
+_CONVINCING = 20  # Samples of growth that do instead, on a feed that is sampled often.
+_SLIDES = 4  # Places at which a window is judged, while a chart is near its limit.
 
 PLAN = record(
     # Given.
@@ -47,10 +51,19 @@ PLAN = record(
     longest_window="f8",
     gain_samples="f8",
     without=("u1", len(PARTS)),
+    origin="f8",  # The time of sample 0.
+    interval="f8",
+    max_length="f8",  # Infinite if none is stated, and so is the next.
+    max_wait="f8",
+    always_alarm="?",  # No backlog is to become a habit.
+    settle_after=("f8", 2),  # Samples, for a steady and for a seasonal feed.
     # Derived.
     window="i8",  # Kept once set, since all that is learned depends on it.
     run_length="f8",  # Windows between false alarms.
     first_alarm="f8",  # Samples before any alarm.
+    first_backlog="f8",  # The same, for the ladder of backlogs.
+    lasting="f8",  # Samples after which a backlog is no passing spike.
+    soon="f8",  # The same, for one that is growing.
     anchor_windows="i8",  # Windows that fix the floor and the typical step of a regime.
     relearn_windows="f8",  # Windows of a new regime before its charts may alarm.
     memory="f8",  # Windows that a baseline remembers.
@@ -77,6 +90,11 @@ def derive_plan(plan: Record) -> None:
             plan.window //= 2
     size = plan.window
     plan.first_alarm = plan.learn if learn_given else min(_FIRST_WINDOWS * size, DEFAULT_LEARN)
+    # A feed that is said to follow the clock shows a whole day first.
+    day = 24 * plan.longest_window if plan.seasons > AUTO else 0.0
+    plan.first_backlog = max(plan.first_alarm, day, _FEWEST_FOR_BACKLOGS)
+    plan.lasting = max(_LASTING / plan.interval, _FEWEST_LASTING)
+    plan.soon = min(plan.lasting, _CONVINCING)
     plan.anchor_windows = min(_ANCHOR_WINDOWS, CAPACITY // size)
     plan.relearn_windows = max(plan.first_alarm / 3 / size, _ANCHOR_WINDOWS)
     plan.run_length = run_length = max(plan.false_alarm_every / size, 2.0)
@@ -96,3 +114,27 @@ def derive_plan(plan: Record) -> None:
                 plan.seasonal_budget.ewma[statistic, rung] = math.inf
             if plan.without[statistic] or plan.without[_EWMA if rung else _SHEWHART]:
                 plan.budget.ewma[statistic, rung] = math.inf
+
+
+@inline_routine
+def time_at(plan: Record, index: int) -> float:
+    return float(plan.origin + index * plan.interval)
+
+
+@routine
+def matters(plan: Record, before: float, after: float, latest: float) -> bool:
+    """Whether a change is as high and as large as the user has asked for."""
+    high_enough = max(before, after, latest) >= plan.min_level
+    return bool(high_enough and abs(after - before) >= plan.min_change)
+
+
+@inline_routine
+def stride_of(watch: Record) -> int:
+    """The samples by which the window slides: its length, or less while a change is suspected."""
+    size = watch.plan.window
+    return int(size // _SLIDES if watch.score >= WARNING and size >= 4 * _SLIDES else size)
+
+
+@inline_routine
+def is_judged_now(watch: Record) -> bool:
+    return not watch.ring.written & (stride_of(watch) - 1)

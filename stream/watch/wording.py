@@ -1,40 +1,58 @@
-"""Findings put into words for the person on call."""
+"""Findings put into words for the person on call.
 
-from collections.abc import Callable
+An alarm says what is wrong, since when, how bad it is, and what comes next.
+"""
+
+import math
 from typing import Any
 
-from queuewatch.detectors.statistics import NAMES
+from queuewatch.detectors.backlog.habits import DAILY, FIRST_DAY, WEEKLY
+from queuewatch.detectors.statistics import CHARTED, NAMES
 from queuewatch.stream.watch.findings import (
     ALARM,
     CAUSES,
+    NOW_RECURRING,
+    PRODUCERS_STOPPED,
     RECOVERED,
-    RESUMED,
     SETTLED,
     STALE,
     STUCK,
     Finding,
 )
+from queuewatch.stream.watch.phrases import Clock, amount, amounts
 
-_OPENINGS = {
+_CHANGES = {
     "more_traffic": "Probably more traffic",
     "less_traffic": "Probably less traffic",
     "slower_service": "Probably slower service",
     "faster_service": "Probably faster service",
-    "changed_variability": "The variability has changed",
-    "growing_backlog": "The backlog keeps growing",
+    "changed_variability": "The queue moves differently",
+    "growing_backlog": "The backlog has been growing",
+    "consumers_stopped": "No consumers",
 }
-# By direction, and by whether the level moved that way too.
-_UNEXPLAINED = {
-    (True, True): "Higher than usual",
-    (False, True): "Lower than usual",
-    (True, False): "Livelier than usual",
-    (False, False): "Calmer than usual",
+_BACKLOGS = {
+    "consumers_stopped": "Consumers stopped{ago}.",
+    "producers_stopped": "Producers stopped{ago}.",
+    "slower_service": "Consumers have been too slow{lasted}.",
+    "more_traffic": "Traffic has outrun the consumers{lasted}.",
+    "growing_backlog": "The backlog has been growing{lasted}.",
+    "spike": "A sudden spike.",
+    "dip": "A sudden dip.",
+    "unknown": "The queue has been unusually long{lasted}.",
 }
+_WHEN = {
+    FIRST_DAY: "and gone on the first day",
+    DAILY: "at this time each day",
+    WEEKLY: "at this time each week",
+    0.0: "again and again",
+}
+_STILL = 0.1  # The share of its usual movement under which a queue has as good as stopped.
+_MARKED = 0.05  # The share by which a level must differ for the difference to be worth a word.
 
 
-def describe(finding: Finding, duration: Callable[[int], str]) -> dict[str, Any]:
-    """The fields that `Change` and `Event` share. `duration` words a number of samples."""
-    fields: dict[str, Any] = {"summary": _sentence(finding, duration)}
+def describe(finding: Finding, clock: Clock) -> dict[str, Any]:
+    """The fields that `Change` and `Event` share."""
+    fields: dict[str, Any] = {"summary": _sentence(finding, clock)}
     if finding["type"] in (ALARM, RECOVERED):
         fields |= {name: finding[name] for name in ("before", "after")}
         fields |= {name: finding[name] for name in ("wafm_before", "wafm_after")}
@@ -44,58 +62,91 @@ def describe(finding: Finding, duration: Callable[[int], str]) -> dict[str, Any]
     return fields
 
 
-def _sentence(finding: Finding, duration: Callable[[int], str]) -> str:
-    before, after = _figures(finding["before"], finding["after"])
-    span = duration(int(finding["index"] - finding["change_index"]))
-    level = _figures(finding["after"], 0.0)[0]
-    plain = {
-        RECOVERED: f"Back to normal, at a level of about {after}.",
-        SETTLED: f"The change has lasted, so a level of about {level} now counts as normal.",
-        STALE: f"No data for {span}.",
-        STUCK: f"The value has been frozen at {level} for {span}.",
-        RESUMED: f"The feed is live again after {span}.",
-    }
-    if finding["type"] != ALARM:
-        return plain[finding["type"]]
-    cause, statistic = CAUSES[finding["cause"]], NAMES[finding["statistic"]]
-    if statistic == "jump":
-        return f"A sudden {'spike' if finding['rising'] else 'dip'} from {before} to {after}."
-    if statistic == "trough":
-        return f"{_OPENINGS[cause]}: its low point rose from {before} to {after} in {span}."
-    opening = _OPENINGS.get(cause) or _UNEXPLAINED[finding["rising"], _level_agrees(finding)]
-    usual = "is usual at this time" if finding["seasonal"] else "was usual"
-    return (
-        f"{opening}: for about {span} the level has averaged {after} where {before} {usual}"
-        f"{_activity(finding)}."
+def _sentence(finding: Finding, clock: Clock) -> str:
+    kind, level = finding["type"], amount(finding["after"])
+    span = finding["time"] - finding["change_time"]
+    if kind == ALARM and finding["statistic"] < CHARTED:
+        return _change(finding, clock, span)
+    if kind == ALARM:
+        parts = _opening(finding, clock, span), _state(finding, clock), *_outlook(finding, clock)
+        return " ".join(parts)
+    if kind == RECOVERED:
+        return f"Back to normal, at a level of about {level}."
+    if kind == SETTLED:
+        return f"The change has lasted, so a level of about {level} now counts as normal."
+    if kind == NOW_RECURRING:
+        what = "Backlogs of up to" if finding["rising"] else "Dips to"
+        when = _WHEN[finding["period"]]
+        return f"{what} about {level} have come {when}, so they now count as usual."
+    if kind == STALE:
+        return f"No data for {clock.duration(span)}."
+    if kind == STUCK:
+        return f"The value has been frozen at {level} for {clock.duration(span)}."
+    return f"The feed is live again after {clock.duration(span)}."
+
+
+def _change(finding: Finding, clock: Clock, span: float) -> str:
+    before, after = amounts(finding["before"], finding["after"])
+    lasted = f" for {clock.duration(span)}" if span > 0 else ""
+    usually = f"usually {before}{' at this time' if finding['seasonal'] else ''}"
+    rise = finding["after"] - finding["before"]
+    agrees = (rise > 0) == finding["rising"] and before != after
+    opening = _CHANGES.get(CAUSES[finding["cause"]], "")
+    if finding["wafm_after"] < _STILL * finding["wafm_before"]:
+        opening = f"The queue has {'hardly' if finding['wafm_after'] else 'not'} moved"
+    elif not opening or (finding["wafm_before"] and opening == _CHANGES["changed_variability"]):
+        livelier = finding["wafm_after"] > finding["wafm_before"]
+        moved = agrees and not opening
+        words = ("longer" if rise > 0 else "shorter") if moved else _mood(livelier)
+        opening = f"The queue has been {words} than usual"
+    return f"{opening}{lasted}. About {after} waiting, {usually}."
+
+
+def _mood(livelier: bool) -> str:
+    return "more restless" if livelier else "steadier"
+
+
+def _opening(finding: Finding, clock: Clock, span: float) -> str:
+    if NAMES[finding["statistic"]] == "leak":
+        return "The queue is creeping up towards its limit."
+    if CAUSES[finding["cause"]] == "over_limit":
+        if math.isnan(finding["max_length"]):
+            return f"Jobs wait longer than the limit of {clock.duration(finding['max_wait'])}."
+        return f"Over the limit of {amount(finding['max_length'], 6)}."
+    since = clock.duration(span)
+    return _BACKLOGS[CAUSES[finding["cause"]]].format(
+        ago=f" {since} ago" if span > 0 else " just now", lasted=f" for {since}" if span > 0 else ""
     )
 
 
-def _level_agrees(finding: Finding) -> bool:
-    rise = finding["after"] - finding["before"]
-    return bool(rise > 0 if finding["rising"] else rise < 0)
+def _state(finding: Finding, clock: Clock) -> str:
+    usual, length = amounts(finding["before"], finding["length"])
+    if finding["max_length"] > 0:
+        length = amounts(finding["max_length"], finding["length"])[1]
+    text, growth = f"{length} waiting", finding["growth"]
+    if finding["length"] >= 1 > 10 * finding["before"] > 0:
+        usual = "0"
+    if finding["before"] != finding["length"] and finding["cause"] != PRODUCERS_STOPPED:
+        text += f", usually {usual}"
+    sudden = CAUSES[finding["cause"]] in ("spike", "dip", "producers_stopped")
+    if abs(growth) > 0 and not sudden:
+        text += f", {'growing' if growth > 0 else 'draining'} by {clock.pace(abs(growth))}"
+    return text + "."
 
 
-def _activity(finding: Finding) -> str:
-    before, after = finding["wafm_before"], finding["wafm_after"]
-    if not before > 0:
-        return ""
-    percent = round(100 * (after / before - 1))
-    if percent > 200:
-        return f", and waFm is {after / before:,.0f} times as high"
-    return f", and waFm is {'up' if percent > 0 else 'down'} {abs(percent)}%" if percent else ""
-
-
-def _figures(first: float, second: float) -> tuple[str, str]:
-    """Two numbers with three digits, or for large ones enough to tell them apart."""
-    largest = max(abs(first), abs(second))
-    if largest >= 1e15 or 0 < largest < 1e-6:
-        return f"{first:.3g}", f"{second:.3g}"
-    apart = 20 * abs(first - second) if largest > 1_000 else 0.0
-    scale = min(largest, apart or largest) or 1.0
-    places = next((places for places in range(9) if scale * 10**places >= 100), 9)
-    return _trimmed(first, places), _trimmed(second, places)
-
-
-def _trimmed(number: float, places: int) -> str:
-    text = f"{number:z,.{places}f}"
-    return text.rstrip("0").rstrip(".") if places else text
+def _outlook(finding: Finding, clock: Clock) -> list[str]:
+    parts = []
+    if finding["wait"] > 0 and finding["length"] > 0:
+        parts.append(f"The oldest has waited {clock.duration(finding['wait'])}.")
+    if finding["drained_in"] > 0:
+        parts.append(f"At this pace it drains in {clock.duration(finding['drained_in'])}.")
+    if finding["limit_in"] > 0:
+        parts.append(f"At this pace it reaches the limit in {clock.duration(finding['limit_in'])}.")
+    if finding["extra_consumers"] > 0:
+        count = finding["extra_consumers"]
+        parts.append(f"{amount(count)} more consumer{'s' * (count > 1)} would stop the growth.")
+    elif _MARKED < finding["extra_capacity"] < math.inf:
+        extra = finding["extra_capacity"]
+        more = f"{extra:.0%} more" if extra < 1 else f"{amount(1 + extra)} times the"
+        parts.append(f"Stopping the growth takes {more} capacity.")
+    return parts

@@ -5,8 +5,7 @@ stopped. Only stalls that reach a window's end are measured, which the long ones
 """
 
 from queuewatch.detectors.arrays import Record, record
-from queuewatch.detectors.compiled import inline_routine, routine
-from queuewatch.detectors.peaks import (
+from queuewatch.detectors.charts.peaks import (
     KEPT,
     PEAKS,
     add_peak,
@@ -15,6 +14,7 @@ from queuewatch.detectors.peaks import (
     least_peak,
     memory_for,
 )
+from queuewatch.detectors.compiled import inline_routine, routine
 
 _LONG = 8  # A stall is long if no more than this many of the kept ones are longer.
 _DISTRUSTED = 2  # So many of the longest may be incidents.

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from queuewatch.detectors.arrays import record
+from queuewatch.detectors.charts.peaks import KEPT
+from queuewatch.detectors.charts.stalls import STALLS, follow_stalls, is_long_job
 from queuewatch.detectors.compiled import kernel
-from queuewatch.detectors.peaks import KEPT
-from queuewatch.detectors.stalls import STALLS, follow_stalls, is_long_job
 from queuewatch.sim import Lognormal
 from tests.stream.feeds import queue
 

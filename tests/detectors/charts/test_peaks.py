@@ -7,8 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from queuewatch.detectors.compiled import kernel
-from queuewatch.detectors.peaks import (
+from queuewatch.detectors.charts.peaks import (
     KEPT,
     PEAKS,
     add_peak,
@@ -18,6 +17,7 @@ from queuewatch.detectors.peaks import (
     least_peak,
     reach,
 )
+from queuewatch.detectors.compiled import kernel
 
 lists_of_sizes = st.lists(st.integers(1, 50), min_size=1, max_size=100)
 

@@ -1,0 +1,254 @@
+"""One feed's ladder: every sample is held against the bounds that its own record sets.
+
+Samples gather in `pending`, and are learned only once the feed is back at its usual level with
+no bound passed. So no part of a backlog teaches the ladder that backlogs are usual.
+"""
+
+import math
+
+from queuewatch.detectors.arrays import Record, record
+from queuewatch.detectors.backlog.bounds import (
+    BOUNDS,
+    FAR,
+    MARGIN,
+    is_far_beyond,
+    lift_bounds,
+    run_bound,
+    set_bounds,
+    stair_beyond,
+)
+from queuewatch.detectors.backlog.memory import (
+    GENERATIONS,
+    MEMORY,
+    STRETCH,
+    add_sample,
+    clear_stretch,
+    mean_of,
+    memorise,
+    spread_of,
+)
+from queuewatch.detectors.backlog.profile import MISSED, RISES, RUNGS, RUNS, STALL, rung_of
+from queuewatch.detectors.backlog.stairs import (
+    STAIRS,
+    add_stair,
+    low_point,
+    note_open_stays,
+    stay_above,
+)
+from queuewatch.detectors.charts.peaks import caution
+from queuewatch.detectors.compiled import inline_routine, routine
+from queuewatch.detectors.copying import clear_record
+
+BATCH = 32  # Samples that are learned at a time.
+_USUAL = 0.5  # Standard deviations above the mean up to which a level is plainly no backlog.
+# A bound is also this many standard deviations beyond the record, and as many rises. That is for
+# queues near capacity, whose excursions have long tails. It shrinks to 1 as the record outgrows
+# the time between false alarms.
+_SIGMAS, _SIGMAS_SLOPE = 3.5, 3.4
+_HASTE = 0.85  # The margin in duration.
+_FEW_JOBS = 16
+_FIRST_JOB = 2  # Samples for which one job may wait in a queue that has never moved.
+
+LADDER = record(
+    last="f8",
+    mean="f8",
+    usual="f8",  # No backlog is this low.
+    foot="f8",  # Rises count above this level. Below it, they may be the way back from a dip.
+    dip="f8",  # The bound below.
+    runs=("f8", RUNS),  # As they stand now.
+    flow_samples="f8",  # Samples that came with flows.
+    renewed_at="f8",  # The age of the memory when the bounds were set.
+    bounds=BOUNDS,
+    stairs=STAIRS,
+    pending=STRETCH,
+    memory=MEMORY,
+)
+
+
+@routine
+def start_ladder(ladder: Record, value: float) -> None:
+    ladder.last, ladder.mean, ladder.usual, ladder.dip = value, value, value, -math.inf
+    lift_bounds(ladder.bounds)
+    clear_stretch(ladder.pending)
+
+
+@inline_routine
+def climb(ladder: Record, value: float) -> None:
+    """Take the next sample."""
+    step, ladder.last = value - ladder.last, value
+    add_sample(ladder.pending, value, step)
+    add_stair(ladder.stairs, value, ladder.pending.profile)
+    set_run(ladder, RISES, (ladder.runs[RISES] + (step > 0)) * (step >= 0))
+
+
+@inline_routine
+def set_run(ladder: Record, run: int, length: float) -> None:
+    """A run joins the record when it ends, so that it cannot raise its own bound."""
+    ended = ladder.runs[run] * (length < ladder.runs[run])
+    ladder.pending.profile.runs[run] = max(ladder.pending.profile.runs[run], ended)
+    ladder.runs[run] = length
+
+
+@inline_routine
+def run_beyond(ladder: Record, times: float) -> int:
+    """The first run that is more than so many times its bound, or -1."""
+    limits = ladder.bounds.limits.runs
+    if ladder.flow_samples:
+        for run in range(STALL, RUNS):
+            if ladder.runs[run] > times * limits[run]:
+                return run
+    rising = (ladder.runs[RISES] > times * limits[RISES]) & (ladder.last > ladder.foot)
+    return RISES if rising else -1
+
+
+@inline_routine
+def is_beyond(ladder: Record, harmless: float) -> bool:
+    """Whether a run, or a stay above the `harmless` level, has passed its bound."""
+    return stair_beyond(ladder.bounds, ladder.stairs, harmless) >= 0 or run_beyond(ladder, 1.0) >= 0
+
+
+@routine
+def is_critical(ladder: Record, lasting: float, soon: float) -> bool:
+    """Whether the queue is far beyond its bounds, or work has plainly stopped moving or coming.
+
+    Unless it is vast, a backlog must also have lasted for `lasting` samples, or for `soon` if it is
+    growing.
+    """
+    whole, runs = ladder.memory.whole, ladder.runs
+    run, stay = run_beyond(ladder, FAR), stay_above(ladder.stairs, ladder.usual)
+    if runs[MISSED] > ladder.bounds.limits.runs[MISSED] or (run > RISES and runs[run] >= soon):
+        return True
+    proven = stay >= lasting or (stay >= soon and is_rising(ladder))
+    times, grain = FAR if proven else FAR**3, grain_of(whole) / ladder.bounds.haste
+    return is_far_beyond(ladder.bounds, ladder.stairs, whole.lowest, grain, times)
+
+
+@routine
+def is_rising(ladder: Record) -> bool:
+    """Whether the queue grows, from sample to sample or from one low point to the next."""
+    return bool(ladder.runs[RISES] > ladder.bounds.limits.runs[RISES] or is_growing(ladder))
+
+
+@routine
+def is_growing(ladder: Record) -> bool:
+    """Whether the low point has risen through the backlog, by more than the feed's usual swing."""
+    return low_point_rise(ladder) > swing_of(ladder) / 2
+
+
+@routine
+def low_point_rise(ladder: Record) -> float:
+    """How far the backlog's low point has risen, which sees through any sawtooth.
+
+    It is zero unless the rise is a good part of the height.
+    """
+    stay = stay_above(ladder.stairs, ladder.usual)
+    if stay < 4:
+        return 0.0
+    late, early = low_point(ladder.stairs, stay / 4), low_point(ladder.stairs, 3 * stay / 4)
+    return late - early if late - early > (late - ladder.usual) / 3 else 0.0
+
+
+@routine
+def is_few_jobs(ladder: Record, level: float) -> bool:
+    """Whether a level is only a few of the feed's smallest moves above the usual one."""
+    return bool(level - ladder.usual <= _FEW_JOBS * grain_of(ladder.memory.whole))
+
+
+@routine
+def is_modest(ladder: Record, level: float) -> bool:
+    """Whether a level is one that a busy day could bring."""
+    return is_few_jobs(ladder, level) or level - ladder.usual <= FAR * swing_of(ladder)
+
+
+@routine
+def swing_of(ladder: Record) -> float:
+    """How far above its usual level the feed has been while healthy."""
+    return float(max(ladder.memory.whole.profile.held[0] - ladder.usual, 0.0))
+
+
+@routine
+def learn_pending(ladder: Record, shortest: float, horizon: float) -> None:
+    """Add the pending samples to the record. `horizon` is the samples between false alarms."""
+    note_open_stays(ladder.stairs, ladder.pending.profile)
+    memorise(ladder.memory, ladder.pending, shortest, horizon)
+    clear_stretch(ladder.pending)
+
+
+@routine
+def close_pending(ladder: Record) -> None:
+    """Complete the pending profile with the stays and runs that are still going on."""
+    note_open_stays(ladder.stairs, ladder.pending.profile)
+    for run in range(RUNS):
+        ladder.pending.profile.runs[run] = max(ladder.pending.profile.runs[run], ladder.runs[run])
+
+
+@routine
+def forget_pending(ladder: Record) -> None:
+    """Drop what has not been learned, and every stay that began in it."""
+    clear_stretch(ladder.pending)
+    ladder.stairs.count = 0
+
+
+@routine
+def start_over(ladder: Record, shortest: float, horizon: float) -> None:
+    """Take the pending samples for all that is known: the feed has a new normal."""
+    clear_record(ladder.memory)
+    close_pending(ladder)
+    learn_pending(ladder, shortest, horizon)
+    forget_pending(ladder)
+
+
+@routine
+def renew_bounds(ladder: Record, shortest: float, horizon: float) -> None:
+    """Set the usual level and the ordinary bounds from the record."""
+    whole, limits = ladder.memory.whole, ladder.bounds.limits
+    if not whole.count:
+        return
+    ladder.mean, ladder.renewed_at = mean_of(whole), ladder.memory.age
+    ladder.usual = ladder.mean + _USUAL * spread_of(whole)
+    ladder.foot = whole.lowest if ladder.mean - whole.lowest < spread_of(whole) else ladder.usual
+    margin = margin_for(whole.count, horizon)
+    set_bounds(ladder.bounds, whole.profile, ladder.usual, margin)
+    sigmas = min(max(_SIGMAS + _SIGMAS_SLOPE * math.log(horizon / whole.count), 1.0), _SIGMAS)
+    _set_heights(ladder, margin, sigmas)
+    limits.runs[RISES] += sigmas
+    ladder.bounds.haste *= _HASTE
+    ladder.dip = ladder.mean - margin * max(ladder.mean - whole.lowest, grain_of(whole))
+    if whole.grain == math.inf:
+        for rung in range(rung_of(_FIRST_JOB) + 1):
+            limits.held[rung] = ladder.usual + margin * grain_of(whole)
+    # Flows may have joined an old stream.
+    margin = margin_for(min(whole.count, ladder.flow_samples + 1), horizon)
+    for run in range(STALL, RUNS):
+        known = ladder.flow_samples >= shortest
+        limits.runs[run] = run_bound(run, whole.profile.runs[run], margin) if known else math.inf
+
+
+@routine
+def _set_heights(ladder: Record, margin: float, sigmas: float) -> None:
+    """Only the older part of the record gets a young feed's wide margin.
+
+    Otherwise a backlog that grew in steps could raise its own bounds ahead of itself.
+    """
+    generations, whole, usual = ladder.memory.generations, ladder.memory.whole, ladder.usual
+    limits, leeway = ladder.bounds.limits.held, (MARGIN - 1) * (usual - whole.lowest)
+    for rung in range(RUNGS):
+        held, older = whole.profile.held[rung], -math.inf
+        for at in range(1 if generations[1].count else 0, GENERATIONS):
+            if generations[at].count:
+                older = max(older, generations[at].profile.held[rung])
+        grain = grain_of(whole) if held > whole.lowest else 0.0
+        height = max(margin * (older - usual), MARGIN * (held - usual), 0.0)
+        least = max(held, ladder.mean) + max(grain, sigmas * spread_of(whole))
+        limits[rung] = max(usual + leeway + height, least)
+
+
+@routine
+def margin_for(known: float, horizon: float) -> float:
+    return MARGIN * max(caution(horizon, known), 1.0)
+
+
+@routine
+def grain_of(stretch: Record) -> float:
+    """The smallest move, or one job if there has been none."""
+    return float(stretch.grain) if stretch.grain < math.inf else 1.0

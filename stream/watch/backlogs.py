@@ -1,0 +1,226 @@
+"""A stream's backlogs: when one stands out, whether a habit excuses it, and when it has drained.
+
+It raises no alarm: the incident reads its `stance`. Only this module and `precedents` write to
+`BACKLOG`.
+"""
+
+import math
+
+from queuewatch.detectors.arrays import Record, record
+from queuewatch.detectors.backlog.habits import (
+    CUSTOM,
+    DAILY,
+    OFTEN,
+    age_habits,
+    allow_for,
+    due_habit,
+    repeat_habit,
+)
+from queuewatch.detectors.backlog.ladder import (
+    BATCH,
+    LADDER,
+    close_pending,
+    forget_pending,
+    is_beyond,
+    learn_pending,
+    renew_bounds,
+    run_beyond,
+    start_over,
+)
+from queuewatch.detectors.backlog.leak import LEAK
+from queuewatch.detectors.backlog.profile import (
+    MISSED,
+    RISES,
+    RUNGS,
+    STALL,
+    rung_of,
+)
+from queuewatch.detectors.backlog.stairs import stay_above
+from queuewatch.detectors.compiled import routine
+from queuewatch.detectors.copying import clear_record
+from queuewatch.detectors.statistics import JUMP, TROUGH
+from queuewatch.stream.watch.findings import EXCUSED_BACKLOG, begin_finding, report
+from queuewatch.stream.watch.history import place
+from queuewatch.stream.watch.sizing import OFF, WITHOUT_ENVELOPE, matters, time_at
+from queuewatch.stream.watch.withholding import EXPECTED, NOTHING, RECURRING, SCHEDULED
+
+# The feed is within its ordinary bounds; beyond them but like a habit; beyond all; or far below.
+WITHIN, EXCUSED, BEYOND, BELOW = range(4)
+
+SUDDEN = 3  # Samples within which a rise is a spike.
+CALM = 3  # Samples in a row at the usual level that end a backlog or a dip.
+# From this age in hours the record keeps whole days, so that it knows their busy hours.
+_HOURS_FORGOTTEN = 12
+_LASTING = 32  # A level that the feed may hold for this many samples is no backlog's.
+
+BACKLOG = record(
+    stance="u1",
+    habit="i1",  # The one that excuses it, or -1 if a verdict does.
+    calm="i8",  # Samples in a row at the usual level.
+    began="i8",  # The samples at which the latest backlog or dip did, and ended.
+    ended="i8",
+    dips=("f8", OFTEN - 1),  # Samples seen at the latest dips.
+    ladder=LADDER,
+    custom=CUSTOM,
+    leak=LEAK,
+)
+
+
+@routine
+def is_learning(watch: Record, backlog: Record) -> bool:
+    return bool(backlog.ladder.stairs.seen <= watch.plan.first_backlog)
+
+
+@routine
+def follow_backlog(watch: Record, backlog: Record, scratch: Record, held: bool) -> None:
+    """Bring the stance up to date with the latest sample. Nothing is learned while `held`."""
+    ladder, stance, value = backlog.ladder, backlog.stance, backlog.ladder.last
+    if ladder.renewed_at < 0:  # It has come from an earlier release.
+        renew_ladder(watch, backlog)
+    if is_learning(watch, backlog):
+        backlog.calm = (backlog.calm + 1) * (value <= ladder.usual)
+        if ladder.pending.count >= BATCH or ladder.stairs.seen + 1 > watch.plan.first_backlog:
+            learn_samples(watch, backlog)
+            renew_ladder(watch, backlog)
+        return
+    backlog.calm = (backlog.calm + 1) * _is_calm(watch, backlog)
+    if stance != WITHIN and backlog.calm >= CALM:
+        _end(watch, backlog, scratch, held)
+    elif stance != BEYOND and stands_out(watch, backlog):
+        _stand_out(watch, backlog, held)
+    elif stance == WITHIN and value < ladder.dip and matters(watch.plan, ladder.mean, value, value):
+        backlog.stance, backlog.began, backlog.calm = BELOW, watch.index, 0
+    elif stance == WITHIN and not held and value <= ladder.usual and ladder.pending.count >= BATCH:
+        learn_samples(watch, backlog)
+
+
+@routine
+def excuse_of(backlog: Record) -> int:
+    """Why the backlog in hand raises no alarm, as a reason of `withholding`."""
+    if backlog.stance != EXCUSED:
+        return NOTHING
+    return SCHEDULED if backlog.habit > 0 else RECURRING if backlog.habit == 0 else EXPECTED
+
+
+@routine
+def usual_now(watch: Record, backlog: Record) -> float:
+    """The level that is expected at this time."""
+    at = place(watch.history, 0)
+    if watch.seasonal and not math.isnan(watch.history.excess[at]):
+        return float(
+            max(
+                watch.history.mean[at] - watch.history.excess[at],
+                watch.week.origin + watch.week.base,
+            )
+        )
+    return float(backlog.ladder.mean)
+
+
+@routine
+def accept_level(watch: Record, backlog: Record) -> None:
+    """Take the samples since the last were learned for the new normal."""
+    start_over(backlog.ladder, watch.plan.first_backlog, watch.plan.false_alarm_every)
+    clear_record(backlog.leak)
+    backlog.stance = WITHIN
+    renew_ladder(watch, backlog)
+
+
+@routine
+def refresh_bounds(watch: Record, backlog: Record) -> None:
+    """Let the bounds follow what has been learned since they were set."""
+    if backlog.stance == WITHIN and backlog.ladder.renewed_at != backlog.ladder.memory.age:
+        renew_ladder(watch, backlog)
+
+
+@routine
+def renew_ladder(watch: Record, backlog: Record) -> None:
+    """Set the ordinary bounds, less those that are left out."""
+    ladder, plan = backlog.ladder, watch.plan
+    renew_bounds(ladder, plan.first_backlog, plan.false_alarm_every)
+    if plan.without[JUMP] or plan.without[TROUGH] or plan.without[WITHOUT_ENVELOPE]:
+        for rung in range(RUNGS):
+            if plan.without[JUMP if rung <= rung_of(SUDDEN) else TROUGH]:
+                ladder.bounds.limits.held[rung] = math.inf
+        ladder.dip = -math.inf if plan.without[JUMP] else ladder.dip
+        if plan.without[TROUGH] or plan.without[WITHOUT_ENVELOPE]:
+            ladder.bounds.limits.runs[RISES] = math.inf
+
+
+@routine
+def learn_samples(watch: Record, backlog: Record) -> None:
+    ladder, plan, hour = backlog.ladder, watch.plan, watch.plan.longest_window
+    shortest, horizon = plan.first_backlog, plan.false_alarm_every
+    if plan.seasons != OFF and ladder.memory.age >= _HOURS_FORGOTTEN * hour:
+        shortest = max(shortest, min(DAILY * hour, horizon))
+    learn_pending(ladder, shortest, horizon)
+    age_habits(backlog.custom, ladder.stairs.seen, horizon, watch.hours_per_sample)
+
+
+@routine
+def stands_out(watch: Record, backlog: Record) -> bool:
+    """Whether the latest sample is beyond the bounds, and matters to the user."""
+    ladder = backlog.ladder
+    beyond = is_beyond(ladder, _harmless_level(watch, backlog))
+    return beyond and matters(watch.plan, ladder.mean, ladder.last, ladder.last)
+
+
+@routine
+def _harmless_level(watch: Record, backlog: Record) -> float:
+    """The level up to which there is no backlog. It is higher in a feed's busy hours."""
+    ladder = backlog.ladder
+    if not watch.seasonal:
+        return float(ladder.usual)
+    busy = usual_now(watch, backlog) + ladder.usual - ladder.mean
+    return float(max(ladder.usual, min(busy, ladder.bounds.limits.held[rung_of(_LASTING)])))
+
+
+@routine
+def _is_calm(watch: Record, backlog: Record) -> bool:
+    ladder, level = backlog.ladder, backlog.ladder.usual
+    if backlog.stance == BELOW:
+        return bool(ladder.last >= min(ladder.mean - 2 * (level - ladder.mean), ladder.mean))
+    if backlog.stance == BEYOND and ladder.runs[RISES] < CALM:
+        level = _harmless_level(watch, backlog)
+    runs, limits = ladder.runs, ladder.bounds.limits.runs
+    flowing = runs[MISSED] <= limits[MISSED] / 2 and runs[STALL] <= limits[STALL] / 2
+    return bool(ladder.last <= level and flowing and run_beyond(ladder, 1.0) < 0)
+
+
+@routine
+def _stand_out(watch: Record, backlog: Record, held: bool) -> None:
+    """The feed has passed its bounds. Try those of the habit that is due."""
+    ladder = backlog.ladder
+    if backlog.stance != EXCUSED and not held:  # Under an open incident, it is the same one.
+        backlog.began = watch.index + 1 - int(max(stay_above(ladder.stairs, ladder.usual), 1))
+    start, now = clock_hour(watch, backlog.began), clock_hour(watch, watch.index)
+    backlog.habit = -1 if watch.plan.always_alarm else due_habit(backlog.custom, start, now)
+    renew_ladder(watch, backlog)
+    allow_for(backlog.custom, backlog.habit, ladder.bounds, ladder.usual)
+    backlog.stance, backlog.calm = BEYOND if stands_out(watch, backlog) else EXCUSED, 0
+
+
+@routine
+def _end(watch: Record, backlog: Record, scratch: Record, held: bool) -> None:
+    ladder, finding = backlog.ladder, scratch.finding
+    close_pending(ladder)
+    if backlog.stance == EXCUSED and not held:
+        if backlog.habit >= 0:
+            habit = backlog.custom.habits[backlog.habit]
+            repeat_habit(habit, ladder.pending.profile, ladder.stairs.seen)
+        begin_finding(finding, time_at(watch.plan, watch.index), watch.index)
+        finding.change_time, finding.cause = time_at(watch.plan, backlog.began), excuse_of(backlog)
+        finding.after = ladder.pending.profile.held[0]
+        for rung in range(RUNGS):
+            finding.after = max(finding.after, ladder.pending.profile.held[rung])
+        report(scratch.findings, finding, EXCUSED_BACKLOG)
+        forget_pending(ladder)
+    backlog.stance, backlog.ended, ladder.stairs.count = WITHIN, watch.index, 0
+    renew_ladder(watch, backlog)
+
+
+@routine
+def clock_hour(watch: Record, index: int) -> float:
+    """The hour on the local clock, or NaN for a feed that is not to follow one."""
+    if watch.plan.seasons == OFF:
+        return math.nan
+    return float(watch.first_hour + index * watch.hours_per_sample)

@@ -1,0 +1,105 @@
+"""Questions about an open incident: is it worse than was said, and is it over?"""
+
+from queuewatch.detectors.arrays import Record
+from queuewatch.detectors.backlog.course import is_resting, is_worse
+from queuewatch.detectors.backlog.ladder import (
+    is_few_jobs,
+    is_growing,
+    run_beyond,
+    swing_of,
+)
+from queuewatch.detectors.backlog.profile import RISES, STALL
+from queuewatch.detectors.compiled import routine
+from queuewatch.stream.watch.backlogs import (
+    CALM,
+    WITHIN,
+    stands_out,
+)
+from queuewatch.stream.watch.describing import (
+    backlog_cause,
+    severity_of,
+)
+from queuewatch.stream.watch.findings import (
+    CONSUMERS_STOPPED,
+    CRITICAL,
+    GROWING_BACKLOG,
+    MORE_TRAFFIC,
+    SLOWER_SERVICE,
+    SPIKE,
+    UNKNOWN,
+    WARNING,
+)
+from queuewatch.stream.watch.gauges import is_draining
+from queuewatch.stream.watch.incident import (
+    MOST_TOLD,
+    Phase,
+    is_over_limit,
+)
+from queuewatch.stream.watch.sizing import time_at
+
+_EBB = 16  # Samples for which a short queue may be at a low ebb.
+
+
+@routine
+def is_news(watch: Record, backlog: Record, incident: Record, meter: Record) -> bool:
+    """Whether a backlog that is beyond its bounds says more than the incident's alarms have."""
+    if incident.phase == Phase.PILED_UP.value:
+        return _has_worsened(watch, backlog, incident, meter)
+    return incident.phase != Phase.CHANGED.value or _outgrows_change(watch, backlog, incident)
+
+
+@routine
+def _outgrows_change(watch: Record, backlog: Record, incident: Record) -> bool:
+    """Whether a backlog is more than the change that has been reported would bring anyway."""
+    ladder, told = backlog.ladder, incident.latest
+    if incident.severity < WARNING or not told.rising or run_beyond(ladder, 1.0) > RISES:
+        return True
+    tallest = ladder.bounds.limits.held[0] + max(told.after - ladder.mean, 0.0)
+    runs_away = run_beyond(ladder, 1.0) == RISES and is_growing(ladder)
+    return ladder.last > tallest or runs_away or severity_of(watch, backlog, incident) == CRITICAL
+
+
+@routine
+def _has_worsened(watch: Record, backlog: Record, incident: Record, meter: Record) -> bool:
+    ladder, course = backlog.ladder, incident.course
+    if not stands_out(watch, backlog):
+        return False
+    if is_worse(course, ladder.last, ladder.usual, swing_of(ladder)):
+        return True
+    if is_draining(backlog, incident) and not is_resting(course):
+        return False
+    if incident.severity < CRITICAL and severity_of(watch, backlog, incident) == CRITICAL:
+        return True
+    # One alarm is kept in hand for the rise to critical.
+    told_enough = incident.alarms + (incident.severity < CRITICAL) >= MOST_TOLD
+    if told_enough or course.since_peak or course.samples < watch.plan.soon:
+        return False
+    return not is_over_limit(incident) and _is_better_cause(watch, backlog, incident, meter)
+
+
+@routine
+def _is_better_cause(watch: Record, backlog: Record, incident: Record, meter: Record) -> bool:
+    cause, told = backlog_cause(watch, backlog, incident, meter), incident.latest.cause
+    if cause == GROWING_BACKLOG:  # Any alarm but a spike's has given the growth.
+        return bool(told == SPIKE)
+    if cause == CONSUMERS_STOPPED:
+        return bool(told != cause and run_beyond(backlog.ladder, 1.0) == STALL)
+    return cause not in (told, UNKNOWN, SPIKE) and told not in (MORE_TRAFFIC, SLOWER_SERVICE)
+
+
+@routine
+def has_ended(watch: Record, backlog: Record, incident: Record) -> bool:
+    clear = not time_at(watch.plan, watch.index) - incident.passed_at <= incident.patience
+    lingered = watch.index - backlog.ended >= max(incident.linger, _doubt(watch, backlog, incident))
+    return bool(clear and lingered and backlog.stance == WITHIN and backlog.calm >= CALM)
+
+
+@routine
+def _doubt(watch: Record, backlog: Record, incident: Record) -> float:
+    """The samples for which a queue that looks drained may only be at a low ebb."""
+    if not incident.piled_up or not incident.latest.rising:
+        return 0.0
+    longest = watch.plan.lasting / 2 - CALM
+    if is_few_jobs(backlog.ladder, incident.course.peak):  # They are often all gone by chance.
+        longest = max(longest, _EBB)
+    return float(min((backlog.ended - backlog.began) / 4, longest))
