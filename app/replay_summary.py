@@ -3,13 +3,20 @@
 from collections import Counter
 from collections.abc import Sequence
 
+import numpy as np
+
 from queuewatch.printing import format_time
 from queuewatch.replay import Outcome
 from queuewatch.stream.durations import format_duration
 from queuewatch.stream.files.names import counted, listing
+from queuewatch.stream.views import SEVERITIES, WITHHELD
+from queuewatch.stream.watch.phrases import amount
 
 # With more streams than this, they are summed up instead of described one by one.
 _MOST_DESCRIBED = 20
+_MOST_EXCUSED = 20  # Listed for one stream.
+# A peak of this many times the usual length, while learning, may well have been an incident.
+_SUSPECT_PEAK = 20
 
 
 def summary(outcomes: Sequence[Outcome], timezone: str) -> list[str]:
@@ -57,9 +64,12 @@ def _describe(outcome: Outcome, timezone: str) -> list[str]:
         grid = f", on a grid of {format_duration(status.interval)}"
         grid += f" that is {gaps:.0%} gaps" if gaps else ""
     period = _period(times[0], times[-1], timezone)
+    details = (
+        [_shortfall(outcome)] if status.progress < 1 else [_verdict(outcome), *_usual(outcome)]
+    )
     return [
         f"{status.name}: {counted(len(times), 'sample')} {period}{grid}.",
-        f"  {_shortfall(outcome) if status.progress < 1 else _verdict(outcome)}",
+        *(f"  {line}" for line in details + _excused(outcome, timezone)),
     ]
 
 
@@ -71,10 +81,16 @@ def _period(first: float, last: float, timezone: str) -> str:
 
 
 def _tally(outcomes: Sequence[Outcome]) -> str:
-    kinds = Counter(event.type for outcome in outcomes for event in outcome.events)
-    alarms = kinds.pop("alarm", 0)
-    others = (f"{count:,} {kind}" for kind, count in kinds.items())
-    return ", ".join([counted(alarms, "alarm") if alarms else "No alarm", *others])
+    events = [event for outcome in outcomes for event in outcome.events]
+    kinds, severities = Counter(e.type for e in events), Counter(e.severity for e in events)
+    alarms = "No alarm"
+    if count := kinds.pop("alarm", 0):
+        ranked = (f"{severities[each]:,} {each}" for each in SEVERITIES[::-1] if severities[each])
+        alarms = f"{counted(count, 'alarm')} ({', '.join(ranked)})"
+    others = [f"{count:,} {kind}" for kind, count in kinds.items()]
+    if excused := sum(len(outcome.excused) for outcome in outcomes):
+        others.append(f"{excused:,} excused")
+    return ", ".join([alarms, *others])
 
 
 def _verdict(outcome: Outcome) -> str:
@@ -95,9 +111,48 @@ def _verdict(outcome: Outcome) -> str:
     return " ".join(sentences)
 
 
+def _usual(outcome: Outcome) -> list[str]:
+    """What the learning period held. Nothing in it was judged, so "no alarm" needs this said."""
+    feed, status, settings = outcome.feed, outcome.status, outcome.settings
+    if outcome.before or not status.learn_points or not status.interval:
+        return []
+    values = feed.values[feed.times <= feed.times[0] + status.learn_points * status.interval]
+    if settings.negative != "keep":
+        values = values.clip(0) if settings.negative == "zero" else values[values >= 0]
+    if not len(values):
+        return []
+    level, peak = float(np.median(values)), float(values.max())
+    line = f"Learned as usual in that time: a length of about {amount(level)}"
+    line += f", and up to {amount(peak)}." if amount(peak) != amount(level) else "."
+    if peak > _SUSPECT_PEAK * max(level, 1) and settings.max_length is None:
+        line += " If that peak was an incident, its like may be missed: give --max-length."
+    return [line]
+
+
+def _excused(outcome: Outcome, timezone: str) -> list[str]:
+    """The backlogs that would have been alarms, had their kind not come before."""
+    longest = sorted(outcome.excused, key=lambda each: each.start - each.end)[:_MOST_EXCUSED]
+    lines = []
+    for reason in dict.fromkeys(each.reason for each in longest):
+        lines.append(f"Excused: {WITHHELD[reason]}")
+        lines += [
+            f"  {format_time(each.start, timezone)}  for {format_duration(each.end - each.start)}, "
+            f"reaching {amount(each.peak)}"
+            for each in sorted(longest, key=lambda each: each.start)
+            if each.reason == reason
+        ]
+    if more := len(outcome.excused) - len(longest):
+        lines.append(f"  and {more:,} no longer than these, which --report lists")
+    return lines
+
+
 def _shortfall(outcome: Outcome) -> str:
     status = outcome.status
+    # A stated limit raises an alarm from the first sample on.
+    limited = outcome.settings.max_length is not None or outcome.settings.max_wait is not None
     start = "Too short to raise an alarm"
+    if limited:
+        start = f"{_tally([outcome])}. Too short to raise an alarm for anything but a limit"
     if not status.interval or not status.learn_points or status.samples < 2:
         return f"{start}: learning needs a hundred samples or more. Export a longer period."
     needed = format_duration(status.learn_points * status.interval)

@@ -70,9 +70,10 @@ def combine(
             apart.append(name)
     if joined:
         twice = f", with {counted(shared, 'shared sample')} taken once" if shared else ""
+        goes = "goes on from file to file, and is"
+        goes = goes if len(joined) == 1 else "go on from file to file, and each is"
         notes.append(
-            f"{listing(joined)} goes on from file to file, and is replayed as one stream{twice}; "
-            "--per-file keeps files apart"
+            f"{listing(joined)} {goes} replayed as one stream{twice}; --per-file keeps files apart"
         )
     if apart and not per_file:
         notes.append(

@@ -2,6 +2,7 @@ import contextlib
 import gzip
 import json
 import os
+import re
 import subprocess
 import sys
 from datetime import datetime
@@ -14,6 +15,7 @@ from click.testing import CliRunner
 
 from queuewatch import Engine
 from queuewatch.cli.main import main
+from queuewatch.stream.durations import parse_duration
 
 START = 1_729_900_800  # The day before the clocks go back in Europe.
 STEP = 60
@@ -230,3 +232,45 @@ def test_the_example(tmp_path):
     done = subprocess.run(["sh", script], cwd=tmp_path, env=environment, capture_output=True)
     assert done.returncode == 0, done.stderr
     assert '"type":"alarm"' in (tmp_path / "events.jsonl").read_text()
+
+
+def bursts(path, starts):
+    """A short queue with the same backlog, of 5,000 and for ten minutes, at each of `starts`."""
+    lag = np.random.default_rng(0).poisson(20, len(TIMES))
+    for start in starts:
+        lag[start : start + 10] = np.linspace(5_000, 500, 10)
+    return write(path, lag=lag)
+
+
+def test_it_says_what_it_learned_as_usual(tmp_path, feed):
+    learned, printed = lengths(0)[:129], replay(feed).stdout
+    assert "The first 2.1h" in printed
+    assert f"a length of about {np.median(learned):g}, and up to {learned.max()}.\n" in printed
+    spiky = bursts(tmp_path / "spiky.csv", range(5, 3_000, 40))
+    printed = replay(spiky).stdout
+    assert "and up to 5,000. If that peak was an incident" in printed
+    assert "No alarm" in printed
+    assert "critical alarm up" in replay(spiky, "--max-length", 1_000).stdout
+
+
+def test_backlogs_that_recur_are_announced_and_then_listed(tmp_path):
+    starts = [400, 690, 1_010, 1_270, 1_600, 1_880, 2_210, 2_490, 2_800]
+    path = bursts(tmp_path / "bursts.csv", starts)
+    found, printed = events(path), replay(path, "--report", tmp_path / "out.html").stdout
+    [recurring] = [event for event in found if event["type"] == "recurring"]
+    later = [time for time in TIMES[starts] if time > recurring["time"]]
+    assert recurring["summary"] in printed
+    assert f"1 recurring, {len(later)} excused" in printed
+    listed = re.findall(r"^    (.{19})  for (\S+), reaching 5,000$", printed, re.MULTILINE)
+    for (began, lasted), peak in zip(listed, later, strict=True):
+        assert 0 <= peak - datetime.fromisoformat(f"{began}Z").timestamp() < parse_duration(lasted)
+    assert (tmp_path / "out.html").read_text().count('"peak":5000.0,"reason"') >= len(later)
+    every = replay(path, "--recurring", "alarm").stdout
+    assert "xcused" not in every
+    assert every.count("alarm up") >= len(starts)
+
+
+def test_a_limit_holds_in_a_file_that_is_too_short_for_anything_else(tmp_path):
+    path = write(tmp_path / "short.csv", slice(30), lag=np.arange(len(TIMES)))
+    printed = replay(path, "--max-length", 25).stdout
+    assert "1 alarm (1 critical). Too short to raise an alarm for anything but a limit" in printed
