@@ -18,6 +18,7 @@ from queuewatch.stream.settings import Settings
 from queuewatch.stream.state.migrations import upgrade
 from queuewatch.stream.state.readings import (
     as_trace,
+    count_dropped,
     read_overview,
     read_points,
     read_status,
@@ -29,7 +30,7 @@ from queuewatch.stream.state.snapshots import StateMismatch, pack, require_fit, 
 from queuewatch.stream.timing.calendars import SPAN, calendar
 from queuewatch.stream.timing.held_flows import FLOWS
 from queuewatch.stream.values import as_values
-from queuewatch.stream.views import Overview, Status, Trace
+from queuewatch.stream.views import DROPPED, Overview, Status, Trace
 from queuewatch.stream.watch.fields import new_scratch
 from queuewatch.stream.watch.findings import EXCUSED_BACKLOG, collect
 from queuewatch.stream.watch.history import LENGTH
@@ -45,7 +46,8 @@ class Engine:
     """Watches any number of named streams. It has no clock, and is not thread-safe.
 
     The same samples give the same events, however they are cut into calls. A sample that is not
-    later than its stream's last is dropped and counted, so sending again is harmless.
+    later than its stream's last is dropped and counted, so sending again is harmless. But if such
+    samples keep pace with `now`, the sender's clock has stepped back, and the stream follows it.
 
     Args:
         settings: For all streams, or a function from a stream's name to its own.
@@ -69,6 +71,7 @@ class Engine:
         self._rows: dict[str, int] = {}
         self._names: list[str] = []
         self._free: list[int] = []
+        self._dropped = np.zeros(len(DROPPED), np.int64)  # By removed streams, less by loaded ones.
 
     @property
     def rows(self) -> Mapping[str, int]:
@@ -93,6 +96,7 @@ class Engine:
         """Forget a stream."""
         row = self._rows.pop(name)
         self._drop_flows(row)
+        self._dropped += count_dropped(self._streams[row])
         self._bytes(row)[:] = 0
         self._free.append(row)
 
@@ -184,6 +188,11 @@ class Engine:
         rows = np.fromiter(self._rows.values(), np.int64, len(self._rows))
         return read_overview(self._tables(), list(self._rows), rows)
 
+    def dropped(self) -> dict[str, int]:
+        """How many of the samples fed to this engine were not used, by reason."""
+        counts = self._dropped + count_dropped(self._streams)
+        return dict(zip(DROPPED, counts.tolist(), strict=True))
+
     def recent(self, name: str) -> tuple[Floats, Floats, Trace]:
         """The times and values of a stream's latest points, and its latest windows."""
         stream = self._streams[self._rows[name]]
@@ -205,6 +214,7 @@ class Engine:
         require_fit(name, stored[0], given[0])
         row = self._rows[name] if name in self._rows else self._claim(name)
         self._drop_flows(row)
+        self._dropped += count_dropped(self._streams[row]) - count_dropped(stored)
         self._bytes(row)[:] = stored.view(np.uint8)
         if len(flows):
             at = self._add_flows(row)
@@ -222,6 +232,7 @@ class Engine:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._on_excused, self._flows, self._free_flows = None, np.zeros(1, FLOWS), []
+        self._dropped = np.zeros(len(DROPPED), np.int64)
         vars(self).update(state, _scratch=new_scratch(), _given={})
         self._streams = upgrade(self._streams, STREAM)
         for row in self._rows.values():  # Another release may have had other limits.
@@ -291,10 +302,11 @@ class Engine:
         events = []
         for finding in collect(self._scratch["findings"][0]):
             name = self._names[finding["row"]]
+            shift = float(self._streams["clock"]["shift"][finding["row"]])
             if finding["type"] != EXCUSED_BACKLOG:
-                events.append(as_event(name, finding))
+                events.append(as_event(name, finding, shift))
             elif self._on_excused:
-                self._on_excused(as_excused(name, finding))
+                self._on_excused(as_excused(name, finding, shift))
         return events
 
 

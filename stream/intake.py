@@ -7,20 +7,36 @@ from queuewatch.detectors.compiled import inline_routine, kernel, routine
 from queuewatch.detectors.copying import clear_record
 from queuewatch.detectors.flows.meter import read_flows
 from queuewatch.stream.durations import HOUR
-from queuewatch.stream.state.record import KEEP, ZERO, apply_limits, apply_settings, silence_limit
+from queuewatch.stream.state.record import (
+    KEEP,
+    ZERO,
+    apply_limits,
+    apply_settings,
+    long_wait,
+    silence_limit,
+)
 from queuewatch.stream.timing.calendars import EPOCH_HOUR, find_span
 from queuewatch.stream.timing.grid import SAMPLES_TO_INFER, lay_grid, place_sample
 from queuewatch.stream.timing.held_flows import flows_at, hold_flows
-from queuewatch.stream.timing.liveness import go_stale, is_frozen, resume
+from queuewatch.stream.timing.liveness import go_stale, is_frozen, lasting_reason, note_drop, resume
 from queuewatch.stream.timing.ordering import (
     CAPACITY,
     drop_outrider,
+    is_waiting,
+    newest_time,
     oldest_time,
     take_oldest,
     wait,
 )
+from queuewatch.stream.timing.sender_clock import (
+    follow_step,
+    hold,
+    is_from_before_the_step,
+    is_held_too_long,
+    keeps_pace,
+)
 from queuewatch.stream.watch.deciding import pass_limit
-from queuewatch.stream.watch.findings import nearly_full
+from queuewatch.stream.watch.findings import ALL_LATE, NO_VALUES, SILENCE, nearly_full
 from queuewatch.stream.watch.incident import Phase, is_open
 from queuewatch.stream.watch.observing import LARGEST_VALUE, note_flows, observe
 from queuewatch.stream.watch.seasons import hour_of_week
@@ -31,6 +47,7 @@ _FAR_BEHIND = 1_000_000  # Intervals. A first sample further behind the second h
 _FEWEST_TO_INFER = 3  # Samples, when a feed has fallen silent.
 _MOST_FILLED = 1_000_000  # Points that one gap may be filled with; the rest are missing.
 _ZEROS_LAG = 3  # Intervals by which zeros that the clock fills in stay behind it.
+_TAKEN, _HELD, _DROPPED = range(3)  # What becomes of a sample.
 
 
 @kernel
@@ -45,15 +62,87 @@ def take_samples(tables: Record, rows: Integers, samples: Record, now: float) ->
     while taken < len(times) and not nearly_full(scratch.findings):
         scratch.findings.row = rows[min(taken, len(rows) - 1)]
         stream = streams[scratch.findings.row]
-        flows, time = all_flows[stream.flows], min(max(times[taken], -LARGEST_VALUE), LARGEST_VALUE)
-        if not math.isnan(now) and (time != stream.grid.last_time or not stream.grid.interval):
-            stream.heard = now
-        in_time = time > stream.grid.last_time or not stream.grid.interval
+        flows, value = all_flows[stream.flows], values[taken]
+        time = min(max(times[taken], -LARGEST_VALUE), LARGEST_VALUE) + stream.clock.shift
+        if value < 0 and stream.given.negative != KEEP:
+            value = 0.0 if stream.given.negative == ZERO else math.nan
+        stream.samples += 1
+        stream.no_value += math.isnan(value)
+        fate = _TAKEN
+        if not math.isnan(now):
+            if _is_as_expected(stream, time, value):
+                stream.heard = now
+            else:
+                time, fate = _check_clock(stream, flows, scratch, spans, time, value, now)
+        in_time = fate != _DROPPED and (time > stream.grid.last_time or not stream.grid.interval)
         if len(figures) and stream.flows and in_time:
             hold_flows(flows.held, time, figures[taken])
-        _take(stream, flows, scratch, spans, time, values[taken])
+        if fate == _TAKEN:
+            _take(stream, flows, scratch, spans, time, value)
         taken += 1
     return taken
+
+
+@inline_routine
+def _is_as_expected(stream: Record, time: float, value: float) -> bool:
+    """Whether a sample simply follows the last. Nearly all do."""
+    grid, clock = stream.grid, stream.clock
+    unsettled = clock.repeating or clock.held or stream.drops.reason or stream.waiting.count
+    follows = 0 < time - grid.last_time <= grid.max_gap and not math.isnan(value)
+    return not grid.interval or (follows and not unsettled)
+
+
+@routine
+def _check_clock(
+    stream: Record,
+    flows: Record,
+    scratch: Record,
+    spans: Record,
+    time: float,
+    value: float,
+    now: float,
+) -> tuple[float, int]:
+    """Hold a sample's time against the caller's clock. Returns its true time, and its fate."""
+    clock, waiting, silence = stream.clock, stream.waiting, now - stream.heard
+    newest = max(stream.grid.last_time, newest_time(waiting))
+    if time != newest:  # A mere repeat is no sign of life.
+        stream.heard = now
+    if time <= stream.grid.last_time or is_from_before_the_step(stream, time, newest, now):
+        if not keeps_pace(stream, time, now, _longest_lack(stream, ALL_LATE)):
+            return time, _drop_late(stream, newest, now)
+        stream.stray, clock.held = stream.stray + clock.held, 0
+        time = follow_step(stream, time, newest, now)
+        silence = time - newest
+    elif is_waiting(waiting, time):
+        return time, _drop_late(stream, newest, now)
+    clock.behind = False
+    if math.isnan(value):
+        note_drop(stream.drops, NO_VALUES, newest, now)
+    else:
+        stream.drops.reason = SILENCE
+    reach = stream.given.lateness + _reach_now(stream)
+    if clock.held and time < clock.held_time[0] - reach:  # The sender's clock is right again.
+        stream.stray, clock.held = stream.stray + clock.held, 0
+    has_leapt = clock.held or (time - newest - silence > reach and not stream.doubtful)
+    if has_leapt and hold(clock, time, value, now):
+        return time, _HELD
+    _believe_leap(stream, flows, scratch, spans)
+    return time, _TAKEN
+
+
+@routine
+def _drop_late(stream: Record, newest: float, now: float) -> int:
+    stream.late += 1
+    note_drop(stream.drops, ALL_LATE, newest, now)
+    return _DROPPED
+
+
+@routine
+def _believe_leap(stream: Record, flows: Record, scratch: Record, spans: Record) -> None:
+    clock = stream.clock
+    for at in range(clock.held):
+        _admit(stream, flows, scratch, spans, clock.held_time[at], clock.held_value[at])
+    clock.held = 0
 
 
 @inline_routine
@@ -61,9 +150,6 @@ def _take(
     stream: Record, flows: Record, scratch: Record, spans: Record, time: float, value: float
 ) -> None:
     grid = stream.grid
-    stream.samples += 1
-    if value < 0 and stream.given.negative != KEEP:
-        value = 0.0 if stream.given.negative == ZERO else math.nan
     direct = grid.interval > 0 and not (stream.waiting.count or stream.given.lateness)
     if direct and 0 < time - grid.last_time <= grid.max_gap and not stream.doubtful:
         stream.newest_time, stream.newest_value = time, value
@@ -85,9 +171,17 @@ def pass_time(tables: Record, first: int, end: int, now: float) -> int:
             return row
         stream, scratch.findings.row = streams[row], row
         silence, grid, over = now - stream.heard, stream.grid, now == math.inf
-        if not stream.open or not (over or silence > _patience(stream)):
+        if not stream.open:
             continue
         flows = all_flows[stream.flows]
+        if stream.clock.held:
+            if not is_held_too_long(stream.clock, now) and silence <= stream.liveness.stale_after:
+                continue
+            _believe_leap(stream, flows, scratch, spans)
+        if stream.drops.reason and not over:
+            _notice_drops(stream, flows, scratch, spans, now)
+        if not (over or silence > _patience(stream)):
+            continue
         if stream.waiting.count:
             _release(stream, flows, scratch, spans, math.inf)
         if over:
@@ -99,8 +193,21 @@ def pass_time(tables: Record, first: int, end: int, now: float) -> int:
             if point >= grid.next_point:
                 _advance(stream, flows, scratch, spans, grid.origin + point * grid.interval, 0.0)
         elif silence > stream.liveness.stale_after:
-            _notice_silence(stream, scratch, spans, grid.last_time + silence)
+            reason, last = lasting_reason(stream.drops, now), grid.last_time
+            _notice_lack(stream, scratch, spans, last, last + silence, reason)
     return end
+
+
+@routine
+def _notice_drops(
+    stream: Record, flows: Record, scratch: Record, spans: Record, now: float
+) -> None:
+    """Go stale if samples keep coming and none can be used."""
+    drops, reason = stream.drops, lasting_reason(stream.drops, now)
+    if reason != SILENCE and now - drops.first_at > _longest_lack(stream, reason):
+        _release(stream, flows, scratch, spans, drops.after)
+        until = drops.after + now - drops.first_at
+        _notice_lack(stream, scratch, spans, drops.after, until, reason)
 
 
 @routine
@@ -149,6 +256,7 @@ def _rethink_grid(stream: Record) -> None:
         clear_record(stream.grid)
         clear_record(stream.liveness)
         clear_record(stream.waiting)
+        clear_record(stream.drops)
         clear_record(watch)
         clear_record(stream.backlog)
         apply_limits(stream)
@@ -179,10 +287,7 @@ def _release(stream: Record, flows: Record, scratch: Record, spans: Record, unti
             stream.late += 1
             continue
         _end_doubt(stream, flows, scratch, spans, time)
-        reach = _reach(stream)
-        if stream.liveness.stale:  # A gap that the clock has seen too is doubted only if vast.
-            reach = max(reach, _FAR_AHEAD * grid.interval)
-        if time - grid.last_time > reach:
+        if time - grid.last_time > _reach_now(stream):
             stream.doubtful, stream.doubtful_time, stream.doubtful_value = True, time, value
         else:
             _cross_gap(stream, flows, scratch, spans, time, value)
@@ -193,6 +298,12 @@ def _reach(stream: Record) -> float:
     """How far ahead a sample may be and be believed without a second one."""
     grid = stream.grid
     return float(max(min(stream.liveness.stale_after, _FAR_AHEAD * grid.interval), grid.max_gap))
+
+
+@routine
+def _reach_now(stream: Record) -> float:
+    """A gap that the clock has seen too is doubted only if vast."""
+    return max(_reach(stream), _FAR_AHEAD * float(stream.grid.interval) * stream.liveness.stale)
 
 
 @routine
@@ -224,16 +335,27 @@ def _cross_gap(
 
 
 @routine
-def _notice_silence(stream: Record, scratch: Record, spans: Record, until: float) -> None:
-    """Go stale, unless a quiet period excuses the silence."""
-    since = stream.grid.last_time
-    span = find_span(spans, stream.given.calendar, since)
-    while spans[span].start < since + stream.liveness.stale_after:
+def _notice_lack(
+    stream: Record, scratch: Record, spans: Record, last: float, until: float, reason: int
+) -> None:
+    """Go stale for want of a sample after the time `last`, unless a quiet period excuses it."""
+    since, shift, limit = last, stream.clock.shift, _longest_lack(stream, reason)
+    span = find_span(spans, stream.given.calendar, since - shift)
+    while spans[span].start + shift < since + limit:
         if spans[span].quiet:
-            since = spans[span + 1].start
+            since = spans[span + 1].start + shift
         span += 1
-    if until - since > stream.liveness.stale_after and not stream.liveness.stale:
-        go_stale(stream, scratch, since)
+    if until - since > limit and not stream.liveness.stale:
+        go_stale(stream, scratch, last, since + limit, reason)
+
+
+@routine
+def _longest_lack(stream: Record, reason: int) -> float:
+    """A source that omits zeros may be silent for ever, but its samples may not all be dropped."""
+    limit = float(stream.liveness.stale_after)
+    if reason != SILENCE and limit == math.inf:
+        return long_wait(stream.given, stream.grid.interval, 0.0)
+    return limit
 
 
 @inline_routine
@@ -243,12 +365,12 @@ def _advance(
     """Move the grid on to a later sample, and observe the points that this settles."""
     grid, liveness = stream.grid, stream.liveness
     if time - grid.last_time > liveness.stale_after:
-        _notice_silence(stream, scratch, spans, time)
+        _notice_lack(stream, scratch, spans, grid.last_time, time, SILENCE)
     before = grid.last_value
     held, missing, own = place_sample(grid, time, value)
     if held or missing:
         _fill(stream, flows, scratch, spans, before, held, missing)
-    if liveness.stale:
+    if liveness.stale and not math.isnan(value):
         resume(stream, scratch, grid.next_point - own)
     if own and time + grid.interval >= stream.span_end:
         _look_at_calendar(stream, spans)
@@ -303,6 +425,7 @@ def _look_at_calendar(stream: Record, spans: Record) -> None:
     grid, watch = stream.grid, stream.watch
     time = grid.origin + watch.index * grid.interval
     if time >= stream.span_end:
-        span = find_span(spans, stream.given.calendar, time)
-        stream.span_end, stream.quiet = spans[span + 1].start, spans[span].quiet
-        watch.first_hour = (grid.origin + spans[span].utc_offset) / HOUR + EPOCH_HOUR
+        shift = stream.clock.shift
+        span = find_span(spans, stream.given.calendar, time - shift)
+        stream.span_end, stream.quiet = spans[span + 1].start + shift, spans[span].quiet
+        watch.first_hour = (grid.origin - shift + spans[span].utc_offset) / HOUR + EPOCH_HOUR

@@ -14,6 +14,9 @@ SEVERITIES: tuple[Severity, ...] = ("info", "warning", "critical")
 # What a status and an overview say of the queue itself, as `Event` describes it.
 GAUGES = ("growth", "wait", "drained_in", "limit_in", "arrival_rate", "completion_rate")
 
+# Why a sample is not used. Each is a field of `Status`.
+DROPPED = ("late", "stray", "no_value")
+
 # Why something that stood out raised no alarm.
 WITHHELD = {
     "learning": "The stream was still learning.",
@@ -44,6 +47,8 @@ class Status:
         samples: Samples taken in.
         late: Samples dropped as repeats or as later than `lateness` allows.
         stray: Samples dropped because their time was far ahead of the samples around them.
+        no_value: Samples whose value was missing.
+        clock_steps: How often the sender's clock went back, and was followed.
         points: Grid points that had a value.
         missing: Grid points that had none.
         learn_points: Grid points with a value that the first learning period needs.
@@ -69,6 +74,8 @@ class Status:
     missing: int
     learn_points: int | None
     seasonal: bool
+    no_value: int = 0
+    clock_steps: int = 0
     incident: str | None = None
     severity: Severity | None = None
     usual: float | None = None

@@ -50,6 +50,9 @@ class _DaemonCollector(Collector):
         yield _counter("samples", "Samples accepted.", {(): view.samples})
         rejected = {(reason,): count for reason, count in view.rejected.items()}
         yield _counter("rejected", "Messages refused.", rejected, "reason")
+        if view.ready:
+            dropped = {(reason,): count for reason, count in view.engine.dropped().items()}
+            yield _counter("dropped_samples", "Samples accepted but not used.", dropped, "reason")
         events = {(kind,): view.event_counts[kind] for kind in EVENT_TYPES}
         yield _counter("events", "Events raised.", events, "type")
         yield _counter("expired_streams", "Idle streams forgotten.", {(): view.expired})

@@ -8,7 +8,7 @@ from queuewatch.detectors.arrays import Floats, Integers, Record
 from queuewatch.detectors.compiled import kernel
 from queuewatch.detectors.statistics import CHARTED, NAMES
 from queuewatch.stream.state.reporting import incident_id
-from queuewatch.stream.views import GAUGES, SEVERITIES, STATES, Overview, Status, Trace
+from queuewatch.stream.views import DROPPED, GAUGES, SEVERITIES, STATES, Overview, Status, Trace
 from queuewatch.stream.watch.findings import begin_finding
 from queuewatch.stream.watch.gauges import read_gauges
 from queuewatch.stream.watch.history import LENGTH, SCORE_STEPS
@@ -55,6 +55,8 @@ def read_status(tables: Record, name: str, row: int) -> Status:
         samples=int(stream["samples"]),
         late=int(stream["late"]),
         stray=int(stream["stray"]),
+        no_value=int(stream["no_value"]),
+        clock_steps=int(stream["clock"]["steps"]),
         points=int(watch["points"]),
         missing=int(watch["index"] - watch["points"]),
         learn_points=int(watch["plan"]["first_alarm"]) if interval else None,
@@ -63,6 +65,11 @@ def read_status(tables: Record, name: str, row: int) -> Status:
         severity=SEVERITIES[now.severity[0]] if firing else None,
         **{key: _known(column[0]) for key, column in now.gauges.items()},
     )
+
+
+def count_dropped(streams: Record) -> Integers:
+    """The samples of these streams that were not used, for each of `DROPPED`."""
+    return np.array([streams[reason].sum() for reason in DROPPED])
 
 
 def read_points(stream: Record) -> tuple[Floats, Floats]:
@@ -106,7 +113,7 @@ def as_trace(rows: Floats) -> Trace:
 
 
 def time_of(stream: Record, point: Record) -> Record:
-    return stream["grid"]["origin"] + point * stream["grid"]["interval"]
+    return stream["grid"]["origin"] - stream["clock"]["shift"] + point * stream["grid"]["interval"]
 
 
 def _known(value: float) -> float | None:
@@ -132,7 +139,7 @@ def _gather(tables: Record, rows: Integers, columns: Floats) -> None:
         else:
             state = _WARNING if watch.score >= WARNING else _OK
         columns[0, i], columns[1, i], columns[2, i] = state, progress, watch.score
-        columns[3, i] = stream.newest_time if stream.samples else math.nan
+        columns[3, i] = stream.newest_time - stream.clock.shift if stream.samples else math.nan
         columns[4, i] = stream.newest_value if stream.samples else math.nan
         columns[5, i] = stream.heard
         columns[6, i] = stream.incident.severity if state == _ALARM else -1

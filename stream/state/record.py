@@ -12,8 +12,9 @@ from queuewatch.detectors.copying import clear_record, copy_record
 from queuewatch.stream.durations import DAY, HOUR
 from queuewatch.stream.settings import Negative, Settings
 from queuewatch.stream.timing.grid import GRID
-from queuewatch.stream.timing.liveness import LIVENESS
+from queuewatch.stream.timing.liveness import DROPS, LIVENESS
 from queuewatch.stream.timing.ordering import WAITING
+from queuewatch.stream.timing.sender_clock import SENDER_CLOCK
 from queuewatch.stream.watch.backlogs import BACKLOG
 from queuewatch.stream.watch.fields import WATCH
 from queuewatch.stream.watch.incident import INCIDENT
@@ -57,6 +58,8 @@ STREAM = record(
     samples="i8",
     late="i8",
     stray="i8",
+    no_value="i8",
+    drops=DROPS,
     newest_time="f8",
     newest_value="f8",
     inferred_gap="f8",
@@ -71,6 +74,7 @@ STREAM = record(
     week_zone="u4",  # The timezone of a learned week, kept while seasons are off.
     flows="i8",  # Its row in the engine's table of flows, or zero if it has had none.
     grid=GRID,
+    clock=SENDER_CLOCK,
     liveness=LIVENESS,
     watch=WATCH,
     backlog=BACKLOG,
@@ -149,9 +153,15 @@ def apply_limits(stream: Record) -> None:
 @routine
 def silence_limit(given: Record, interval: float, longest_gap: float) -> float:
     """The silence after which a stream is stale."""
-    silence = max(_STALE_INTERVALS * interval, 2 * longest_gap, _SHORTEST_SILENCE)
-    default = math.inf if given.absent_is_zero else silence + given.lateness
+    default = math.inf if given.absent_is_zero else long_wait(given, interval, longest_gap)
     return _unless_given(given.stale_after, default)
+
+
+@routine
+def long_wait(given: Record, interval: float, longest_gap: float) -> float:
+    """Longer than a working sender goes without a usable sample."""
+    silence = max(_STALE_INTERVALS * interval, 2 * longest_gap, _SHORTEST_SILENCE)
+    return float(silence + given.lateness)
 
 
 @routine

@@ -14,11 +14,12 @@ from queuewatch.stream.watch.wording import describe
 _SECONDS = Clock(timed=True)
 
 
-def as_event(name: str, finding: Finding) -> Event:
+def as_event(name: str, finding: Finding, shift: float) -> Event:
+    """Times go back by `shift` to the sender's clock. Ids do not, since that clock may repeat."""
     kind: Any = TYPES[finding["type"]]
-    fields, time = describe(finding, _SECONDS), round(finding["time"], 6)
+    fields, time = describe(finding, _SECONDS), round(finding["time"] - shift, 6)
     if "direction" in fields:
-        fields["change_time"] = round(finding["change_time"], 6)
+        fields["change_time"] = round(finding["change_time"] - shift, 6)
     if finding["type"] in (ALARM, RECOVERED, SETTLED):
         fields["incident"] = incident_id(name, finding["incident"])
     if finding["type"] == ALARM:
@@ -26,11 +27,12 @@ def as_event(name: str, finding: Finding) -> Event:
         fields |= {key: finding[key] for key in FIGURES if math.isfinite(finding[key])}
         if "extra_consumers" in fields:
             fields["extra_consumers"] = int(fields["extra_consumers"])
-    return Event(type=kind, id=_identity(kind, time, name), stream=name, time=time, **fields)
+    identity = _identity(kind, round(finding["time"], 6), name)
+    return Event(type=kind, id=identity, stream=name, time=time, **fields)
 
 
-def as_excused(name: str, finding: Finding) -> Excused:
-    start, end = round(finding["change_time"], 6), round(finding["time"], 6)
+def as_excused(name: str, finding: Finding, shift: float) -> Excused:
+    start, end = round(finding["change_time"] - shift, 6), round(finding["time"] - shift, 6)
     reason = REASONS[finding["cause"]]
     return Excused(stream=name, start=start, end=end, peak=finding["after"], reason=reason)
 

@@ -1,10 +1,10 @@
-"""Whether a feed is alive: `stale` when it is silent, `stuck` when it is frozen, then `resumed`."""
+"""Whether a feed is alive: `stale` when nothing usable comes, `stuck` when it is frozen."""
 
 import math
 
 from queuewatch.detectors.arrays import Record, record
 from queuewatch.detectors.compiled import inline_routine, routine
-from queuewatch.stream.watch.findings import RESUMED, STALE, STUCK, begin_finding, report
+from queuewatch.stream.watch.findings import RESUMED, SILENCE, STALE, STUCK, begin_finding, report
 from queuewatch.stream.watch.incident import Phase
 from queuewatch.stream.watch.sizing import time_at
 from queuewatch.stream.watch.withholding import FROZEN
@@ -27,14 +27,35 @@ LIVENESS = record(
     since="i8",  # The last point at which the feed was known to be live.
 )
 
+# The present run of samples of which none could be used.
+DROPS = record(
+    reason="u1",  # That of the latest; SILENCE if there is no such run.
+    after="f8",  # The time of the last sample that was used.
+    first_at="f8",  # On the caller's clock, like the next.
+    last_at="f8",
+)
+
 
 @routine
-def go_stale(stream: Record, scratch: Record, since: float) -> None:
-    """Report a silence, dated when it had lasted too long from the time `since`."""
+def note_drop(drops: Record, reason: int, newest: float, now: float) -> None:
+    if drops.reason == SILENCE:
+        drops.after, drops.first_at = newest, now
+    drops.reason, drops.last_at = reason, now
+
+
+@routine
+def lasting_reason(drops: Record, now: float) -> int:
+    """Why nothing is used: SILENCE, unless samples were being dropped for most of the time."""
+    return int(drops.reason) if drops.last_at - drops.first_at > now - drops.last_at else SILENCE
+
+
+@routine
+def go_stale(stream: Record, scratch: Record, last: float, due: float, reason: int) -> None:
+    """Report that nothing usable has come since the time `last`, which at `due` was too long."""
     liveness, grid = stream.liveness, stream.grid
-    liveness.stale, liveness.since = True, grid.next_point - 1
-    point = math.ceil((since + liveness.stale_after - grid.origin) / grid.interval - 1e-6)
-    _report(stream, scratch, STALE, point)
+    liveness.stale = True
+    liveness.since = grid.next_point - 1 - round(max(grid.last_time - last, 0.0) / grid.interval)
+    _report(stream, scratch, STALE, math.ceil((due - grid.origin) / grid.interval - 1e-6), reason)
 
 
 @routine
@@ -43,7 +64,7 @@ def resume(stream: Record, scratch: Record, point: int) -> None:
     if liveness.stuck:  # So that a feed for which this is usual soon stops being called stuck.
         liveness.run = min(liveness.run, _learned_run(liveness))
     liveness.stale = liveness.stuck = False
-    _report(stream, scratch, RESUMED, point)
+    _report(stream, scratch, RESUMED, point, SILENCE)
 
 
 @inline_routine
@@ -63,7 +84,7 @@ def is_frozen(stream: Record, scratch: Record, value: float) -> bool:
         if not liveness.stuck and liveness.run >= _run_limit(liveness, watch):
             liveness.stuck, liveness.since = True, watch.index - liveness.run
             watch.withheld = FROZEN
-            _report(stream, scratch, STUCK, watch.index)
+            _report(stream, scratch, STUCK, watch.index, SILENCE)
     return bool(liveness.stuck)
 
 
@@ -86,8 +107,9 @@ def _learned_run(liveness: Record) -> int:
 
 
 @routine
-def _report(stream: Record, scratch: Record, kind: int, point: int) -> None:
+def _report(stream: Record, scratch: Record, kind: int, point: int, reason: int) -> None:
     finding, plan = scratch.finding, stream.watch.plan
     begin_finding(finding, time_at(plan, point), point)
     finding.change_time, finding.after = time_at(plan, stream.liveness.since), stream.liveness.value
+    finding.cause = reason
     report(scratch.findings, finding, kind)

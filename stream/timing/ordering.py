@@ -18,11 +18,9 @@ WAITING = record(
 @routine
 def wait(waiting: Record, time: float, value: float) -> bool:
     """Sort a sample in. False if one with that time is already waiting."""
-    place = waiting.count
-    while place > 0 and waiting.time[_at(waiting, place - 1)] > time:
-        place -= 1
-    if place > 0 and waiting.time[_at(waiting, place - 1)] == time:
+    if is_waiting(waiting, time):
         return False
+    place = _place(waiting, time)
     for later in range(waiting.count, place, -1):
         to, source = _at(waiting, later), _at(waiting, later - 1)
         waiting.time[to], waiting.value[to] = waiting.time[source], waiting.value[source]
@@ -32,8 +30,19 @@ def wait(waiting: Record, time: float, value: float) -> bool:
 
 
 @routine
+def is_waiting(waiting: Record, time: float) -> bool:
+    place = _place(waiting, time)
+    return bool(place > 0 and waiting.time[_at(waiting, place - 1)] == time)
+
+
+@routine
 def oldest_time(waiting: Record) -> float:
     return float(waiting.time[waiting.first]) if waiting.count else math.inf
+
+
+@routine
+def newest_time(waiting: Record) -> float:
+    return float(waiting.time[_at(waiting, waiting.count - 1)]) if waiting.count else -math.inf
 
 
 @routine
@@ -53,6 +62,15 @@ def drop_outrider(waiting: Record, time: float, reach: float) -> bool:
     alone = waiting.time[_at(waiting, waiting.count - 1)] - time > reach
     waiting.count -= alone
     return bool(alone)
+
+
+@routine
+def _place(waiting: Record, time: float) -> int:
+    """The number of waiting samples that are no later than `time`."""
+    place = int(waiting.count)
+    while place > 0 and waiting.time[_at(waiting, place - 1)] > time:
+        place -= 1
+    return place
 
 
 @routine

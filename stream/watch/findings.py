@@ -12,6 +12,9 @@ from queuewatch.stream.views import SEVERITIES
 TYPES = ("alarm", "recovered", "settled", "stale", "stuck", "resumed", "recurring", "excused")
 ALARM, RECOVERED, SETTLED, STALE, STUCK, RESUMED, NOW_RECURRING, EXCUSED_BACKLOG = range(len(TYPES))
 
+# The `cause` of STALE: no sample comes, or all are too old, or none has a value.
+SILENCE, ALL_LATE, NO_VALUES = range(3)
+
 INFO, WARNING, CRITICAL = range(len(SEVERITIES))
 
 CAUSES: tuple[Cause, ...] = get_args(Cause)

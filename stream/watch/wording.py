@@ -10,11 +10,14 @@ from queuewatch.detectors.backlog.habits import DAILY, FIRST_DAY, WEEKLY
 from queuewatch.detectors.statistics import CHARTED, NAMES
 from queuewatch.stream.watch.findings import (
     ALARM,
+    ALL_LATE,
     CAUSES,
+    NO_VALUES,
     NOW_RECURRING,
     PRODUCERS_STOPPED,
     RECOVERED,
     SETTLED,
+    SILENCE,
     STALE,
     STUCK,
     Finding,
@@ -45,6 +48,12 @@ _WHEN = {
     DAILY: "at this time each day",
     WEEKLY: "at this time each week",
     0.0: "again and again",
+}
+_STALE = {
+    SILENCE: "No data for {}.",
+    ALL_LATE: "No new data for {}. Samples still come, but all are dropped as late or repeated: "
+    "check the sender's clock.",
+    NO_VALUES: "No data for {}. Samples still come, but none has a value.",
 }
 _STILL = 0.1  # The share of its usual movement under which a queue has as good as stopped.
 _MARKED = 0.05  # The share by which a level must differ for the difference to be worth a word.
@@ -79,7 +88,7 @@ def _sentence(finding: Finding, clock: Clock) -> str:
         when = _WHEN[finding["period"]]
         return f"{what} about {level} have come {when}, so they now count as usual."
     if kind == STALE:
-        return f"No data for {clock.duration(span)}."
+        return _STALE[finding["cause"]].format(clock.duration(span))
     if kind == STUCK:
         return f"The value has been frozen at {level} for {clock.duration(span)}."
     return f"The feed is live again after {clock.duration(span)}."

@@ -71,6 +71,8 @@ function facts(status, clock) {
     ["Missing", status.missing > 0 && `${number((100 * status.missing) / points)}% of the time`],
     ["Late or repeated", status.late > 0 && `${number(status.late)} dropped`],
     ["Far ahead in time", status.stray > 0 && `${number(status.stray)} dropped`],
+    ["Without a value", status.no_value > 0 && number(status.no_value)],
+    ["Sender's clock went back", status.clock_steps > 0 && `${number(status.clock_steps)}×`],
   ].filter(([, text]) => text);
 }
 

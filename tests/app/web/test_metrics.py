@@ -88,3 +88,12 @@ def test_the_series_of_single_streams_can_be_limited_by_state(view, get):
         metrics = scrape(get, query)
         assert not any("new" in key for key in metrics)
         assert metrics["streams", "learning"] == 1
+
+
+def test_dropped_samples_are_counted_by_reason(view, get):
+    series = [("dropped_samples_total", reason) for reason in ("late", "stray", "no_value")]
+    assert [scrape(get)[key] for key in series] == [0, 0, 0]
+    feed(view, "q", 50)
+    view.engine.feed("q", [10, 11, 12, 1e6, 50, 51], [5, 5, 5, 5, np.nan, np.nan])
+    view.engine.remove("q")
+    assert [scrape(get)[key] for key in series] == [3, 1, 2]

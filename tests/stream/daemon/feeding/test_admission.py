@@ -199,3 +199,28 @@ def test_a_silent_stream_goes_stale_then_expires_and_makes_room():
         send(daemon.listen, "new", np.ones(1), np.ones(1))
         until(lambda: daemon.status("new"))
     assert [(event.stream, event.type) for event in daemon.view.events][:1] == [("old", "stale")]
+
+
+def test_a_sender_whose_clock_steps_back_is_watched_again_and_so_after_a_restart(tmp_path):
+    rules, rng = Rules(Settings(stale_after=4)), np.random.default_rng(1)
+    history = time.time() - 0.25 * np.arange(600)[::-1], rng.normal(100, 10, 600)
+
+    def send_until(daemon, condition, level):
+        with raw_socket(daemon.listen) as publisher:
+
+            def sent():
+                body = {"time": time.time() - 3_600, "value": rng.normal(level, 10)}
+                publisher.send_multipart([b"q", json.dumps(body).encode()])
+                time.sleep(0.23)
+                return condition(daemon.status("q"))
+
+            until(sent)
+
+    with Inside(rules=rules, state=tmp_path) as daemon:
+        daemon.play("q", *history)
+        send_until(daemon, lambda status: status.clock_steps, 100)
+    with Inside(rules=rules, state=tmp_path) as daemon:
+        send_until(daemon, lambda status: status.state == "alarm", 10_000)
+        status = daemon.status("q")
+    assert status.clock_steps == 1
+    assert history[0][-1] - 3_600 < status.last_time < time.time() - 3_600
