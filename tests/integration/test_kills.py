@@ -1,28 +1,56 @@
 """Fifty times `kill -9`, at random moments of a real process that is taking in samples."""
 
-import json
 import random
 import time
 
+import msgspec
+import numpy as np
 import zmq
 
 from queuewatch.child import Child
 from queuewatch.stream.daemon.sinks.listener import Listener
+from queuewatch.stream.daemon.sources.sender import Sender
 from queuewatch.stream.daemon.store import Store
-from tests.daemons import FLAGS, PATIENCE, Server, expected, feed, free_endpoint, get, send, until
+from queuewatch.stream.engine import Engine
+from tests.daemons import FLAGS, PATIENCE, SETTINGS, Server, feed, free_endpoint, get, until
+from tests.flows import cut, flowing
 
 KILLS = 50
 # Streams that only make the journal and the snapshots larger, so that kills land inside writes.
 BALLAST = 400
 
 
+def outages():
+    """Ten stops of a queue's consumers. Its counters start again from zero after each."""
+    parts = [
+        flowing(seed, 10_000, 1.7e9 + 10_000 * seed, stop=(4_500, 6_000)) for seed in range(10)
+    ]
+    times, values, flows = zip(*parts, strict=True)
+    joined = {role: np.concatenate([part[role] for part in flows]) for role in flows[0]}
+    return np.concatenate(times), np.concatenate(values), joined
+
+
+def open_after(events):
+    """The id of each stream's incident that these events leave open."""
+    last = {event.stream: event for event in events if event.type != "recurring"}
+    return {
+        name: event.incident or event.id for name, event in last.items() if event.type == "alarm"
+    }
+
+
 def test_events_are_those_of_an_uninterrupted_run(tmp_path):
     rng = random.Random(1)
-    feeds = {f"q{seed}": feed(seed=seed, switches=19) for seed in range(3)}
-    wanted = {event.id: event for name in feeds for event in expected(name, *feeds[name])}
+    feeds = {f"q{seed}": (*feed(seed=seed, switches=19), {}) for seed in range(3)}
+    feeds["q3"] = outages()
+    engine, wanted = Engine(SETTINGS), {}
+    for name, (times, values, flows) in feeds.items():
+        wanted |= {event.id: event for event in engine.feed(name, times, values, **flows)}
+    alarms = [event for event in wanted.values() if event.type == "alarm"]
+    assert {event.stream for event in alarms} == set(feeds)
+    assert any(event.cause == "consumers_stopped" and event.wait for event in alarms)
     length, origin = len(feeds["q0"][0]), feeds["q0"][0][0]
     publish, published = free_endpoint(), []
-    saved = dict.fromkeys(feeds, 0)
+    saved, left_open = dict.fromkeys(feeds, 0), []
 
     def resume(daemon):
         """Where each feed goes on: at the saved point, or at some earlier one."""
@@ -31,6 +59,10 @@ def test_events_are_those_of_an_uninterrupted_run(tmp_path):
             count = 0 if stream["last_time"] is None else int(stream["last_time"] - origin) + 1
             assert count >= saved[stream["name"]], "something was forgotten"
             saved[stream["name"]] = count
+        incidents = get(f"{daemon.http}/api/incidents")
+        left_open.append({it["stream"]: it["id"] for it in incidents if it["stream"] in feeds})
+        stored = {event["id"] for event in get(f"{daemon.http}/api/events")}
+        assert left_open[-1] == open_after(wanted[key] for key in wanted if key in stored)
         return {name: max(0, at - rng.choice([0, 0, 30, 900])) for name, at in saved.items()}
 
     def collect(timeout):
@@ -43,11 +75,12 @@ def test_events_are_those_of_an_uninterrupted_run(tmp_path):
             socket.connect(daemon.listen)
             assert socket.poll(1000 * PATIENCE)
             for step in range(int(seconds / 0.01)):
-                for name, (times, values) in feeds.items():
+                for name, (times, values, flows) in feeds.items():
                     part = slice(places[name], places[name] + rng.randint(1, 90))
                     places[name] = part.stop
-                    body = {"time": times[part].tolist(), "value": values[part].tolist()}
-                    socket.send_multipart([name.encode(), json.dumps(body).encode()])
+                    columns = cut({"time": times, "value": values, **flows}, part)
+                    body = msgspec.json.encode({key: columns[key].tolist() for key in columns})
+                    socket.send_multipart([name.encode(), body])
                 now = ballast_from + step
                 socket.send(b"".join(b"b%d %d %d\n" % (n, n, now) for n in range(BALLAST)))
                 time.sleep(0.01)
@@ -62,11 +95,15 @@ def test_events_are_those_of_an_uninterrupted_run(tmp_path):
                 feed_for(rng.uniform(0, 1.3), daemon, resume(daemon), 200 * life)
             collect(0.05)
         assert min(saved.values()) > length / 4, "too little was saved to show anything"
+        assert sum("q3" in incidents for incidents in left_open) >= 3, "no kill was in an outage"
 
         with Child(*flags) as daemon:
             for name, at in resume(daemon).items():
-                send(daemon.listen, name, *(column[at:] for column in feeds[name]))
-            until(lambda: set(wanted) <= {document["id"] for document in hook.accepted})
+                times, values, flows = feeds[name]
+                with Sender(daemon.listen, wait=PATIENCE) as sender:
+                    sender.send(name, times[at:], values[at:], **cut(flows, slice(at, None)))
+            posted = {key for key, event in wanted.items() if event.type != "recurring"}
+            until(lambda: posted <= {document["id"] for document in hook.accepted})
             until(lambda: collect(0.05) or set(wanted) <= {event.id for event in published})
 
     with Store(tmp_path / "state") as store:
