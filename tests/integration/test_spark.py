@@ -2,17 +2,22 @@
 
 import json
 import os
+import re
 import runpy
 import sys
+from contextlib import closing
 from dataclasses import fields
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
+from confluent_kafka import Consumer, Producer, admin
 
 from queuewatch import Engine, Event, InputError, Settings
-from tests.daemons import feed, until
+from tests.daemons import PATIENCE, feed, until
 from tests.flows import flowing
+from tests.integration.brokers import KAFKA_JARS, kafka_server
 
 pyspark = pytest.importorskip("pyspark", reason="install the spark extra")
 
@@ -28,6 +33,8 @@ SETTINGS = Settings(learn=3_000)
 START = 1_700_000_000.0
 STATE_STORE = "spark.sql.streaming.stateStore.providerClass"
 STORES = "org.apache.spark.sql.execution.streaming.state"
+ROOT = Path(__file__).parents[2]
+CONNECTOR = f"spark-*-{pyspark.__version__}.jar", "kafka-clients-*.jar", "commons-pool2-*.jar"
 
 
 @pytest.fixture(scope="module")
@@ -50,6 +57,7 @@ def spark(installed, tmp_path_factory):
         "spark.driver.extraJavaOptions": quick_java,
         "spark.executor.extraJavaOptions": quick_java,
         "spark.driver.host": "127.0.0.1",
+        "spark.jars": ",".join(str(jar) for name in CONNECTOR for jar in KAFKA_JARS.glob(name)),
         "spark.sql.adaptive.enabled": "false",
         "spark.sql.execution.arrow.maxRecordsPerBatch": 4_000,
         "spark.sql.session.timeZone": "Asia/Tokyo",
@@ -208,6 +216,53 @@ def test_a_query_with_flows_restarted_in_an_outage_gives_the_engines_events(
     assert job.events() == wanted
 
 
+def test_the_manuals_kafka_job_restarted_in_an_outage_gives_the_engines_events(spark, tmp_path):
+    if not any(KAFKA_JARS.glob(CONNECTOR[0])):
+        pytest.skip(f"build/kafka has no connector for Spark {pyspark.__version__}: see pom.xml")
+    times, values, flows = flowing()
+    columns = {"value": values, "arrived": flows["arrived"], "completed": flows["completed"]}
+    messages = pd.DataFrame({"time": times, **columns}).to_json(orient="records", lines=True)
+    messages, events = messages.splitlines(), {}
+    wanted = Engine().feed("orders", times, columns.pop("value"), **columns)
+    assert wanted[0].cause == "consumers_stopped"
+    assert wanted[0].time < times[4_700] < wanted[-1].time
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/spark.md").read_text(), re.DOTALL)
+    [job] = (block for block in blocks if "kafka" in block)
+
+    def has_finished(query, count):
+        assert query.exception() is None
+        return sum(progress.numInputRows for progress in query.recentProgress) == count
+
+    def has_every_event():
+        found = [json.loads(message.value()) for message in consumer.consume(100, 0.5)]
+        events.update({event["id"]: event for event in found})
+        return not found and wanted[-1].id in events
+
+    with kafka_server(tmp_path / "kafka") as (port, *_):
+        address = {"bootstrap.servers": f"127.0.0.1:{port}"}
+        client, producer = admin.AdminClient(address), Producer(address)
+        topics = [admin.NewTopic("lengths", 2), admin.NewTopic("queue-events", 1)]
+        for made in client.create_topics(topics).values():
+            made.result()
+        job = job.replace("localhost:9092", f"127.0.0.1:{port}").replace("30 seconds", "1 second")
+        job = job.replace('"checkpoint"', repr(str(tmp_path / "checkpoint")))
+        for start, end in ((0, 4_700), (4_700, len(messages))):
+            for message in messages[start:end]:
+                producer.produce("lengths", message, key="orders")
+            assert producer.flush(PATIENCE) == 0
+            exec(job, {"spark": spark, "detect": detect})
+            [query] = spark.streams.active
+            try:
+                until(partial(has_finished, query, end - start))
+            finally:
+                query.stop()
+        settings = {"group.id": "events", "auto.offset.reset": "earliest"}
+        with closing(Consumer(address | settings)) as consumer:
+            consumer.subscribe(["queue-events"])
+            until(has_every_event)
+    assert ordered(events.values()) == ordered(map(Event.to_dict, wanted))
+
+
 def test_an_unknown_role_or_a_missing_flow_is_refused_before_anything_runs(spark):
     samples = spark.sql("select 'a' as stream, 1 as time, 1 as value")
     with pytest.raises(InputError, match="'arrivals' is not a flow"):
@@ -276,7 +331,7 @@ def test_the_wrong_state_store_is_named(spark, tmp_path):
 
 
 def test_the_example_finds_its_switch_both_ways(spark, capsys):
-    runpy.run_path(str(Path(__file__).parents[2] / "examples" / "spark_job.py"))
+    runpy.run_path(str(ROOT / "examples" / "spark_job.py"))
     lines = [line.partition(": ") for line in capsys.readouterr().out.splitlines()]
     archive, live = ([text for way, _, text in lines if way == it] for it in ("archive", "live"))
     assert any(text.startswith("orders alarm at 6") for text in archive)
