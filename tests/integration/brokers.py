@@ -54,7 +54,7 @@ def redis_server(folder, port, *settings):
 
 @contextmanager
 def rabbitmq_server(folder, refresh, metrics=None):
-    """Yields its AMQP and management ports. Its statistics refresh every `refresh` seconds.
+    """Yields its AMQP and management ports. Its figures change every `refresh` whole seconds.
 
     If `metrics` is a port, its Prometheus plugin listens there.
     """
@@ -69,7 +69,10 @@ def rabbitmq_server(folder, refresh, metrics=None):
         listeners.tcp.default = 127.0.0.1:{amqp}
         management.tcp.ip = 127.0.0.1
         management.tcp.port = {management}
-        collect_statistics_interval = {round(1000 * refresh)}
+        collect_statistics_interval = {1000 * refresh}
+        management.sample_retention_policies.global.minute = {refresh}
+        management.sample_retention_policies.basic.minute = {refresh}
+        management.sample_retention_policies.detailed.10 = {refresh}
         {exporter}
     """)
     environment = {

@@ -95,7 +95,7 @@ def test_rabbitmqs_metrics_give_length_acknowledgements_and_consumers(
         )
 
     with (
-        rabbitmq_server(tmp_path / "rabbitmq", 0.5, metrics=port) as (amqp, _),
+        rabbitmq_server(tmp_path / "rabbitmq", 1, metrics=port) as (amqp, _),
         scraping(tmp_path / "prometheus", port, "/metrics/per-object") as url,
         pika.BlockingConnection(pika.ConnectionParameters("127.0.0.1", amqp)) as connection,
         Inside(pulls=from_the_manual(url, "rabbitmq_queue_messages")) as daemon,

@@ -1,6 +1,7 @@
 """Apache Kafka, if its jars have been fetched, and in any case librdkafka's mock cluster."""
 
 import itertools
+import threading
 import time
 from contextlib import ExitStack, closing, contextmanager
 from typing import NamedTuple
@@ -107,7 +108,9 @@ def test_stopped_consumers_and_one_stalled_partition_are_noticed(cluster):
     urls[2] += "&partitions"
     streams = [*(f"kafka/{name}/{name}" for name in names), "apart/stalled/stalled/3"]
     producer, turns = cluster.client(Producer, linger_ms=0), itertools.count()
-    consumers = [cluster.consumer(name) for name in names]
+    consumers, stalling = [cluster.consumer(name) for name in names], threading.Event()
+    for consumer in consumers:
+        until(lambda it=consumer: it.poll(0.05) or it.assignment())
 
     def produce():
         turn = next(turns)
@@ -116,20 +119,25 @@ def test_stopped_consumers_and_one_stalled_partition_are_noticed(cluster):
         producer.produce("stalled", b"job", partition=3 if turn % 20 == 0 else turn % 3)
         producer.poll(0)
 
+    def consume():  # A consumer that one thread keeps polling never lets another in.
+        if stalling.is_set():
+            consumers[1].pause([TopicPartition("stalled", 3)])
+            stalling.clear()
+        consumers[1].poll(0.05)
+
     with (
         closing(consumers[1]),
         ExitStack() as first,
         repeating(produce, 2 * RATE),
-        repeating(lambda: consumers[1].poll(0.05)),
+        repeating(consume),
     ):
         first.enter_context(closing(consumers[0]))
         first.enter_context(repeating(lambda: consumers[0].poll(0.05)))
-        until(lambda: all(consumer.assignment() for consumer in consumers))
         time.sleep(1)
         with Watcher(*urls, "--every", "150ms") as daemon:
             daemon.wait_until_armed(*streams)
             stopping = time.time()
-            consumers[1].pause([TopicPartition("stalled", 3)])
+            stalling.set()
             first.close()
             daemon.expect_stopped_consumers(streams[0], stopping, time.time())
             alarm = daemon.alarm(streams[1], stopping)

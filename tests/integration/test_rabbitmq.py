@@ -12,7 +12,7 @@ from tests.daemons import until
 from tests.integration.brokers import PASSWORD, RABBITMQ, manage, rabbitmq_server
 from tests.integration.traffic import RATE, Watcher, adapter, lengths, read, repeating
 
-REFRESH = 0.2
+REFRESH = 1  # The least that the management plugin allows.
 
 pytestmark = pytest.mark.filterwarnings("ignore:BlockingConnection is deprecated")
 
@@ -47,7 +47,7 @@ def test_stopped_consumers_are_named_whether_they_leave_or_hang(ports, url):
             repeating(
                 lambda: [sending.basic_publish("", queue, b"job") for queue in channels], RATE
             ),
-            Watcher(f"{url}?refresh={REFRESH}", "--every", 1.5 * REFRESH) as daemon,
+            Watcher(f"{url}?refresh={REFRESH}", "--every", REFRESH) as daemon,
         ):
             daemon.wait_until_armed(*streams)
             stopping = time.time()
@@ -56,7 +56,7 @@ def test_stopped_consumers_are_named_whether_they_leave_or_hang(ports, url):
             stopped = time.time()
             for stream in streams:
                 # The server's figures are up to a few refreshes old.
-                daemon.expect_stopped_consumers(stream, stopping, stopped, slack=5 * REFRESH)
+                daemon.expect_stopped_consumers(stream, stopping, stopped, slack=3 * REFRESH)
 
 
 def test_a_monitoring_user_sees_every_queue_of_its_virtual_hosts_across_pages(ports):

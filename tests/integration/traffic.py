@@ -78,6 +78,8 @@ class Watcher(Child):
         return {each["name"]: each["state"] for each in get(f"{self.http}/api/streams")}
 
     def wait_until_armed(self, *streams):
+        """At a poll a second, learning takes longer than one `until` waits."""
+        until(lambda: any(each["progress"] > 0.5 for each in get(f"{self.http}/api/streams")))
         until(lambda: all(self.states().get(stream) == "ok" for stream in streams))
 
     def alarm(self, stream, since, cause=None):
