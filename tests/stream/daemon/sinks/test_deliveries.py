@@ -128,8 +128,11 @@ def test_a_name_cannot_summon_a_channel(form, keys):
 
 
 def test_an_alert_fires_is_repeated_through_a_restart_and_is_resolved(tmp_path):
-    def alerts():
-        return [alert for post in server.accepted for alert in post]
+    *replaced, alarm = (event for event in expected("q", *feed()) if event.type == "alarm")
+
+    def alerts(event=alarm):
+        posted = (alert for post in server.accepted for alert in post)
+        return [alert for alert in posted if alert["labels"]["event_id"] == event.id]
 
     def is_over(alert):
         return datetime.fromisoformat(alert["endsAt"]).timestamp() <= time.time()
@@ -146,9 +149,13 @@ def test_an_alert_fires_is_repeated_through_a_restart_and_is_resolved(tmp_path):
         with Inside(**plan) as daemon:
             until(lambda: len(alerts()) > repeats)
             assert not any(map(is_over, alerts()))
+            # Each further alarm of the incident has resolved the alert before it, once.
+            for event in replaced:
+                *firing, last = map(is_over, alerts(event))
+                assert (set(firing), last) == ({False}, True)
             daemon.play("q", *feed())
             until(lambda: is_over(alerts()[-1]) and server.accepted[-1] == [])
-    alarm = expected("q", *feed())[0]
+    assert sum(map(len, map(alerts, [*replaced, alarm]))) == sum(map(len, server.accepted))
     labels = {"alertname": "QueueChanged", "severity": "warning", "team": "a", "stream": "q"}
     labels |= {"direction": "up", "cause": alarm.cause, "event_id": alarm.id}
     assert all(alert["labels"] == labels for alert in alerts())
