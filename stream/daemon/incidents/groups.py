@@ -1,6 +1,7 @@
 """Which incidents began together."""
 
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, field
 
 from queuewatch.stream.durations import MINUTE
 from queuewatch.stream.events import Event
@@ -17,12 +18,14 @@ class Group:
         id: That of its first incident.
         moments: When that one began and when it was noticed, in the samples' own time.
         size: How many of its incidents are open.
+        told: How many of them have been notified at each rank of severity.
     """
 
     id: str
     type: str
     moments: tuple[float, float]
     size: int = 0
+    told: Counter[int] = field(default_factory=Counter)
 
 
 class Groups:

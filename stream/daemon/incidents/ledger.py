@@ -28,6 +28,8 @@ ENDS = {
 MOST_ENDED = 10_000
 # The rank of a notice that no sink is to hear.
 UNHEARD = -1
+# Once so many of a group are known to be this severe, it is one fault, and the rest are no news.
+FLOOD = 10
 
 
 def severity_of(event: Event) -> Severity:
@@ -50,8 +52,8 @@ class Notice(NamedTuple):
     Attributes:
         ends: The events, already told, that this one ends or replaces.
         rank: A sink hears of it if its `min_severity` is at most this place in `SEVERITIES`.
-        can_wait: Whether it is a further alarm of the same severity, or the end of an incident
-            whose group goes on. More of its kind are then likely to follow.
+        can_wait: Whether it is a further alarm of the same severity, one more of a `FLOOD`, or
+            the end of an incident whose group goes on. More of its kind are then likely to follow.
     """
 
     record: Record
@@ -145,7 +147,9 @@ class Incidents:
         if record.handling == "held":
             return Notice(record)
         rank, ends = rank_of(record.event), (incident.told,) if incident.told else ()
-        notice = Notice(record, ends, rank, can_wait=rank <= incident.told_rank)
+        rises, told = rank > incident.told_rank, incident.group.told
+        notice = Notice(record, ends, rank, can_wait=not rises or told[rank] >= FLOOD)
+        told[rank] += rises
         incident.told, incident.told_rank = record, max(rank, incident.told_rank)
         return notice
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from itertools import islice, takewhile
 
-from queuewatch.stream.daemon.incidents.ledger import Notice
+from queuewatch.stream.daemon.incidents.ledger import BEGINS, Notice
 from queuewatch.stream.daemon.monitoring.health import back_off, fail, succeed
 from queuewatch.stream.daemon.monitoring.view import Health
 from queuewatch.stream.daemon.net.remote import RemoteError
@@ -19,8 +19,10 @@ log = logging.getLogger(__name__)
 
 # These statuses blame what was sent. But a sink that is set up wrongly gives them for everything.
 _REFUSALS = (400, 413, 422)
-# A notice that can wait does so for this many `group_wait`s: queues drain at their own paces.
+# A notice that can wait does so for this many `group_wait`s: queues fill at their own paces.
 _LONG_WAIT = 10
+# They drain at their own paces too. So ends wait for as long as more keep coming, up to this many.
+_LONGEST_WAIT = 120
 # A `Retry-After` beyond this is more likely a mistake than a wish, and alarms are waiting.
 _LONGEST_PAUSE = HOUR
 
@@ -68,16 +70,22 @@ class Outbox:
         self._newest = 0
         self._arrived = asyncio.Event()
         self._overflowing = self._hurried = False
-        self._due = math.inf  # When the queue is to be sent, on the monotonic clock.
+        # The queue is sent by the first of these times, or at the second if no more ends come.
+        self._deadline = self._lull = math.inf
         self._reminder = math.inf
         self._witness: Notice | None = None  # Accepted out of turn, and still in the queue.
         self._tried: set[int] = set()  # The numbers of those that were refused as witnesses.
+
+    @property
+    def due(self) -> float:
+        """When the queue is to be sent, on the monotonic clock."""
+        return min(self._deadline, self._lull)
 
     def put(self, notice: Notice) -> None:
         self._newest = notice.record.number
         if notice.record.live and self.sink.wants(notice):
             self._queue.append(notice)
-            self._due = min(self._due, self._due_of(notice))
+            self._schedule(notice)
             self._arrived.set()
         if len(self._queue) > self.limit:
             self._shed()
@@ -92,10 +100,11 @@ class Outbox:
         """Deliver until cancelled. After a reload it is run again, with the changed sink."""
         pauses = back_off()
         self._reminder = time.monotonic() if self.sink.repeat else math.inf
-        self._due, self._witness = min(map(self._due_of, self._queue), default=math.inf), None
+        self._witness = None
+        self._reschedule()
         while True:
             self._arrived.clear()
-            patience = min(self._due, self._reminder) - time.monotonic()
+            patience = min(self.due, self._reminder) - time.monotonic()
             try:
                 if self._queue and (patience <= 0 or self._hurried):
                     await self._deliver()
@@ -113,9 +122,20 @@ class Outbox:
             else:
                 pauses = back_off()
 
-    def _due_of(self, notice: Notice) -> float:
+    def _schedule(self, notice: Notice) -> None:
+        waits = _LONG_WAIT if notice.can_wait else 1
+        if notice.can_wait and notice.record.event.type not in BEGINS:
+            self._lull, waits = self._after(notice, _LONG_WAIT), _LONGEST_WAIT
+        self._deadline = min(self._deadline, self._after(notice, waits))
+
+    def _reschedule(self) -> None:
+        self._deadline = self._lull = math.inf
+        for notice in self._queue:
+            self._schedule(notice)
+
+    def _after(self, notice: Notice, waits: int) -> float:
         """The wait counts from the raising, so that a restart does not begin it again."""
-        wait = self.sink.group_wait * (_LONG_WAIT if notice.can_wait else 1)
+        wait = self.sink.group_wait * waits
         return time.monotonic() + wait - min(max(time.time() - notice.record.raised, 0), wait)
 
     async def _remind(self) -> None:
@@ -181,7 +201,7 @@ class Outbox:
         while self._queue and self._queue[0].record.number <= last.record.number:
             self._queue.popleft()
         if not self._queue or (self.sink.group_wait and self._queue[0].record.number > newest):
-            self._due = min(map(self._due_of, self._queue), default=math.inf)
+            self._reschedule()
         self._overflowing &= bool(self._queue)
         self._note()
 
