@@ -119,7 +119,7 @@ def live_events(seed: int, speed: float, say: Callable[[str], None]) -> Iterator
         simulating = pool.submit(lambda: list(feeds(seed)))
         with Child("--learn", LEARN, on_log=relay) as daemon, Listener(daemon.publish) as listener:
             listener.await_connection()
-            say(f"Sending to {daemon.listen} at {speed:,.10g} times real time. Page: {daemon.http}/")
+            say(f"Sending at {speed:,.10g} times real time. The live page is at {daemon.http}/")
             playing = pool.submit(play)
             try:
                 while (event := listener.receive(0.2)) or listener.connected or not playing.done():

@@ -11,7 +11,8 @@ import numpy as np
 from queuewatch.stream.daemon.monitoring.view import DaemonView
 from queuewatch.stream.durations import HOUR
 from queuewatch.web.listing import worst_first
-from queuewatch.web.picture import Section, main_lines
+from queuewatch.web.picture import main_lines
+from queuewatch.web.section import Section
 from queuewatch.web.thinning import Line, outline_in_time
 
 # Seconds between looks. The engine's 128 points last that long down to an interval of 40 ms.

@@ -8,7 +8,7 @@ import numpy as np
 from queuewatch.stream.daemon.sinks.digest import times_usual
 from queuewatch.stream.events import Event
 from queuewatch.stream.views import SEVERITIES
-from queuewatch.web.picture import Section
+from queuewatch.web.section import Section
 
 # The types of event that each type ends.
 _ENDS = {"recovered": ["alarm"], "settled": ["alarm"], "resumed": ["stale", "stuck"]}

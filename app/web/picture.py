@@ -1,16 +1,14 @@
 """What the browser needs to draw one stream, on the live page and in the report alike."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from queuewatch.detectors.arrays import Floats
-from queuewatch.stream.events import Event, Excused
-from queuewatch.stream.views import WITHHELD, Status, Trace
+from queuewatch.stream.events import Event
+from queuewatch.web.passed_over import passed_over
+from queuewatch.web.section import Section
 from queuewatch.web.spectra import Spectra, spectra_around
 from queuewatch.web.thinning import Line, break_at_gaps, outline
 
@@ -22,19 +20,6 @@ _NEAR_EVENT = 200
 _SCORE_STEP = 2.0**-7
 # The fields of a trace that are drawn with the feed, and not folded away with the control charts.
 _BESIDE_FEED = "mean", "low", "high", "arrival_rate", "completion_rate"
-
-
-@dataclass(frozen=True)
-class Section:
-    """One stream: its samples in order of time, and what the engine made of them."""
-
-    name: str
-    times: Floats
-    values: Floats
-    events: Sequence[Event]
-    trace: Trace
-    status: Status
-    excused: Sequence[Excused] = ()
 
 
 def picture(section: Section, run: int = 1) -> dict[str, Any]:
@@ -52,7 +37,7 @@ def picture(section: Section, run: int = 1) -> dict[str, Any]:
         "thinned": run > 2,
         **thinned(main_lines(section) | _window_lines(section, {"wafm": trace.wafm})),
         "scores": thinned(_window_lines(section, scores)),
-        "withheld": _withheld(section),
+        "withheld": passed_over(section),
         "events": [
             {**event.to_dict(), "spectra": spectra}
             for event, spectra in zip(events, _spectra(section, events), strict=True)
@@ -91,30 +76,6 @@ def _thin(line: Line, run: int, marks: Floats) -> Line:
     for index in np.searchsorted(line.time, marks):
         kept[max(0, index - _NEAR_EVENT) : index + _NEAR_EVENT] = True
     return line.at(kept)
-
-
-def _withheld(section: Section) -> list[dict[str, Any]]:
-    """Each stretch that stood out and raised no alarm, with the reason.
-
-    An excused backlog has exact times, so it replaces the windows that it touches.
-    """
-    time, reasons = section.trace.time, list(section.trace.withheld)
-    spans = [(each.start, each.end, each.peak, each.reason) for each in section.excused]
-    for start, end, *_ in spans:
-        first, last = np.searchsorted(time, [start, end])
-        reasons[first : last + 1] = [""] * len(reasons[first : last + 1])
-    at = 0
-    for reason, windows in groupby(reasons):
-        first, at = at, at + len(list(windows))
-        if reason:
-            start, end = float(time[max(first - 1, 0)]), float(time[at - 1])
-            inside = slice(*np.searchsorted(section.times, [start, end], side="right"))
-            peak = np.fmax.reduce(section.values[inside], initial=math.nan)
-            spans.append((start, end, float(peak), reason))
-    return [
-        {"start": start, "end": end, "peak": peak, "why": WITHHELD[reason]}
-        for start, end, peak, reason in sorted(spans)
-    ]
 
 
 def _spectra(section: Section, events: list[Event]) -> list[Spectra | None]:

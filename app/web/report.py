@@ -16,7 +16,8 @@ import numpy as np
 from queuewatch.stream.views import WITHHELD
 from queuewatch.web import assets
 from queuewatch.web.past_incidents import by_badness, past_incidents
-from queuewatch.web.picture import Section, picture
+from queuewatch.web.picture import picture
+from queuewatch.web.section import Section
 
 __all__ = ["Section", "write_report"]
 

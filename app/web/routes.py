@@ -18,7 +18,8 @@ from queuewatch.web import assets, query
 from queuewatch.web.listing import SLICE, count_states, entries, in_slices, in_states, worst_first
 from queuewatch.web.long_lines import LongLines
 from queuewatch.web.metrics import EVENT_TYPES, daemon_registry, stream_metrics
-from queuewatch.web.picture import Section, picture
+from queuewatch.web.picture import picture
+from queuewatch.web.section import Section
 
 _JSON = "application/json"
 _METRICS = "text/plain; version=0.0.4; charset=utf-8"

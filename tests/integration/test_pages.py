@@ -198,6 +198,10 @@ def test_an_incident_is_answered_and_each_answer_is_taken_back(visit, tmp_path):
         expect(page.locator("#headline")).to_contain_text("1 not yet acknowledged")
         summary = until(lambda: get(f"{daemon.http}/api/incidents"))[0]["summary"]
         expect(page.locator("#sentence")).to_have_text(summary)
+        # The sentence is that of the alarm. The figures go on: 50 jobs a second, for five minutes.
+        expect(page.locator("#incidents")).to_contain_text(re.compile(r"now 1[45](\.\d)?k"))
+        for figure in ("Oldest has waited5m", "Completions0/s", "Drained innot draining"):
+            expect(page.locator("#figures")).to_contain_text(figure)
 
         for label, word in (
             ("Acknowledge", "acknowledged"),
@@ -280,6 +284,21 @@ def test_a_report_opens_with_its_incidents_and_lists_what_was_excused(visit, tmp
     page.locator("#excused a").click()
     expect(page.locator("#withheld")).to_contain_text("Up to 77, for 5m")
     expect(page.locator("#withheld")).to_contain_text(WITHHELD["scheduled"])
+
+
+def test_an_alarm_about_an_average_lies_outside_the_range_that_is_drawn(visit, tmp_path):
+    times, values = feed()
+    alarm = expected("q", times, values)[0]
+    trace = Engine(SETTINGS).trace("q", times, values)[1]
+    assert alarm.statistic in trace.scores
+    page = visit(report_of(tmp_path, {"q": (times, values)}))
+    expect(page.locator("#average-key")).to_be_visible()
+    ends, levels = drawn(page, "on average")
+    assert seconds(ends[:2], UTC) == [alarm.change_time, alarm.time]
+    assert levels[0] == alarm.after
+    band = page.evaluate("feed.data[0]")
+    at, edges = np.array(seconds(band["x"], UTC)), np.array(band["y"], dtype=float)
+    assert edges[(alarm.change_time <= at) & (at <= alarm.time)].max() < alarm.after
 
 
 def test_prometheus_scrapes_the_daemon_with_the_token(installed, tmp_path):

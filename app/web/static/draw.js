@@ -111,19 +111,37 @@ function eventFlags({ stream, clock, range, chosen }, yaxis, width) {
   });
 }
 
+// The control charts judge the average of a stretch, which may be unusual though no sample is.
+const averagedAlarms = ({ events, scores }) => events.filter(({ type, statistic, cause }) =>
+  type === "alarm" && statistic in scores && cause !== "changed_variability");
+
+// An edge of the range of single samples, drawn in to the usual average where that was the measure.
+function narrowed({ time, value }, alarms) {
+  const values = value.slice();
+  for (const { change_time: start, time: end, before } of alarms) {
+    for (let i = firstAtOrAfter(time, start); time[i] <= end; i++) values[i] = before;
+  }
+  return { time, value: values };
+}
+
 // `view` is {stream, clock, range, chosen}: `range` holds the times at the left and right edges.
 function drawFeed(target, view) {
   const { stream, clock, range } = view;
   const feed = outline(stream.feed, range);
   const lone = stretches(feed).filter((stretch) => stretch.length === 1).flat();
   const older = outline(stream.mean, range).filter(([time]) => time < stream.feed.time[0]);
-  const usual = between(stream.low, stream.high, range, stream.status.last_time);
+  const alarms = averagedAlarms(stream);
+  const usual = between(narrowed(stream.low, alarms), narrowed(stream.high, alarms), range, stream.status.last_time);
+  const averages = alarms.filter(({ change_time: start, time }) => time >= range[0] && start <= range[1])
+    .flatMap(({ change_time: start, time, after }) => [[start, after], [time, after], [time, null]]);
+  byId("average-key").hidden = !averages.length;
   const traces = [
     // The outline keeps the range in sight when a backlog has squeezed it to nothing.
     trace(usual, clock, { ...area("band"), mode: "lines", line: pen("band-edge", 1) }),
     trace(feed, clock, { line: pen("feed", 1.2, { shape: "hv" }), ...hover("length", 12) }),
     trace(lone, clock, { mode: "markers", marker: { size: 3, color: colour("feed") } }),
     trace(older, clock, { line: pen("feed", 1.2, { dash: "dash" }), ...hover("average", 6) }),
+    trace(averages, clock, { line: pen("text", 2.5), ...hover("on average", 6) }),
     ...eventMarks(view, "y2"),
     eventFlags(view, "y2", target.clientWidth),
   ];

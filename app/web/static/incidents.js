@@ -78,7 +78,7 @@ class IncidentList {
     return [
       this.link(incident, badge(kindOf(incident), kindOf(incident))),
       element("p", {}, summary),
-      element("p", { className: "hint" }, began([incident])),
+      element("p", { className: "hint" }, began([incident]), size(incident) && ` · now ${size(incident)}`),
       element("div", { className: "answers" },
         ...this.answers.incidentButtons(incident, [acknowledged ? verdict : "acknowledged"]),
         silenced ? badge("", "silenced") : this.answers.silenceButton(stream)),

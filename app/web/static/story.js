@@ -31,14 +31,16 @@ function sentenceWithoutEvent({ state, progress }, live) {
 
 // Each figure as [term, value, remark]. `now` has the fields of an alarm, and `usual`.
 function figures(now) {
-  const rate = (value) => known(value) && `${rounded(value)}/s`;
+  const flow = Math.max(now.arrival_rate ?? 0, now.completion_rate ?? 0);
+  const rate = (value) => known(value) && pace(value, flow);
+  const usual = now.usual < Math.min(now.length, 1) / 10 ? 0 : now.usual;
   const time = (value) => known(value) && roughly(value);
   const moving = known(now.growth) && now.growth !== 0;
   const lacking = now.extra_consumers ? count(now.extra_consumers, "more consumer") :
     now.extra_capacity > 0 && `${number(Math.ceil(100 * now.extra_capacity))}% more`;
   return [
-    ["Length", known(now.length) && rounded(now.length), known(now.usual) && `usually ${rounded(now.usual)}`],
-    [now.growth < 0 ? "Shrinking by" : "Growing by", moving && rate(Math.abs(now.growth))],
+    ["Length", known(now.length) && rounded(now.length), known(now.usual) && `usually ${rounded(usual)}`],
+    [now.growth < 0 ? "Shrinking by" : "Growing by", moving && pace(Math.abs(now.growth))],
     ["Oldest has waited", time(now.wait)],
     ["Arrivals", rate(now.arrival_rate)],
     ["Completions", rate(now.completion_rate), lacking && `needs ${lacking}`],

@@ -49,6 +49,13 @@ function rounded(value) {
   return value.toLocaleString("en-US", { notation: "compact", maximumSignificantDigits: 3 }).replace("K", "k");
 }
 
+// A rate, in the shortest unit of time in which `scale` comes to one or more.
+function pace(perSecond, scale = perSecond) {
+  const units = [["s", 1], ["min", 60], ["h", 3600], ["day", 86400]];
+  const [unit, size] = units.find(([, seconds]) => !scale || scale * seconds >= 1) ?? units.at(-1);
+  return `${rounded(perSecond * size)}/${unit}`;
+}
+
 const count = (amount, noun) => `${number(amount)} ${noun}${amount === 1 ? "" : "s"}`;
 const percent = (share) => `${Math.floor(share * 100)}%`;
 const spaced = (name) => name.replaceAll("_", " ");

@@ -6,8 +6,10 @@ import pytest
 from queuewatch import Engine, Event
 from queuewatch.stream.events import Excused
 from queuewatch.stream.views import WITHHELD
+from queuewatch.web.passed_over import WITHIN_LIMITS
 from queuewatch.web.past_incidents import past_incidents
-from queuewatch.web.picture import Section, picture
+from queuewatch.web.picture import picture
+from queuewatch.web.section import Section
 
 TIMES = np.arange(100.0)
 
@@ -64,4 +66,18 @@ def test_each_stretch_that_raised_no_alarm_is_listed_once_with_its_reason():
     assert picture(section(trace=trace, excused=excused))["withheld"] == [
         {"start": 10, "end": 30, "peak": 30, "why": WITHHELD["learning"]},
         {"start": 44, "end": 57, "peak": 500, "why": WITHHELD["recurring"]},
+    ]
+
+
+def test_a_peak_far_out_of_range_has_a_reason_unless_it_is_part_of_an_incident():
+    reasons = ["", "", "brief", "brief", "", "reported", "reported", "aftermath", ""]
+    values = np.full(100, 5.0)
+    values[[5, 15, 35, 55, 65, 75]] = 15, 30, 12, 90, 90, 90
+    columns = dict.fromkeys(["mean", "wafm", "arrival_rate", "completion_rate"], np.full(9, 5.0))
+    columns |= {"time": 10.0 * np.arange(1, 10), "low": np.zeros(9), "high": np.full(9, 10.0)}
+    trace = replace(section().trace, withheld=reasons, scores={}, **columns)
+    events = event("alarm", 56, change_time=55), event("recovered", 78)
+    assert picture(section(*events, trace=trace, values=values))["withheld"] == [
+        {"start": 10, "end": 20, "peak": 30, "why": WITHIN_LIMITS},
+        {"start": 30, "end": 40, "peak": 12, "why": WITHHELD["brief"]},
     ]

@@ -7,11 +7,12 @@ import aiohttp
 import numpy as np
 import pytest
 
-from queuewatch import Event
+from queuewatch import Engine, Event, Settings
 from queuewatch.stream.views import GAUGES, STATES, Overview
 from queuewatch.web import routes
 from queuewatch.web.listing import SLICE
 from queuewatch.web.server import serve
+from tests.outages import RESTARTS, STOPS, outage
 
 
 def set_fleet(view, size):
@@ -188,3 +189,27 @@ def test_the_event_loop_turns_between_slices_of_a_long_answer(view, path):
     asyncio.run(count_turns())
     assert sum(reads) >= 20 * SLICE
     assert max(reads) <= SLICE
+
+
+def test_a_real_outage_has_its_figures_in_the_list_and_in_the_metrics(view, get):
+    """Fifty jobs a second pile up for an hour, and are then worked off at 150."""
+
+    def figures(until):
+        times, values, flows = outage(until)
+        view.engine.feed("q", times, values, **flows)
+        [entry] = get("/api/streams").json()
+        lines = (
+            line.split() for line in get("/metrics").text.splitlines() if '{stream="q"}' in line
+        )
+        series = {name.partition("{")[0].removesuffix("_seconds"): float(v) for name, v in lines}
+        known = {f"queuewatch_stream_{key}": entry[key] for key in GAUGES if entry[key] is not None}
+        assert {name: series[name] for name in known} == pytest.approx(known, rel=1e-3)
+        assert entry["severity"] == "critical"
+        assert 'severity="critical"} 1' in get("/metrics").text
+        return {key: entry[key] for key in GAUGES if entry[key] is not None}
+
+    view.engine = Engine(Settings(max_length=300_000))
+    stopped = {"growth": 50, "wait": 600, "limit_in": 5_400, "completion_rate": 0}
+    draining = {"growth": -100, "wait": 1_800, "drained_in": 900, "completion_rate": 150}
+    for until, wanted in ((STOPS + 600, stopped), (RESTARTS + 900, draining)):
+        assert figures(until) == pytest.approx(wanted | {"arrival_rate": 50}, rel=0.05)
