@@ -9,7 +9,7 @@ from typing import Any
 
 from queuewatch.detectors.backlog.habits import DAILY, FIRST_DAY, WEEKLY
 from queuewatch.detectors.statistics import CHARTED, FLOW, LEAK, NAMES
-from queuewatch.stream.durations import HOUR
+from queuewatch.stream.durations import HOUR, format_duration
 from queuewatch.stream.watch.findings import (
     ALARM,
     ALL_LATE,
@@ -89,12 +89,15 @@ def _sentence(finding: Finding, clock: Clock) -> str:
         what = "Backlogs of up to" if finding["rising"] else "Dips to"
         when = _WHEN[finding["period"]]
         return f"{what} about {level} have come {when}, so they now count as usual."
-    if kind == STALE:
-        return _STALE[finding["cause"]].format(clock.duration(span))
-    if kind == STUCK:
-        frozen = exactly(finding["after"])
-        return f"The value has been frozen at {frozen} for {clock.duration(span)}."
-    return f"The feed is live again after {clock.duration(span)}."
+    return _liveness(finding, format_duration(span))
+
+
+def _liveness(finding: Finding, span: str) -> str:
+    if finding["type"] == STALE:
+        return _STALE[finding["cause"]].format(span)
+    if finding["type"] == STUCK:
+        return f"The value has been frozen at {exactly(finding['after'])} for {span}."
+    return f"The feed is live again after {span}."
 
 
 def _span(finding: Finding) -> float:

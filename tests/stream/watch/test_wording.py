@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from queuewatch.detectors.statistics import NAMES
 from queuewatch.stream.durations import parse_duration
-from queuewatch.stream.watch.findings import CAUSES, FIGURES, FINDING, TYPES
+from queuewatch.stream.watch.findings import CAUSES, FIGURES, FINDING, SILENCE, TYPES
 from queuewatch.stream.watch.phrases import Clock, roughly
 from queuewatch.stream.watch.wording import describe
 from tests.stream.feeds import DAY, alarms, days, office, unruly, watch
@@ -22,6 +22,7 @@ def described(type="alarm", cause="unknown", statistic="batch_mean", timed=True,
     finding |= {"time": 460, "change_time": 100, "before": 10, "after": 25, "rising": True}
     finding |= {"type": TYPES.index(type), "cause": CAUSES.index(cause)}
     finding |= {"statistic": NAMES.index(statistic), "length": fields.get("after", 25)}
+    finding["cause"] = SILENCE if type == "stale" else finding["cause"]
     return describe(finding | fields, Clock(timed))
 
 
