@@ -51,7 +51,8 @@ class Engine:
 
     Args:
         settings: For all streams, or a function from a stream's name to its own.
-        on_excused: Is told of each backlog that raised no alarm because its kind recurs.
+        on_excused: Is told of each backlog that raised no alarm because its kind recurs. It is
+            an attribute too.
     """
 
     def __init__(
@@ -60,7 +61,7 @@ class Engine:
         *,
         on_excused: Callable[[Excused], object] | None = None,
     ) -> None:
-        self._on_excused = on_excused
+        self.on_excused = on_excused
         self._rules = settings or Settings()
         self._streams = np.zeros(0, STREAM)
         self._flows = np.zeros(1, FLOWS)  # The first row stays blank, for streams that have none.
@@ -231,7 +232,7 @@ class Engine:
         self._rules = settings
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._on_excused, self._flows, self._free_flows = None, np.zeros(1, FLOWS), []
+        self.on_excused, self._flows, self._free_flows = None, np.zeros(1, FLOWS), []
         self._dropped = np.zeros(len(DROPPED), np.int64)
         vars(self).update(state, _scratch=new_scratch(), _given={})
         self._streams = upgrade(self._streams, STREAM)
@@ -305,8 +306,8 @@ class Engine:
             shift = float(self._streams["clock"]["shift"][finding["row"]])
             if finding["type"] != EXCUSED_BACKLOG:
                 events.append(as_event(name, finding, shift))
-            elif self._on_excused:
-                self._on_excused(as_excused(name, finding, shift))
+            elif self.on_excused:
+                self.on_excused(as_excused(name, finding, shift))
         return events
 
 

@@ -72,11 +72,11 @@ def stair_beyond(bounds: Record, stairs: Record, usual: float) -> int:
 
 
 @routine
-def is_far_beyond(bounds: Record, stairs: Record, floor: float, grain: float, times: float) -> bool:
-    """Whether some stay is `FAR` times as long as its bound, and so many `times` as high."""
+def is_far_beyond(bounds: Record, stairs: Record, floor: float, grain: float) -> bool:
+    """Whether some stay is `FAR` times as long as its bound, and as far above the feed's floor."""
     for at in range(stairs.count):
         rung = rung_for(stay_of(stairs, at), bounds.haste / FAR)
-        if stairs.level[at] - floor > times * max(bounds.limits.held[rung] - floor, grain):
+        if stairs.level[at] - floor > FAR * max(bounds.limits.held[rung] - floor, grain):
             return True
     return False
 

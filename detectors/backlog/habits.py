@@ -150,7 +150,8 @@ def form_habit(custom: Record, latest: int, usual: float, horizon: float) -> int
     """Make or widen the habit that a new precedent completes. Returns its place, or -1."""
     members, new = np.empty(PRECEDENTS, np.int64), custom.precedents[latest]
     leeway = max(_PUNCTUAL, new.hours / 10)
-    for period, needed in ((DAILY, _DAYS), (WEEKLY, _WEEKS)):
+    # Long backlogs seldom begin at the same time by chance.
+    for period, needed in ((DAILY, _DAYS - (new.hours >= 1)), (WEEKLY, _WEEKS)):
         count = _on_schedule(custom, new, period, leeway, usual, members)
         if count >= needed:
             place = _place_for_schedule(custom, new.start)
@@ -197,6 +198,7 @@ def _on_schedule(
         punctual = abs(new.start - other.start - periods * period) <= leeway
         own = max(other.profile.held[0] - usual, 0.0)
         alike = own <= _ALIKE * height and height <= _ALIKE * own
+        alike &= other.hours >= new.hours / _ALIKE or new.hours < 1
         distinct = periods > 0 or other.sample == new.sample
         if other.kept and not other.verdict and punctual and alike and distinct and periods < 7:
             members[count], count = at, count + 1

@@ -45,6 +45,8 @@ _USUAL = 0.5  # Standard deviations above the mean up to which a level is plainl
 # queues near capacity, whose excursions have long tails. It shrinks to 1 as the record outgrows
 # the time between false alarms.
 _SIGMAS, _SIGMAS_SLOPE = 3.5, 3.4
+_EXCURSIONS = 16  # A record that is not this many times its longest stay gets more of them still.
+_DIP_MARGIN = 1.6
 _HASTE = 0.85  # The margin in duration.
 _FEW_JOBS = 16
 _FIRST_JOB = 2  # Samples for which one job may wait in a queue that has never moved.
@@ -53,6 +55,7 @@ LADDER = record(
     last="f8",
     mean="f8",
     usual="f8",  # No backlog is this low.
+    margin="f8",
     foot="f8",  # Rises count above this level. Below it, they may be the way back from a dip.
     dip="f8",  # The bound below.
     runs=("f8", RUNS),  # As they stand now.
@@ -111,16 +114,17 @@ def is_beyond(ladder: Record, harmless: float) -> bool:
 def is_critical(ladder: Record, lasting: float, soon: float) -> bool:
     """Whether the queue is far beyond its bounds, or work has plainly stopped moving or coming.
 
-    Unless it is vast, a backlog must also have lasted for `lasting` samples, or for `soon` if it is
-    growing.
+    A stop must have lasted for `soon` samples, and a backlog of not many jobs for `lasting`.
     """
-    whole, runs = ladder.memory.whole, ladder.runs
-    run, stay = run_beyond(ladder, FAR), stay_above(ladder.stairs, ladder.usual)
+    whole, runs, run = ladder.memory.whole, ladder.runs, run_beyond(ladder, FAR)
     if runs[MISSED] > ladder.bounds.limits.runs[MISSED] or (run > RISES and runs[run] >= soon):
         return True
-    proven = stay >= lasting or (stay >= soon and is_rising(ladder))
-    times, grain = FAR if proven else FAR**3, grain_of(whole) / ladder.bounds.haste
-    return is_far_beyond(ladder.bounds, ladder.stairs, whole.lowest, grain, times)
+    grain = grain_of(whole)
+    many = ladder.last - ladder.usual > FAR * _FEW_JOBS * grain
+    if not (many or stay_above(ladder.stairs, ladder.usual) >= lasting):
+        return False
+    grain *= ladder.margin
+    return is_far_beyond(ladder.bounds, ladder.stairs, whole.lowest, grain)
 
 
 @routine
@@ -199,29 +203,45 @@ def start_over(ladder: Record, shortest: float, horizon: float) -> None:
 
 
 @routine
-def renew_bounds(ladder: Record, shortest: float, horizon: float) -> None:
-    """Set the usual level and the ordinary bounds from the record."""
+def renew_bounds(ladder: Record, shortest: float, horizon: float, tail: float) -> None:
+    """Set the usual level and the ordinary bounds from the record.
+
+    `tail` is how much longer the feed's tail is known to be than an exponential one.
+    """
     whole, limits = ladder.memory.whole, ladder.bounds.limits
     if not whole.count:
         return
     ladder.mean, ladder.renewed_at = mean_of(whole), ladder.memory.age
     ladder.usual = ladder.mean + _USUAL * spread_of(whole)
     ladder.foot = whole.lowest if ladder.mean - whole.lowest < spread_of(whole) else ladder.usual
-    margin = margin_for(whole.count, horizon)
+    ladder.margin = margin = margin_for(whole.count, horizon)
     set_bounds(ladder.bounds, whole.profile, ladder.usual, margin)
     sigmas = min(max(_SIGMAS + _SIGMAS_SLOPE * math.log(horizon / whole.count), 1.0), _SIGMAS)
+    sigmas *= tail * math.sqrt(max(_EXCURSIONS * _longest_stay(ladder) / whole.count, 1.0))
     _set_heights(ladder, margin, sigmas)
     limits.runs[RISES] += sigmas
     ladder.bounds.haste *= _HASTE
-    ladder.dip = ladder.mean - margin * max(ladder.mean - whole.lowest, grain_of(whole))
+    ladder.dip = ladder.mean - max(margin, _DIP_MARGIN) * max(
+        ladder.mean - whole.lowest, grain_of(whole)
+    )
     if whole.grain == math.inf:
+        ladder.bounds.haste = 1.0
         for rung in range(rung_of(_FIRST_JOB) + 1):
-            limits.held[rung] = ladder.usual + margin * grain_of(whole)
+            limits.held[rung] = ladder.usual + grain_of(whole)
     # Flows may have joined an old stream.
     margin = margin_for(min(whole.count, ladder.flow_samples + 1), horizon)
     for run in range(STALL, RUNS):
         known = ladder.flow_samples >= shortest
         limits.runs[run] = run_bound(run, whole.profile.runs[run], margin) if known else math.inf
+
+
+@routine
+def _longest_stay(ladder: Record) -> float:
+    """Roughly the most samples for which the record has the feed above its usual level."""
+    held, rungs = ladder.memory.whole.profile.held, 0
+    while rungs < RUNGS and held[rungs] > ladder.usual:
+        rungs += 1
+    return 2 ** ((rungs - 1) / 2) if rungs < RUNGS else 0.0
 
 
 @routine

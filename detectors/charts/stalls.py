@@ -20,6 +20,7 @@ _LONG = 8  # A stall is long if no more than this many of the kept ones are long
 _DISTRUSTED = 2  # So many of the longest may be incidents.
 # A job takes at most this many times the longest trusted stall, and more while the record is short.
 _MARGIN = 2.5
+_EXPONENTIAL = 1.3  # The longest trusted stall over the middle one, with exponential service.
 
 STALLS = record(
     windows="f8",
@@ -62,6 +63,13 @@ def is_long_job(stalls: Record) -> bool:
     """Whether the last window was mostly a stall that is long, but no longer than a job may be."""
     long = stalls.longest.size[_LONG] < stalls.opening <= stalls.longest_job
     return bool(long and stalls.share >= 0.5)
+
+
+@routine
+def stall_tail(stalls: Record) -> float:
+    """How much further the longest stalls lie from the rest than with exponential service."""
+    size = stalls.longest.size
+    return float(max(size[_DISTRUSTED] / size[KEPT // 2] / _EXPONENTIAL, 1.0))
 
 
 @inline_routine

@@ -14,6 +14,9 @@ ARRIVED, COMPLETED, ARRIVAL_RATE, COMPLETION_RATE, CONSUMERS, AGE = range(6)
 _ABSURD = 100.0
 _SLOWEST_REFRESH = 60.0  # Seconds.
 _LATE = 1.5  # Refreshes after which figures that have not moved are believed.
+# A count and the length are not read at one instant, so up to this share of a sample's arrivals
+# may seem to have been completed when none were.
+_SKEW = 0.25
 _FORGOTTEN = 8  # Samples without a count, after which the rates are no longer known.
 
 METER = record(
@@ -26,6 +29,7 @@ METER = record(
     wait="f8",
     age="f8",  # The wait, if the source itself gave it.
     stall="f8",  # Samples since a completion, while work waited.
+    stall_jobs="f8",  # What the traffic of late brings in that time.
     stalled_at="f8",  # The length at the last completion.
     silence="f8",  # Samples since an arrival.
     missed="f8",  # Jobs that were due in them.
@@ -49,13 +53,15 @@ def read_flows(
     if not (meter.uncounted or abs(came - went - growth) <= came / 2):
         most = _ABSURD * (abs(growth) + meter.traffic.lately * span + 1)
         came, went = came if came <= most else math.nan, went if went <= most else math.nan
+    slack = 0.0
     if math.isnan(came):
         came = _implied(meter, 0, went + growth)
     elif math.isnan(went):
         went = _implied(meter, 1, came - growth)
+        slack = _SKEW * min(came, meter.traffic.lately * span)
     if not math.isnan(came):
         meter.uncounted = 0.0
-        _follow_runs(meter, came, went + max(-growth, 0.0), length, span)
+        _follow_runs(meter, came, went * (went > slack) + max(-growth, 0.0), length, span)
         learn_traffic(meter.traffic, slot, came, span, disturbed)
     else:
         # The usual traffic stands in, so that the wait and the rates go on sensibly.
@@ -68,7 +74,7 @@ def read_flows(
     meter.consumers = flows[CONSUMERS] if flows[CONSUMERS] >= 0 else math.nan
     meter.wait = meter.age = flows[AGE] if flows[AGE] >= 0 else math.nan
     if math.isnan(meter.age) and is_counting(meter):
-        meter.wait = oldest_age(meter.trail, time, length)
+        meter.wait = max(oldest_age(meter.trail, time, length), (meter.stall - 1) * span)
 
 
 @routine
@@ -116,6 +122,7 @@ def _follow_runs(meter: Record, came: float, went: float, length: float, span: f
         meter.stall, meter.stalled_at = 0.0, length
     else:
         meter.stall += 1
+    meter.stall_jobs = meter.stall * span * meter.traffic.lately
     if came > 0 or length > meter.length:
         meter.silence = meter.missed = 0.0
     else:

@@ -51,7 +51,8 @@ def _seed_ladder(was: Record, ladder: Record) -> float:
     """Give the ladder a record, and return its highest level."""
     mean, spread, low, top = _usual_range(was)
     rise, fall = _usual_jumps(was)
-    low, top = min(low, mean - fall), max(top, mean + rise)
+    noise = math.sqrt(was["jumps"]["energy"])  # A large step begins on the far side of the mean.
+    low, top = min(low, mean - fall), max(top, mean + rise - noise)
     known = min(was["points"], was["plan"]["false_alarm_every"])
     for stretch in (ladder["memory"]["generations"][0], ladder["memory"]["whole"]):
         stretch["count"], stretch["origin"], stretch["squares"] = known, mean, known * spread**2
@@ -133,4 +134,6 @@ def _reopen_incident(
     if was["firing"] and (was["growing"] or was["last"] > top):
         # It may well be critical, and must not be announced again for turning out so.
         incident["phase"], incident["severity"], told["rising"] = Phase.PILED_UP, CRITICAL, True
-        stream["backlog"]["stance"], stream["backlog"]["began"] = BEYOND, alarm["change_index"]
+        backlog = stream["backlog"]
+        backlog["stance"] = BEYOND
+        backlog["began"] = backlog["first_began"] = alarm["change_index"]

@@ -9,7 +9,6 @@ import math
 from queuewatch.detectors.arrays import Record, record
 from queuewatch.detectors.backlog.habits import (
     CUSTOM,
-    DAILY,
     OFTEN,
     age_habits,
     allow_for,
@@ -36,6 +35,8 @@ from queuewatch.detectors.backlog.profile import (
     rung_of,
 )
 from queuewatch.detectors.backlog.stairs import stay_above
+from queuewatch.detectors.baselines.steady import resolves_events
+from queuewatch.detectors.charts.stalls import stall_tail
 from queuewatch.detectors.compiled import routine
 from queuewatch.detectors.copying import clear_record
 from queuewatch.detectors.statistics import JUMP, TROUGH
@@ -48,17 +49,19 @@ from queuewatch.stream.watch.withholding import EXPECTED, NOTHING, RECURRING, SC
 WITHIN, EXCUSED, BEYOND, BELOW = range(4)
 
 SUDDEN = 3  # Samples within which a rise is a spike.
-CALM = 3  # Samples in a row at the usual level that end a backlog or a dip.
-# From this age in hours the record keeps whole days, so that it knows their busy hours.
-_HOURS_FORGOTTEN = 12
+CALM = 3  # Samples at the usual level that end a backlog or a dip.
+# Within its first hours the record forgets its start, when a nightly job may have passed for usual.
+# After them a generation outlasts a weekend, so that the working day is not forgotten. In hours.
+_FIRST_HOURS, _LONG_WEEKEND = 20, 72
 _LASTING = 32  # A level that the feed may hold for this many samples is no backlog's.
 
 BACKLOG = record(
     stance="u1",
     habit="i1",  # The one that excuses it, or -1 if a verdict does.
-    calm="i8",  # Samples in a row at the usual level.
+    calm="i8",  # Samples at the usual level, with nothing unhealthy between them.
     began="i8",  # The samples at which the latest backlog or dip did, and ended.
     ended="i8",
+    first_began="i8",  # The same as `began`, unless it has ebbed and come back in one incident.
     dips=("f8", OFTEN - 1),  # Samples seen at the latest dips.
     ladder=LADDER,
     custom=CUSTOM,
@@ -83,7 +86,10 @@ def follow_backlog(watch: Record, backlog: Record, scratch: Record, held: bool) 
             learn_samples(watch, backlog)
             renew_ladder(watch, backlog)
         return
-    backlog.calm = (backlog.calm + 1) * _is_calm(watch, backlog)
+    if _is_calm(watch, backlog):
+        backlog.calm += 1
+    elif not (backlog.calm and _is_tooth(backlog)):
+        backlog.calm = 0
     if stance != WITHIN and backlog.calm >= CALM:
         _end(watch, backlog, scratch, held)
     elif stance != BEYOND and stands_out(watch, backlog):
@@ -136,7 +142,12 @@ def refresh_bounds(watch: Record, backlog: Record) -> None:
 def renew_ladder(watch: Record, backlog: Record) -> None:
     """Set the ordinary bounds, less those that are left out."""
     ladder, plan = backlog.ladder, watch.plan
-    renew_bounds(ladder, plan.first_backlog, plan.false_alarm_every)
+    # Where single jobs show, a run of rises is one long job, and the charts know how long they get.
+    jobs_show = watch.stalls.longest_job > 0 and resolves_events(watch.current.steady)
+    tail = stall_tail(watch.stalls) if jobs_show else 1.0
+    renew_bounds(ladder, plan.first_backlog, plan.false_alarm_every, tail)
+    if jobs_show:
+        ladder.bounds.limits.runs[RISES] = math.inf
     if plan.without[JUMP] or plan.without[TROUGH] or plan.without[WITHOUT_ENVELOPE]:
         for rung in range(RUNGS):
             if plan.without[JUMP if rung <= rung_of(SUDDEN) else TROUGH]:
@@ -150,8 +161,13 @@ def renew_ladder(watch: Record, backlog: Record) -> None:
 def learn_samples(watch: Record, backlog: Record) -> None:
     ladder, plan, hour = backlog.ladder, watch.plan, watch.plan.longest_window
     shortest, horizon = plan.first_backlog, plan.false_alarm_every
-    if plan.seasons != OFF and ladder.memory.age >= _HOURS_FORGOTTEN * hour:
-        shortest = max(shortest, min(DAILY * hour, horizon))
+    if plan.seasons != OFF:
+        young = ladder.memory.age < _FIRST_HOURS * hour
+        shortest = (
+            min(shortest, _FIRST_HOURS / 5 * hour)
+            if young
+            else max(min(_LONG_WEEKEND * hour, horizon), shortest)
+        )
     learn_pending(ladder, shortest, horizon)
     age_habits(backlog.custom, ladder.stairs.seen, horizon, watch.hours_per_sample)
 
@@ -175,6 +191,14 @@ def _harmless_level(watch: Record, backlog: Record) -> float:
 
 
 @routine
+def _is_tooth(backlog: Record) -> bool:
+    """Whether the latest sample is a healthy peak between two low ones, as in a sawtooth."""
+    ladder = backlog.ladder
+    healthy = ladder.usual < ladder.last <= ladder.memory.whole.profile.held[0]
+    return bool(healthy and stay_above(ladder.stairs, ladder.usual) <= CALM)
+
+
+@routine
 def _is_calm(watch: Record, backlog: Record) -> bool:
     ladder, level = backlog.ladder, backlog.ladder.usual
     if backlog.stance == BELOW:
@@ -190,8 +214,10 @@ def _is_calm(watch: Record, backlog: Record) -> bool:
 def _stand_out(watch: Record, backlog: Record, held: bool) -> None:
     """The feed has passed its bounds. Try those of the habit that is due."""
     ladder = backlog.ladder
-    if backlog.stance != EXCUSED and not held:  # Under an open incident, it is the same one.
+    if backlog.stance != EXCUSED:
         backlog.began = watch.index + 1 - int(max(stay_above(ladder.stairs, ladder.usual), 1))
+    if not held:
+        backlog.first_began = backlog.began
     start, now = clock_hour(watch, backlog.began), clock_hour(watch, watch.index)
     backlog.habit = -1 if watch.plan.always_alarm else due_habit(backlog.custom, start, now)
     renew_ladder(watch, backlog)

@@ -10,13 +10,14 @@ from queuewatch.detectors.backlog.ladder import (
     run_beyond,
     swing_of,
 )
-from queuewatch.detectors.backlog.leak import leak_pace
-from queuewatch.detectors.backlog.profile import MISSED, RISES
+from queuewatch.detectors.backlog.leak import leak_pace, will_reach
+from queuewatch.detectors.backlog.memory import GENERATIONS, mean_of
+from queuewatch.detectors.backlog.profile import MISSED, RISES, STALL
 from queuewatch.detectors.backlog.stairs import stay_above
 from queuewatch.detectors.compiled import routine
 from queuewatch.detectors.flows.meter import rates_over
 from queuewatch.detectors.statistics import FLOW, JUMP, LEAK, LIMIT, TROUGH
-from queuewatch.stream.watch.backlogs import EXCUSED, SUDDEN
+from queuewatch.stream.watch.backlogs import CALM, EXCUSED, SUDDEN
 from queuewatch.stream.watch.findings import (
     CRITICAL,
     DIP,
@@ -34,7 +35,9 @@ from queuewatch.stream.watch.gauges import (
     cause_from_flows,
     duration_of,
     forecast_limit,
+    have_consumers_stopped,
     read_gauges,
+    spike_length,
 )
 from queuewatch.stream.watch.history import place
 from queuewatch.stream.watch.incident import is_open
@@ -42,7 +45,6 @@ from queuewatch.stream.watch.precedents import may_be_scheduled
 from queuewatch.stream.watch.ring import recent_mean
 from queuewatch.stream.watch.sizing import time_at
 
-_BEGUN = 0.2  # The share of its height from which a sample is part of a spike.
 _RANGE = 2.5  # Standard deviations either side of the expected level that are drawn as its range.
 _UNCHECKED = 6  # Times `lasting` after its alarm, at which a backlog that still grows is critical.
 _MARKED = 1.5  # The factor on the level from which work is waiting, so that the flows tell why.
@@ -58,22 +60,36 @@ def backlog_cause(watch: Record, backlog: Record, incident: Record, meter: Recor
             return cause
         if incident.piled_up and told in (MORE_TRAFFIC, SLOWER_SERVICE):
             return int(told)
-    if is_rising(ladder):
-        return GROWING_BACKLOG
-    return SPIKE if _spike_length(ladder) <= SUDDEN else UNKNOWN
+    # How fast it came is not known if it came during a gap.
+    if spike_length(ladder) <= SUDDEN and run_beyond(ladder, 1.0) < 0 and watch.adjacent:
+        return SPIKE
+    creeping = is_open(incident) and will_reach(backlog.leak, -math.inf, swing_of(ladder))
+    creeping &= (
+        ladder.last > incident.course.peak and backlog.leak.samples > watch.plan.first_backlog
+    )
+    return GROWING_BACKLOG if creeping or is_rising(ladder) else UNKNOWN
 
 
 @routine
-def severity_of(watch: Record, backlog: Record, incident: Record) -> int:
-    """A backlog is critical far beyond its bounds, or if it goes on growing after its alarm."""
-    ladder, plan = backlog.ladder, watch.plan
-    if may_be_scheduled(watch, backlog):
-        return WARNING
-    at_peak = is_open(incident) and incident.latest.rising and ladder.last > incident.course.peak
-    unchecked = at_peak and incident.course.samples >= _UNCHECKED * plan.lasting
-    if unchecked and (is_rising(ladder) or low_point_rise(ladder)):
-        return CRITICAL
-    return CRITICAL if is_critical(ladder, plan.lasting, plan.soon) else WARNING
+def severity_of(watch: Record, backlog: Record, incident: Record, meter: Record) -> int:
+    plan = watch.plan
+    far = is_critical(backlog.ladder, plan.lasting, plan.soon)
+    # A pause is critical at once, unless pauses nearly as long come all the time.
+    habit = backlog.custom.habits[0]
+    pauses = max(habit.recent.runs[STALL], habit.earlier.runs[STALL]) * (backlog.habit >= 0)
+    stopped = have_consumers_stopped(backlog, meter) and meter.stall >= 2 * pauses
+    urgent = far or stopped or is_unchecked(watch, backlog, incident)
+    return CRITICAL if urgent and not may_be_scheduled(watch, backlog) else WARNING
+
+
+@routine
+def is_unchecked(watch: Record, backlog: Record, incident: Record) -> bool:
+    """Whether a backlog still grows long after its alarm."""
+    ladder, course = backlog.ladder, incident.course
+    at_peak = is_open(incident) and incident.latest.rising and ladder.last > course.peak
+    stay = stay_above(ladder.stairs, ladder.usual)
+    long_after = min(course.samples, stay) >= max(_UNCHECKED * watch.plan.lasting, stay / 4)
+    return bool(at_peak and long_after and (is_rising(ladder) or low_point_rise(ladder)))
 
 
 @routine
@@ -82,12 +98,12 @@ def describe_backlog(
 ) -> None:
     ladder, run = backlog.ladder, run_beyond(backlog.ladder, 1.0)
     cause = backlog_cause(watch, backlog, incident, meter)
-    samples = _spike_length(ladder) if cause == SPIKE else duration_of(backlog, meter)
+    samples = spike_length(ladder) if cause == SPIKE else duration_of(backlog, meter)
     _describe_now(watch, backlog, incident, meter, finding, int(samples))
     sudden = (cause == SPIKE and not watch.plan.without[JUMP]) or watch.plan.without[TROUGH]
     finding.statistic = FLOW if run > RISES else JUMP if sudden else TROUGH
     finding.cause, finding.rising = cause, run != MISSED
-    finding.severity = severity_of(watch, backlog, incident)
+    finding.severity = severity_of(watch, backlog, incident, meter)
 
 
 @routine
@@ -129,6 +145,8 @@ def describe_leak(
     _describe_now(watch, backlog, incident, meter, finding, int(backlog.leak.memory))
     finding.growth, length = leak_pace(backlog.leak) / watch.plan.interval, finding.length
     finding.after = finding.length = 2 * backlog.leak.once - backlog.leak.twice
+    oldest = backlog.ladder.memory.generations[GENERATIONS - 1]
+    finding.before = mean_of(oldest) if oldest.count else finding.before
     forecast_limit(watch.plan, finding)
     finding.statistic, finding.cause, finding.severity = LEAK, GROWING_BACKLOG, WARNING
     finding.length, finding.rising = length, True
@@ -162,7 +180,7 @@ def describe_end(
     finding.time = max(finding.time, incident.told_at)
     finding.before, finding.after = (
         told.after,
-        recent_mean(watch.ring, samples, backlog.ladder.last),
+        recent_mean(watch.ring, min(samples, max(samples // 2, CALM)), backlog.ladder.last),
     )
     finding.wafm_before, finding.statistic = told.wafm_after, told.statistic
     finding.rising, finding.cause = not told.rising, told.cause
@@ -210,8 +228,3 @@ def _begin(watch: Record, finding: Record, samples: int) -> None:
     finding.change_index = max(watch.index + 1 - max(samples, 1), 0)
     finding.change_time = time_at(watch.plan, finding.change_index)
     finding.wafm_before = finding.wafm_after = watch.history.wafm[place(watch.history, 0)]
-
-
-@routine
-def _spike_length(ladder: Record) -> float:
-    return stay_above(ladder.stairs, ladder.usual + _BEGUN * (ladder.last - ladder.usual))

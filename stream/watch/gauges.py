@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from queuewatch.detectors.arrays import Record
-from queuewatch.detectors.backlog.bounds import MARGIN
+from queuewatch.detectors.backlog.bounds import FAR
 from queuewatch.detectors.backlog.ladder import run_beyond, swing_of
 from queuewatch.detectors.backlog.profile import MISSED, RISES, STALL
 from queuewatch.detectors.backlog.stairs import stay_above
@@ -14,6 +14,7 @@ from queuewatch.detectors.flows.meter import rates_over
 from queuewatch.detectors.flows.traffic import usual_rate
 from queuewatch.stream.watch.backlogs import (
     BEYOND,
+    SUDDEN,
     WITHIN,
     usual_now,
 )
@@ -25,10 +26,13 @@ from queuewatch.stream.watch.findings import (
     UNKNOWN,
 )
 from queuewatch.stream.watch.incident import Phase
-from queuewatch.stream.watch.ring import slope
+from queuewatch.stream.watch.ring import slope, window_start
 from queuewatch.stream.watch.seasons import hour_of_week
 
 _CALM_SPAN = 64  # Samples over which the figures are taken when nothing is happening.
+_BEGUN = 0.2  # The share of its height from which a sample is part of a spike.
+_STOPPED = 1.5  # Times the longest healthy pause.
+_SEVERAL = 5  # Jobs that must come, or be due, in a pause, for it to be no mere slow job.
 _MORE = 1.2  # Times the usual rate from which arrivals count as more traffic.
 _SLOWER = 0.93  # The share of it under which completions, with work waiting, count as slower.
 
@@ -52,15 +56,26 @@ def read_gauges(
     if is_draining(backlog, incident):
         samples = incident.course.since_peak
     finding.length, finding.before = length, usual_now(watch, backlog)
-    finding.growth = slope(watch.ring, int(samples)) / plan.interval
+    finding.growth = _growth(watch, length, samples) / plan.interval
     if backlog.stance != WITHIN and finding.growth < 0 and length > finding.before:
         finding.drained_in = (finding.before - length) / finding.growth
     if meter.trail.count:
         _read_flows(meter, max(min(samples, 2 * _CALM_SPAN), 1) * plan.interval, finding)
-        if have_consumers_stopped(backlog, meter):
-            finding.completion_rate = 0.0 if meter.stall else finding.completion_rate
+        stopped = have_consumers_stopped(backlog, meter)
+        finding.completion_rate *= not (stopped and meter.stall)
+        if stopped or samples <= SUDDEN:
             finding.extra_capacity = finding.extra_consumers = math.nan
     forecast_limit(plan, finding)
+
+
+@routine
+def _growth(watch: Record, length: float, samples: float) -> float:
+    """The growth in a sample. The ring buffer has no step across a gap that has just ended."""
+    ring = watch.ring
+    skipped = watch.index - ring.index[window_start(ring, 1, 0)]
+    if ring.written and skipped > 1 and watch.last != length:
+        return float((length - watch.last) / skipped)
+    return slope(ring, int(samples))
 
 
 @routine
@@ -121,14 +136,23 @@ def duration_of(backlog: Record, meter: Record) -> float:
     if run_beyond(ladder, 1.0) == MISSED:
         return float(meter.silence + 1)
     rises = ladder.runs[RISES] if run_beyond(ladder, 1.0) == RISES else 1.0
-    return float(max(stay_above(ladder.stairs, ladder.usual), rises))
+    stay, top = stay_above(ladder.stairs, ladder.usual), spike_length(ladder)
+    # A leap from a long backlog is a new beginning.
+    return float(max(top if 0 < FAR * top < stay else stay, rises))
+
+
+@routine
+def spike_length(ladder: Record) -> float:
+    """For how many samples the queue has been at a good part of its present height."""
+    return stay_above(ladder.stairs, ladder.usual + _BEGUN * (ladder.last - ladder.usual))
 
 
 @routine
 def have_consumers_stopped(backlog: Record, meter: Record) -> bool:
-    """Once there is a backlog, a pause needs only be longer than any that health has shown."""
+    """Once there is a backlog, a pause need only be clearly longer than any that health has had."""
     if not meter.trail.count:
         return False
     longest = backlog.ladder.memory.whole.profile.runs[STALL]
-    stalled = backlog.stance == BEYOND and meter.stall > MARGIN * longest + 1
+    stalled = backlog.stance == BEYOND and meter.stall > _STOPPED * longest + 1
+    stalled &= meter.stall_jobs >= _SEVERAL or meter.length - meter.stalled_at >= _SEVERAL
     return bool(stalled or (meter.consumers == 0 and meter.length > 0))

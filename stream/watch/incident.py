@@ -15,6 +15,7 @@ from queuewatch.stream.watch.findings import (
     FINDING,
     RECOVERED,
     SETTLED,
+    WARNING,
     report,
 )
 
@@ -106,6 +107,8 @@ def advance(incident: Record, evidence: int, finding: Record, findings: Record) 
     if kind == ALARM and not is_open(incident):
         _open(incident, finding)
     incident.phase = _TABLE[incident.phase, evidence, 0]
+    if incident.phase == Phase.CHANGED.value:  # A backlog that has eased is critical no more.
+        incident.severity = min(incident.severity, WARNING)
     if kind == SILENT:
         return
     finding.incident = incident.opened
@@ -128,6 +131,13 @@ def note_passing(incident: Record, time: float, patience: float) -> None:
 
 
 @routine
+def note_relapse(incident: Record, gap: float) -> None:
+    """A backlog is back after `gap` samples. If that is soon, its next end is doubted longer."""
+    if gap <= _STRAIGHT_BACK:
+        incident.linger = max(incident.linger, 2 * gap)
+
+
+@routine
 def is_over_limit(incident: Record) -> bool:
     return bool(is_open(incident) and not math.isnan(incident.passed_at))
 
@@ -140,5 +150,5 @@ def _open(incident: Record, finding: Record) -> None:
     gap = finding.index - incident.told_index if incident.piled_up else math.inf
     clear_record(incident)
     incident.course.last = finding.before
-    incident.linger = 2 * gap if gap <= _STRAIGHT_BACK else 0.0
+    note_relapse(incident, gap)
     incident.opened, incident.usual, incident.passed_at = finding.time, finding.before, math.nan

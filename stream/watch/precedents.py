@@ -36,13 +36,13 @@ def remember_backlog(watch: Record, backlog: Record, scratch: Record, incident: 
     at = free_precedent(custom)
     new = custom.precedents[at]
     new.kept, new.verdict, new.incident = True, incident.verdict, incident.opened
-    new.sample, new.start = ladder.stairs.seen, clock_hour(watch, backlog.began)
-    new.hours = (backlog.ended - backlog.began) * watch.hours_per_sample
+    new.sample, new.start = ladder.stairs.seen, clock_hour(watch, backlog.first_began)
+    new.hours = (backlog.ended - backlog.first_began) * watch.hours_per_sample
     clear_profile(new.profile)
     merge_profile(new.profile, ladder.pending.profile)
     learnable, peak = not (new.verdict or plan.always_alarm), new.profile.held[0]
     # A stream that starts at night has not seen what its working day is like.
-    first_day = backlog.began * watch.hours_per_sample < DAILY and plan.seasons != OFF
+    first_day = backlog.first_began * watch.hours_per_sample < DAILY and plan.seasons != OFF
     if learnable and first_day and new.hours >= 1 and is_modest(ladder, peak):
         _announce(watch, backlog, scratch, FIRST_DAY, peak)
         learn_samples(watch, backlog)

@@ -1,6 +1,9 @@
 """Questions about an open incident: is it worse than was said, and is it over?"""
 
+import math
+
 from queuewatch.detectors.arrays import Record
+from queuewatch.detectors.backlog.bounds import FAR
 from queuewatch.detectors.backlog.course import is_resting, is_worse
 from queuewatch.detectors.backlog.ladder import (
     is_few_jobs,
@@ -9,6 +12,7 @@ from queuewatch.detectors.backlog.ladder import (
     swing_of,
 )
 from queuewatch.detectors.backlog.profile import RISES, STALL
+from queuewatch.detectors.backlog.stairs import low_point
 from queuewatch.detectors.compiled import routine
 from queuewatch.stream.watch.backlogs import (
     CALM,
@@ -17,6 +21,7 @@ from queuewatch.stream.watch.backlogs import (
 )
 from queuewatch.stream.watch.describing import (
     backlog_cause,
+    is_unchecked,
     severity_of,
 )
 from queuewatch.stream.watch.findings import (
@@ -29,7 +34,7 @@ from queuewatch.stream.watch.findings import (
     UNKNOWN,
     WARNING,
 )
-from queuewatch.stream.watch.gauges import is_draining
+from queuewatch.stream.watch.gauges import have_consumers_stopped, is_draining
 from queuewatch.stream.watch.incident import (
     MOST_TOLD,
     Phase,
@@ -37,6 +42,7 @@ from queuewatch.stream.watch.incident import (
 )
 from queuewatch.stream.watch.sizing import time_at
 
+_GROWN = 1.5  # The factor on its height at which a backlog is worse than its alarm said.
 _EBB = 16  # Samples for which a short queue may be at a low ebb.
 
 
@@ -45,18 +51,20 @@ def is_news(watch: Record, backlog: Record, incident: Record, meter: Record) -> 
     """Whether a backlog that is beyond its bounds says more than the incident's alarms have."""
     if incident.phase == Phase.PILED_UP.value:
         return _has_worsened(watch, backlog, incident, meter)
-    return incident.phase != Phase.CHANGED.value or _outgrows_change(watch, backlog, incident)
+    return incident.phase != Phase.CHANGED.value or _outgrows_change(
+        watch, backlog, incident, meter
+    )
 
 
 @routine
-def _outgrows_change(watch: Record, backlog: Record, incident: Record) -> bool:
+def _outgrows_change(watch: Record, backlog: Record, incident: Record, meter: Record) -> bool:
     """Whether a backlog is more than the change that has been reported would bring anyway."""
     ladder, told = backlog.ladder, incident.latest
     if incident.severity < WARNING or not told.rising or run_beyond(ladder, 1.0) > RISES:
         return True
-    tallest = ladder.bounds.limits.held[0] + max(told.after - ladder.mean, 0.0)
+    tallest = ladder.bounds.limits.held[0] + FAR * max(told.after - ladder.mean, 0.0)
     runs_away = run_beyond(ladder, 1.0) == RISES and is_growing(ladder)
-    return ladder.last > tallest or runs_away or severity_of(watch, backlog, incident) == CRITICAL
+    return ladder.last > tallest or runs_away or _turns_critical(watch, backlog, incident, meter)
 
 
 @routine
@@ -68,20 +76,42 @@ def _has_worsened(watch: Record, backlog: Record, incident: Record, meter: Recor
         return True
     if is_draining(backlog, incident) and not is_resting(course):
         return False
-    if incident.severity < CRITICAL and severity_of(watch, backlog, incident) == CRITICAL:
+    if course.samples < watch.plan.soon:
+        return False
+    if _turns_critical(watch, backlog, incident, meter):
         return True
     # One alarm is kept in hand for the rise to critical.
     told_enough = incident.alarms + (incident.severity < CRITICAL) >= MOST_TOLD
-    if told_enough or course.since_peak or course.samples < watch.plan.soon:
+    if told_enough or course.since_peak:
         return False
     return not is_over_limit(incident) and _is_better_cause(watch, backlog, incident, meter)
+
+
+@routine
+def _turns_critical(watch: Record, backlog: Record, incident: Record, meter: Record) -> bool:
+    """A backlog that has only lasted is no worse than was said."""
+    if incident.severity == CRITICAL or severity_of(watch, backlog, incident, meter) != CRITICAL:
+        return False
+    stopped = run_beyond(backlog.ladder, 1.0) > RISES or have_consumers_stopped(backlog, meter)
+    return stopped or _has_grown(backlog, incident) or is_unchecked(watch, backlog, incident)
+
+
+@routine
+def _has_grown(backlog: Record, incident: Record) -> bool:
+    ladder, told = backlog.ladder, incident.latest
+    height = max(told.length, told.after) - ladder.usual
+    low = low_point(ladder.stairs, CALM)
+    grown = low - ladder.usual > _GROWN * height
+    return bool(
+        grown and (run_beyond(ladder, 1.0) == RISES or not is_few_jobs(ladder, low - height))
+    )
 
 
 @routine
 def _is_better_cause(watch: Record, backlog: Record, incident: Record, meter: Record) -> bool:
     cause, told = backlog_cause(watch, backlog, incident, meter), incident.latest.cause
     if cause == GROWING_BACKLOG:  # Any alarm but a spike's has given the growth.
-        return bool(told == SPIKE)
+        return told == SPIKE and _has_grown(backlog, incident)
     if cause == CONSUMERS_STOPPED:
         return bool(told != cause and run_beyond(backlog.ladder, 1.0) == STALL)
     return cause not in (told, UNKNOWN, SPIKE) and told not in (MORE_TRAFFIC, SLOWER_SERVICE)
@@ -101,5 +131,7 @@ def _doubt(watch: Record, backlog: Record, incident: Record) -> float:
         return 0.0
     longest = watch.plan.lasting / 2 - CALM
     if is_few_jobs(backlog.ladder, incident.course.peak):  # They are often all gone by chance.
+        if backlog.ladder.memory.whole.grain == math.inf:  # This may be its first work.
+            return float(FAR * _EBB)
         longest = max(longest, _EBB)
-    return float(min((backlog.ended - backlog.began) / 4, longest))
+    return float(min((backlog.ended - backlog.first_began) / 4, longest))

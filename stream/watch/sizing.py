@@ -36,7 +36,7 @@ _SHORTEST_MEMORY = 512  # Windows: four times the slowest chart's.
 _SHORTEST_GAIN = 24
 _FEWEST_FOR_BACKLOGS = 16  # Samples that the ladder learns, however little `learn` is.
 _LASTING, _FEWEST_LASTING = 300.0, 3  # Seconds, and samples: what a static rule waits for.
-_CONVINCING = 20  # Samples of growth that do instead, on a feed that is sampled often.
+_SOON = 6  # Samples.
 _SLIDES = 4  # Places at which a window is judged, while a chart is near its limit.
 
 PLAN = record(
@@ -63,7 +63,7 @@ PLAN = record(
     first_alarm="f8",  # Samples before any alarm.
     first_backlog="f8",  # The same, for the ladder of backlogs.
     lasting="f8",  # Samples after which a backlog is no passing spike.
-    soon="f8",  # The same, for one that is growing.
+    soon="f8",  # Samples after an alarm before one that only refines it.
     anchor_windows="i8",  # Windows that fix the floor and the typical step of a regime.
     relearn_windows="f8",  # Windows of a new regime before its charts may alarm.
     memory="f8",  # Windows that a baseline remembers.
@@ -94,7 +94,7 @@ def derive_plan(plan: Record) -> None:
     day = 24 * plan.longest_window if plan.seasons > AUTO else 0.0
     plan.first_backlog = max(plan.first_alarm, day, _FEWEST_FOR_BACKLOGS)
     plan.lasting = max(_LASTING / plan.interval, _FEWEST_LASTING)
-    plan.soon = min(plan.lasting, _CONVINCING)
+    plan.soon = min(plan.lasting, _SOON)
     plan.anchor_windows = min(_ANCHOR_WINDOWS, CAPACITY // size)
     plan.relearn_windows = max(plan.first_alarm / 3 / size, _ANCHOR_WINDOWS)
     plan.run_length = run_length = max(plan.false_alarm_every / size, 2.0)

@@ -106,6 +106,11 @@ def alarms(events, since_day=0, until_day=np.inf):
     return [event for event in events if event.type == "alarm" and first <= event.time < last]
 
 
+def incidents(events):
+    """The first alarm of each incident."""
+    return list({event.incident: event for event in reversed(alarms(events))}.values())[::-1]
+
+
 def types(events):
     return [event.type for event in events]
 

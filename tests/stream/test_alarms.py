@@ -85,7 +85,12 @@ def test_an_outage_of_the_server_is_an_alarm_and_ends_in_a_recovery():
             for start, servers in ((0, 1), (4_000, 0), (4_200, 1))
         ]
         events = watch(simulate(regimes, duration=7_000, seed=rng).sample(1), clock(7_000, 1))
-        assert types(events) == ["alarm", "recovered"], story(events)
+        steps = [event.severity or event.type for event in events]
+        assert steps in (
+            ["critical", "recovered"],
+            ["warning", "critical", "recovered"],
+            ["warning", "recovered"],
+        ), story(events)
         assert events[0].direction == "up"
         assert 4_000 <= sample_of(events[0].time, 1) < 4_200, story(events)
 

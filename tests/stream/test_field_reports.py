@@ -16,6 +16,7 @@ from tests.stream.feeds import (
     clock,
     days,
     engine_with,
+    incidents,
     levels,
     local,
     nearly_always,
@@ -24,7 +25,6 @@ from tests.stream.feeds import (
     sample_of,
     shop,
     story,
-    types,
     watch,
 )
 
@@ -94,7 +94,8 @@ def test_a_change_is_found_after_hours_of_a_constant(constant, work):
         assert events, "nothing was raised"
         assert (events[0].type, events[0].direction) == ("alarm", "up"), story(events)
         assert 600 <= sample_of(events[0].time) < 800, story(events)
-        assert len(alarms(events)) == 1, story(events)
+        assert len(incidents(events)) == 1, story(events)
+        assert len({event.severity for event in alarms(events)}) == len(alarms(events))
 
     nearly_always(check)
 
@@ -143,11 +144,12 @@ def test_a_creeping_sawtooth_says_that_the_backlog_is_growing(period, steady):
     def check(rng):
         events = watch(sawtooth(rng, period, levels((0, steady), (5, 6_000))))
         growing = [event for event in alarms(events) if event.cause == "growing_backlog"]
-        assert len(growing) == 1, story(events)
+        assert 1 <= len(growing) == len({event.severity for event in growing}), story(events)
         assert growing[0].direction == "up"
         assert "backlog" in growing[0].summary
         assert sample_of(events[0].time) >= steady, story(events)
-        assert types(events) in (["alarm"], ["alarm", "alarm"]), story(events)
+        assert len(incidents(events)) == 1, story(events)
+        assert len(events) == len(alarms(events)) <= 3, story(events)
 
     nearly_always(check)
 

@@ -15,7 +15,6 @@ from queuewatch.detectors.baselines.week import (
     add_to_hour,
     close_day,
     close_hour,
-    is_habit,
 )
 from queuewatch.detectors.compiled import kernel
 from tests.stream.feeds import HOUR, days, office, wander
@@ -27,8 +26,8 @@ OFFICE = office(days(7, HOUR))
 def _learn(week, levels, steps, disturbed):
     for hour in range(len(levels)):
         week.slot, week.disturbed = hour % SLOTS, disturbed[hour]
-        add_to_hour(week, 1.0, levels[hour] - 3, steps[hour] ** 2, steps[hour])
-        add_to_hour(week, 3.0, levels[hour] + 1, steps[hour] ** 2, 0.0)
+        add_to_hour(week, 1.0, levels[hour] - 3, steps[hour] ** 2)
+        add_to_hour(week, 3.0, levels[hour] + 1, steps[hour] ** 2)
         close_hour(week)
         if hour % HOURS == HOURS - 1:
             close_day(week)
@@ -87,16 +86,3 @@ def test_noise_seldom_passes_for_a_pattern(memory, length):
 
 def test_a_pattern_from_day_to_day_is_found_with_none_within_the_day():
     assert learn(noisy(np.repeat([50.0] * 5 + [10.0] * 2, HOURS), weeks=2))[1]
-
-
-@pytest.mark.parametrize(
-    ("slots", "weeks", "habit"),
-    [([2, 26], 1, True), ([50], 2, True), ([50], 1, False), ([5, 29], 2, False)],
-    ids=["daily", "weekly", "once", "at another hour"],
-)
-def test_a_jump_is_a_habit_once_it_has_come_twice_at_that_hour(slots, weeks, habit):
-    steps = np.ones((weeks, SLOTS))
-    steps[:, slots] = 100
-    week, _ = learn(np.zeros_like(steps), steps)
-    assert is_habit(week, 50.5, 100.0) == habit
-    assert not is_habit(week, 50.5, 1_000.0)

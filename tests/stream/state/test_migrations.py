@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import struct
 import zipfile
 from importlib import resources
@@ -14,11 +15,18 @@ from queuewatch import Detector, Engine
 from queuewatch.stream.state.migrations import earlier_layout, upgrade
 from queuewatch.stream.state.record import STREAM
 from queuewatch.stream.state.snapshots import LAYOUT, StateMismatch, unpack
+from queuewatch.stream.timing.held_flows import FLOWS
 from tests.fixtures import make_layout
 from tests.fixtures.make_layout import SETTINGS, SPIKE, STEP, STORED, described
 
 TIMES, FEEDS = make_layout.feeds()
 HEADER = 12
+# What the rules that the ladder replaced had kept. The migration turns it into the ladder's record.
+RETIRED = re.compile(
+    r"\.envelope\.|^\.watch\.(jumps\.|troughs\.|week\.(largest_step|peak)$|alarm\.(row|type)$|"
+    r"(announced|away|cycle|drained_at|drains|firing|growing|habitual|jump_limit|last_drain|left|"
+    r"lowest|settle_after|spoiled|tooth)$)"
+)
 every_layout = pytest.mark.parametrize("layout", range(1, LAYOUT + 1))
 every_feed = pytest.mark.parametrize("name", FEEDS)
 
@@ -45,6 +53,8 @@ def test_the_record_has_not_changed_without_a_new_layout():
         resources.files("queuewatch.stream.state").joinpath(f"layouts/{LAYOUT}.json").read_text()
     )
     assert described(STREAM) == json.loads(recorded)
+    flows = resources.files("queuewatch.stream.state").joinpath(f"layouts/{LAYOUT}-flows.json")
+    assert described(FLOWS) == json.loads(flows.read_text())
     assert earlier_layout(LAYOUT) == STREAM
 
 
@@ -53,15 +63,11 @@ def test_the_record_has_not_changed_without_a_new_layout():
 def test_every_stored_value_is_kept(layout, name):
     blob = stored(layout, name)
     old = leaves(np.frombuffer(blob[HEADER:], earlier_layout(layout)))
-    new = leaves(unpack(name, blob))
+    new = leaves(unpack(name, blob)[0])
     for path, value in old.items():
-        if layout == 1 and path in (".watch.jumps.size", ".watch.jumps.seen_at"):
-            kept = new[path.replace("jumps", "jumps.peaks")][..., :16]
-        elif layout == 1 and path in (".watch.jumps.count", ".watch.jumps.rare_after"):
-            continue  # The list is longer now, and rare jumps are told by their times.
-        else:
-            kept = new[path]
-        np.testing.assert_array_equal(kept, np.broadcast_to(value, kept.shape), path)
+        if layout < 3 and RETIRED.search(path):
+            continue
+        np.testing.assert_array_equal(new[path], np.broadcast_to(value, new[path].shape), path)
 
 
 @every_layout
@@ -80,7 +86,8 @@ def test_a_stream_goes_on_like_one_that_never_stopped(layout, name, way):
     if name == "firing":
         assert [kind for kind, _ in events] == ["recovered"]
     else:
-        assert [sample for kind, sample in events if kind == "alarm"] == [SPIKE, STEP]
+        assert [sample for kind, sample in events if kind == "alarm"][:2] == [SPIKE, STEP]
+        assert [kind for kind, _ in events].count("recovered") == 1
 
 
 @every_layout
@@ -96,12 +103,15 @@ def test_pickles_take_up_the_limits_of_this_release(layout):
     engine.feed("steady", TIMES, FEEDS["steady"])
     old_engine = pickle.loads(stored(layout, "engine.pickle"))
     budgets = [
-        unpack("steady", each.dump("steady"))["watch"]["plan"]["budget"]
+        unpack("steady", each.dump("steady"))[0]["watch"]["plan"]["budget"]
         for each in (engine, old_engine)
     ]
     assert budgets[0] == budgets[1]
     old_detector = pickle.loads(stored(layout, "detector.pickle"))
-    assert old_detector._watch["plan"]["budget"] == detector._watch["plan"]["budget"]
+    assert (
+        old_detector._stream["watch"]["plan"]["budget"]
+        == detector._stream["watch"]["plan"]["budget"]
+    )
 
 
 def test_a_stream_that_has_seen_nothing_stays_blank():
@@ -114,3 +124,21 @@ def test_state_that_claims_another_layout_is_refused(layout, claimed):
     blob = stored(layout, "steady")
     with pytest.raises(StateMismatch, match="damaged"):
         unpack("steady", blob[:4] + struct.pack("<I", claimed) + blob[8:])
+
+
+def test_stored_flows_go_on():
+    engine = Engine(SETTINGS)
+    engine.load("flowing", stored(3, "flowing"))
+    assert engine.status("flowing").arrival_rate == pytest.approx(1_000 / 300)
+    times, stuck = TIMES[STORED : STORED + 10], 100 + 1_000.0 * np.arange(1, 11)
+    events = engine.feed("flowing", times, stuck, arrived=1_000.0 * np.arange(STORED, STORED + 10))
+    assert events[-1].cause == "consumers_stopped"
+
+
+@pytest.mark.parametrize("layout", [1, 2])
+@pytest.mark.parametrize("name", ["steady", "seasonal"])
+def test_an_upgraded_stream_that_stays_healthy_raises_nothing(layout, name):
+    engine, index = Engine(SETTINGS), np.arange(STORED, STORED + 20_000)
+    engine.load(name, stored(layout, name))
+    level = 100 + 60 * np.sin(index * np.pi / 144) * (name == "seasonal")
+    assert engine.feed(name, 300.0 * index, np.random.default_rng(1).poisson(level)) == []

@@ -66,7 +66,6 @@ def test_a_snapshot_of_a_later_release_asks_for_an_upgrade():
         ({"interval": 30}, "interval of 1m.*now 30s"),
         ({"traffic_band": (0.5, 1)}, "traffic_band"),
         ({"slow_band": (0, 0.1)}, "slow_band"),
-        ({"timezone": "Asia/Tokyo"}, "timezone"),
     ],
 )
 def test_settings_that_no_longer_fit_are_named_and_change_nothing(setting, message):

@@ -36,7 +36,6 @@ def test_a_windows_statistics_are_numpys_after_the_ring_has_wrapped(size, back, 
     expected = {
         "drift": steps.mean(),
         "energy": np.mean(steps**2),
-        "climb_energy": np.mean((span[3:] - span[:-3]) ** 2),
         "stillness": np.mean(steps == 0),
         "largest_step": np.abs(steps).max(),
         "wafm": magnitudes.mean(),
@@ -45,7 +44,7 @@ def test_a_windows_statistics_are_numpys_after_the_ring_has_wrapped(size, back, 
     if size < 16:  # Too few frequencies to have a shape.
         expected["band_ratio"] = np.nan
     assert {name: window[name] for name in expected} == pytest.approx(expected, nan_ok=True)
-    assert (window["mean"] - offset, window["least"] - offset) == (span[1:].mean(), span[:-1].min())
+    assert window["mean"] - offset == span[1:].mean()
 
 
 def test_a_window_that_never_moves_has_no_spectrum():
