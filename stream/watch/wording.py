@@ -55,7 +55,8 @@ _STALE = {
 
 _STILL = 0.1  # The share of its usual movement under which a queue has as good as stopped.
 _MARKED = 0.2  # The share by which two figures must differ for the difference to be worth a word.
-_LEAST_CAPACITY = 0.05  # A smaller shortfall is within the error of the rates.
+# A smaller shortfall is within the error of the rates. A larger is a stop, which no capacity cures.
+_LEAST_SHORTFALL, _MOST_SHORTFALL = 0.05, 9.0
 
 
 def describe(finding: Finding, clock: Clock) -> dict[str, Any]:
@@ -193,11 +194,10 @@ def _outlook(finding: Finding, clock: Clock) -> list[str]:
         parts.append(f"At this pace it drains in {clock.duration(finding['drained_in'])}.")
     if finding["limit_in"] > 0:
         parts.append(f"At this pace it reaches the limit in {clock.duration(finding['limit_in'])}.")
-    if finding["extra_consumers"] > 0:
-        count = finding["extra_consumers"]
+    count, extra = finding["extra_consumers"], finding["extra_capacity"]
+    if count > 0 and extra < _MOST_SHORTFALL:
         parts.append(f"{amount(count)} more consumer{'s' * (count > 1)} would stop the growth.")
-    elif _LEAST_CAPACITY < finding["extra_capacity"] < math.inf:
-        extra = finding["extra_capacity"]
+    elif _LEAST_SHORTFALL < extra < _MOST_SHORTFALL:
         more = f"{extra:.0%} more" if extra < 1 else f"{amount(1 + extra)} times the"
         parts.append(f"Stopping the growth takes {more} capacity.")
     return parts

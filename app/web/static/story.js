@@ -2,6 +2,7 @@
 "use strict";
 
 const SEVERITIES = ["info", "warning", "critical"]; // Least first.
+const MOST_SHORTFALL = 9; // A larger one is a stop, which no capacity cures.
 const known = (value) => value !== null && value !== undefined;
 // Alarms that were stored before there were severities count as warnings.
 const severityOf = (alarm) => alarm.severity ?? "warning";
@@ -36,8 +37,8 @@ function figures(now) {
   const usual = now.usual < Math.min(now.length, 1) / 10 ? 0 : now.usual;
   const time = (value) => known(value) && roughly(value);
   const moving = known(now.growth) && now.growth !== 0;
-  const lacking = now.extra_consumers ? count(now.extra_consumers, "more consumer") :
-    now.extra_capacity > 0 && `${number(Math.ceil(100 * now.extra_capacity))}% more`;
+  const lacking = now.extra_capacity > 0 && now.extra_capacity < MOST_SHORTFALL && (now.extra_consumers ?
+    count(now.extra_consumers, "more consumer") : `${number(Math.ceil(100 * now.extra_capacity))}% more`);
   return [
     ["Length", known(now.length) && rounded(now.length), known(now.usual) && `usually ${rounded(usual)}`],
     [now.growth < 0 ? "Shrinking by" : "Growing by", moving && pace(Math.abs(now.growth))],

@@ -79,6 +79,7 @@ def test_what_comes_next_is_said_with_the_pace_that_it_rests_on():
     rising = {"after": 400, "growth": 1, "limit_in": 600, "extra_capacity": 0.25}
     assert backlog(**rising).endswith("limit in 10m. Stopping the growth takes 25% more capacity.")
     assert backlog(**rising, extra_consumers=2).endswith("2 more consumers would stop the growth.")
+    assert backlog(**rising | {"extra_capacity": 95}, extra_consumers=380).endswith("limit in 10m.")
     assert backlog("spike", "jump", **rising) == "A sudden spike. 400 waiting, usually 10."
 
 
