@@ -22,17 +22,17 @@ from queuewatch.stream.durations import DAY, HOUR, MINUTE
 from queuewatch.web.long_lines import EVERY
 from queuewatch.web.report import Section, write_report
 
-ORDERS = "kafka/billing/orders"
+ORDERS, INVOICES = "kafka/billing/orders", "rabbitmq/invoices"
 STREAMS = {
     ORDERS: "stream consumer",
-    "rabbitmq/mail": "web workers",
+    INVOICES: "nightly job",
     "redis/thumbnails": "autoscaled pool",
 }
 OUTAGE = Fault("consumers_stopped", 15 * DAY + 11 * HOUR, 25 * MINUTE)
 
 
-def feed(name: str, start: float, end: float):
-    samples = Queue(SHAPES[STREAMS[name]], 16, seed=1).run(OUTAGE if name == ORDERS else None)
+def feed(name: str, start: float, end: float, failing: str = ORDERS):
+    samples = Queue(SHAPES[STREAMS[name]], 16, seed=1).run(OUTAGE if name == failing else None)
     part = slice(*np.searchsorted(samples.time, [EPOCH + start, EPOCH + end]))
     flows = {"arrived": samples.arrived[part], "completed": samples.completed[part]}
     return samples.time[part], samples.length[part], flows
@@ -55,15 +55,19 @@ def live_page(browser) -> None:
             time.sleep(2 * EVERY if start else 0)
             sender.play([(name, *feed(name, start, end)) for name in STREAMS])
         time.sleep(1)
-        photograph(browser, daemon.http, "page.png", 760)
+        photograph(browser, daemon.http, "page.png", 768)
 
 
 def report(browser) -> None:
-    times, values, flows = feed(ORDERS, 13 * DAY, 16 * DAY)
+    """The last two days of a stream that has learned its nightly job."""
     excused = []
     engine = Engine(on_excused=excused.append)
-    events, trace = engine.trace(ORDERS, times, values, **flows)
-    section = Section(ORDERS, times, values, events, trace, engine.status(ORDERS), excused)
+    times, values, flows = feed(INVOICES, 0, 14 * DAY, INVOICES)
+    engine.feed(INVOICES, times, values, **flows)
+    excused.clear()
+    times, values, flows = feed(INVOICES, 14 * DAY, 16 * DAY, INVOICES)
+    events, trace = engine.trace(INVOICES, times, values, **flows)
+    section = Section(INVOICES, times, values, events, trace, engine.status(INVOICES), excused)
     with TemporaryDirectory() as folder:
         path = Path(folder, "report.html")
         write_report(path, [section], title="A simulated queue")
