@@ -11,6 +11,7 @@ from queuewatch.detectors.flows.trail import TRAIL, extend_trail, oldest_age, ra
 ARRIVED, COMPLETED, ARRIVAL_RATE, COMPLETION_RATE, CONSUMERS, AGE = range(6)
 
 # A count that is this many times all that the other figures allow is a counter that was moved.
+# Two counts that agree may be this many times larger again.
 _ABSURD = 100.0
 _SLOWEST_REFRESH = 60.0  # Seconds.
 _LATE = 1.5  # Refreshes after which figures that have not moved are believed.
@@ -50,8 +51,9 @@ def read_flows(
         span = math.nan
     came = read_counter(meter.counters[0], time, flows[ARRIVED], flows[ARRIVAL_RATE], span)
     went = read_counter(meter.counters[1], time, flows[COMPLETED], flows[COMPLETION_RATE], span)
-    if not (meter.uncounted or abs(came - went - growth) <= came / 2):
-        most = _ABSURD * (abs(growth) + meter.traffic.lately * span + 1)
+    if not meter.uncounted:
+        agree = abs(came - went - growth) <= came / 2
+        most = _ABSURD ** (1 + agree) * (abs(growth) + meter.traffic.lately * span + 1)
         came, went = came if came <= most else math.nan, went if went <= most else math.nan
     slack = 0.0
     if math.isnan(came):

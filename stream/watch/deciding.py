@@ -49,6 +49,7 @@ from queuewatch.stream.watch.incident import (
     event_for,
     is_open,
     is_over_limit,
+    note_backlog,
     note_passing,
     note_relapse,
 )
@@ -68,6 +69,9 @@ _PILED_UP, _DIPPED = Phase.PILED_UP.value, Phase.DIPPED.value
 def _meet_backlog(
     watch: Record, backlog: Record, incident: Record, meter: Record, scratch: Record
 ) -> None:
+    passes = backlog.ladder.last > watch.plan.max_length or meter.wait > watch.plan.max_wait
+    if passes and not is_over_limit(incident):
+        return  # The limit's own alarm follows, on this sample.
     news = is_news(watch, backlog, incident, meter)
     if news and (not incident.alarms or time_at(watch.plan, watch.index) > incident.told_at):
         describe_backlog(watch, backlog, incident, meter, scratch.finding)
@@ -153,6 +157,8 @@ def decide(
     if is_open(incident):
         follow_course(incident.course, backlog.ladder.last, backlog.ladder.usual)
     reported = incident.phase == _PILED_UP and backlog.stance == BEYOND
+    if reported:
+        note_backlog(incident)
     watch.withheld = REPORTED if reported else watch.withheld or excuse_of(backlog)
     if stepped and is_judged_now(watch):
         refresh_bounds(watch, backlog)

@@ -46,7 +46,7 @@ from queuewatch.stream.watch.ring import recent_mean
 from queuewatch.stream.watch.sizing import time_at
 
 _RANGE = 2.5  # Standard deviations either side of the expected level that are drawn as its range.
-_UNCHECKED = 6  # Times `lasting` after its alarm, at which a backlog that still grows is critical.
+UNCHECKED = 6  # Times `lasting` after its alarm, at which a backlog that still grows is critical.
 _MARKED = 1.5  # The factor on the level from which work is waiting, so that the flows tell why.
 _DESERTED = 0.1  # The share of its usual movement under which a feed has as good as stopped.
 
@@ -88,7 +88,7 @@ def is_unchecked(watch: Record, backlog: Record, incident: Record) -> bool:
     ladder, course = backlog.ladder, incident.course
     at_peak = is_open(incident) and incident.latest.rising and ladder.last > course.peak
     stay = stay_above(ladder.stairs, ladder.usual)
-    long_after = min(course.samples, stay) >= max(_UNCHECKED * watch.plan.lasting, stay / 4)
+    long_after = min(course.samples, stay) >= max(UNCHECKED * watch.plan.lasting, stay / 4)
     return bool(at_peak and long_after and (is_rising(ladder) or low_point_rise(ladder)))
 
 

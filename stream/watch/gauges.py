@@ -32,7 +32,9 @@ from queuewatch.stream.watch.seasons import hour_of_week
 _CALM_SPAN = 64  # Samples over which the figures are taken when nothing is happening.
 _BEGUN = 0.2  # The share of its height from which a sample is part of a spike.
 _STOPPED = 1.5  # Times the longest healthy pause.
-_SEVERAL = 5  # Jobs that must come, or be due, in a pause, for it to be no mere slow job.
+# Jobs that must come, or be due, in a pause for it to be no mere slow job. The second figure is
+# for consumers that have been working on this backlog, and so have had many chances to pause.
+_SEVERAL = 5, 12
 _MORE = 1.2  # Times the usual rate from which arrivals count as more traffic.
 _SLOWER = 0.93  # The share of it under which completions, with work waiting, count as slower.
 
@@ -154,5 +156,6 @@ def have_consumers_stopped(backlog: Record, meter: Record) -> bool:
         return False
     longest = backlog.ladder.memory.whole.profile.runs[STALL]
     stalled = backlog.stance == BEYOND and meter.stall > _STOPPED * longest + 1
-    stalled &= meter.stall_jobs >= _SEVERAL or meter.length - meter.stalled_at >= _SEVERAL
+    worked = stay_above(backlog.ladder.stairs, backlog.ladder.usual) > meter.stall + SUDDEN
+    stalled &= max(meter.stall_jobs, meter.length - meter.stalled_at) >= _SEVERAL[int(worked)]
     return bool(stalled or (meter.consumers == 0 and meter.length > 0))

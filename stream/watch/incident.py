@@ -9,7 +9,6 @@ from queuewatch.detectors.arrays import Record, record
 from queuewatch.detectors.backlog.course import COURSE, begin_course
 from queuewatch.detectors.compiled import routine
 from queuewatch.detectors.copying import clear_record, copy_record
-from queuewatch.detectors.statistics import LIMIT
 from queuewatch.stream.watch.findings import (
     ALARM,
     FINDING,
@@ -76,7 +75,7 @@ INCIDENT = record(
     severity="u1",
     verdict="u1",
     alarms="i8",
-    piled_up="?",  # The ladder of backlogs has raised one of them.
+    piled_up="?",  # It has had a backlog beyond the bounds of the ladder.
     opened="f8",  # The time of its first alarm, which names it.
     usual="f8",  # The level that it left.
     passed_at="f8",  # When a stated limit was last passed; NaN if none has been.
@@ -115,7 +114,6 @@ def advance(incident: Record, evidence: int, finding: Record, findings: Record) 
     if kind == ALARM:
         incident.severity = finding.severity = max(finding.severity, incident.severity)
         incident.alarms += 1
-        incident.piled_up |= evidence == Evidence.BACKLOG.value and finding.statistic != LIMIT
         copy_record(incident.latest, finding)
         begin_course(incident.course, finding.length)
     incident.told_at, incident.told_index = finding.time, finding.index
@@ -128,6 +126,11 @@ def note_passing(incident: Record, time: float, patience: float) -> None:
     gap = time - incident.passed_at
     incident.patience = max(incident.patience, patience, 4 * gap if gap > 0 else 0.0)
     incident.passed_at = time if not gap < 0 else incident.passed_at
+
+
+@routine
+def note_backlog(incident: Record) -> None:
+    incident.piled_up = True
 
 
 @routine

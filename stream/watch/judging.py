@@ -227,7 +227,7 @@ def _is_over(watch: Record, signalled: bool) -> bool:
     if has_returned(comeback, needed) or never_left(comeback):
         return True
     # A whole day that differs only slightly from the usual week is no incident either.
-    day = watch.current.age * watch.plan.window >= HOURS * watch.plan.longest_window
+    day = watch.current.age >= HOURS * max(watch.plan.longest_window / watch.plan.window, 1.0)
     if watch.seasonal and day and largest_gain(watch.current.seasonal) < _SLIGHT / 2:
         return True
     # The new regime has learned a change the other way, which only the old one can report.

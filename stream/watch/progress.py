@@ -20,6 +20,7 @@ from queuewatch.stream.watch.backlogs import (
     stands_out,
 )
 from queuewatch.stream.watch.describing import (
+    UNCHECKED,
     backlog_cause,
     is_unchecked,
     severity_of,
@@ -72,8 +73,11 @@ def _has_worsened(watch: Record, backlog: Record, incident: Record, meter: Recor
     ladder, course = backlog.ladder, incident.course
     if not stands_out(watch, backlog):
         return False
+    # Only a great height is worth a further alarm once there has been a critical one.
+    floor = ladder.memory.whole.lowest
+    high = ladder.last - floor > FAR * (ladder.bounds.limits.held[0] - floor)
     if is_worse(course, ladder.last, ladder.usual, swing_of(ladder)):
-        return True
+        return bool(high or incident.severity < CRITICAL)
     if is_draining(backlog, incident) and not is_resting(course):
         return False
     if course.samples < watch.plan.soon:
@@ -111,9 +115,15 @@ def _has_grown(backlog: Record, incident: Record) -> bool:
 def _is_better_cause(watch: Record, backlog: Record, incident: Record, meter: Record) -> bool:
     cause, told = backlog_cause(watch, backlog, incident, meter), incident.latest.cause
     if cause == GROWING_BACKLOG:  # Any alarm but a spike's has given the growth.
-        return told == SPIKE and _has_grown(backlog, incident)
+        fresh = incident.course.samples <= UNCHECKED * watch.plan.lasting
+        many = not is_few_jobs(backlog.ladder, backlog.ladder.last)
+        return bool(told == SPIKE and fresh and many and _has_grown(backlog, incident))
     if cause == CONSUMERS_STOPPED:
         return bool(told != cause and run_beyond(backlog.ladder, 1.0) == STALL)
+    # Consumers that have just come back look slow, on average.
+    paused = backlog.ladder.pending.profile.runs[STALL]
+    if told == CONSUMERS_STOPPED and 2 * paused > incident.course.samples:
+        return False
     return cause not in (told, UNKNOWN, SPIKE) and told not in (MORE_TRAFFIC, SLOWER_SERVICE)
 
 

@@ -16,7 +16,7 @@ from queuewatch.detectors.backlog.profile import RISES
 from queuewatch.detectors.backlog.stairs import low_point
 from queuewatch.detectors.compiled import routine
 from queuewatch.detectors.copying import clear_record
-from queuewatch.detectors.statistics import LEAK
+from queuewatch.detectors.statistics import LEAK, TROUGH
 from queuewatch.stream.watch.backlogs import (
     BELOW,
     BEYOND,
@@ -117,8 +117,9 @@ def follow_trend(
 @routine
 def _leaks(watch: Record, backlog: Record) -> bool:
     """Whether the trend will reach the limit, or has raised the queue's low point for a day."""
-    ladder, leak, noise = backlog.ladder, backlog.leak, swing_of(backlog.ladder) / 2
-    lapped = leak.samples > leak.lap and not watch.seasonal
+    ladder, leak = backlog.ladder, backlog.leak
+    noise = max(swing_of(ladder), ladder.usual - ladder.mean) / 2
+    lapped = leak.samples > leak.lap and not (watch.seasonal or watch.plan.without[TROUGH])
     oldest = ladder.memory.generations[GENERATIONS - 1]
     higher = lapped and oldest.count > 0 and leak.once - mean_of(oldest) > noise
     creeps = higher and leak.last_low - ladder.memory.whole.lowest > noise

@@ -161,7 +161,8 @@ def _growth(finding: Finding) -> float:
 def _opening(finding: Finding, growth: float) -> str:
     cause = CAUSES[finding["cause"]]
     if finding["statistic"] == LEAK:
-        return "The backlog is creeping up towards its limit."
+        towards = " towards its limit" if finding["limit_in"] > 0 else ""
+        return f"The backlog is creeping up{towards}."
     if cause == "over_limit" and math.isnan(finding["max_length"]):
         return f"Jobs wait longer than the limit of {roughly(finding['max_wait'], math.inf)}."
     if cause == "over_limit":

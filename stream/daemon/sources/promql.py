@@ -157,6 +157,7 @@ class Pager:
     ) -> AsyncIterator[Page]:
         """Pages from `start` to `end`. It raises only if the step up to `present` fails too."""
         bad_since: int | None = None
+        present_works = False
         while start < end:
             stop = min(end, start + self._steps * self._step)
             try:
@@ -170,8 +171,11 @@ class Pager:
                     continue
                 if stop >= present:
                     raise
-                if bad_since is None:
+                if not present_works:
                     await self._read(present - self._step, present)
+                    present_works = True
+                    continue  # The server may have recovered just now, so ask once more.
+                if bad_since is None:
                     bad_since = start
                     if not quietly:
                         about = {"source": self._server.name, "after": start / 1000}
@@ -179,7 +183,7 @@ class Pager:
                 stride = max(1, (start - bad_since) // self._step // _STRIDE) * self._step
                 page = Page(start, max(stop, min(start + stride, end, present - self._step)), [])
             else:
-                bad_since, self._good = None, self._good + 1
+                bad_since, present_works, self._good = None, False, self._good + 1
                 if self._good >= _GOOD_RUN:
                     self._steps, self._good = min(self._most, 2 * self._steps), 0
             yield page

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from queuewatch import Engine, InputError, Settings
 from queuewatch.stream.engine import StateMismatch
-from tests.stream.feeds import DAY, HOUR, MINUTE, MONDAY, alarms, clock, levels, types
+from tests.stream.feeds import DAY, HOUR, MINUTE, MONDAY, alarms, clock, days, levels, office, types
 
 VALUES = np.random.default_rng(1).poisson(levels((100, 2_000), (300, 500)))
 TIMES = clock(2_500)
@@ -116,3 +116,23 @@ def test_loading_keeps_a_silence_unless_the_clock_is_given(now, expected):
     engine = Engine()
     engine.load("q", learned().dump("q"), now=now)
     assert types(engine.tick(HOUR + 1)) == expected
+
+
+def test_a_stream_with_no_pattern_takes_a_new_time_zone():
+    engine = learned()
+    engine.reconfigure(Settings(timezone="Asia/Tokyo"))
+    assert alarms(engine.feed("q", TIMES[2_000:], VALUES[2_000:]))
+
+
+@pytest.mark.parametrize("detour", [None, "UTC", "Asia/Tokyo"])
+def test_a_learned_week_refuses_a_new_time_zone_even_after_seasons_were_off(detour):
+    engine, times = Engine(), days(15)
+    values = np.random.default_rng(1).poisson(office(times))
+    engine.feed("q", times[:-100], values[:-100])
+    assert engine.status("q").seasonal
+    if detour:
+        engine.reconfigure(Settings(seasons="off", timezone=detour))
+        engine.feed("q", times[-100:], values[-100:])
+    with pytest.raises(StateMismatch, match="learned in another timezone"):
+        engine.reconfigure(Settings(timezone="Asia/Tokyo"))
+    engine.reconfigure(Settings())

@@ -47,7 +47,7 @@ def _number(column: str, cell: object) -> float | None:
     if isinstance(cell, timedelta):
         return cell.total_seconds()
     if isinstance(cell, int | float | Decimal):
-        return float(cell)
+        return math.nan if isinstance(cell, Decimal) and cell.is_nan() else float(cell)
     if cell is not None:
         hint = ", or an interval such as now() - min(run_at)" if column == "age" else ""
         raise RemoteError(f"the query's column {column!r} must be a number{hint}")

@@ -284,3 +284,17 @@ def test_a_series_that_is_gone_from_a_working_source_has_its_alerts_closed(
         assert set(daemon.view.engine.rows) == {"quiet", "other"}
     else:
         assert len(incidents) == 2
+
+
+@pytest.mark.parametrize("failures", range(1, 7))
+def test_a_server_that_recovers_between_any_two_requests_loses_no_sample(fed, failures):
+    half = matrix([({}, TIMES[101:111], VALUES[:10] / 2)], warnings=["a store is down"])
+    answers = iter([half] * failures)
+    with FakePrometheus(TIMES[100]) as server:
+        server.add("depth", TIMES, VALUES)
+        with watching(server, "sum(depth)") as daemon:
+            server.advance(TIMES[100])
+            server.fault = lambda *_: next(answers, None)
+            server.advance(TIMES[110], TIMES[120])
+            until(lambda: fed(daemon)[-1, 0] == TIMES[120])
+    assert_array_equal(fed(daemon)[:, 1], VALUES[:121])

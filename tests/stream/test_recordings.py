@@ -1,0 +1,37 @@
+"""Recordings of real systems, whose faults are known."""
+
+import polars as pl
+import pytest
+
+from benchmarks.recorded_faults import CAUSES, EARLY, FAULT_AT, LATE, alarms_in, columns
+from queuewatch import Engine, Settings
+
+
+@pytest.mark.parametrize("recurring", ["learn", "alarm"])
+@pytest.mark.parametrize("name", ["ads.csv", "iot_60000.csv", "ysb_60000.csv"])
+def test_each_flink_outage_is_an_alarm_or_was_declared_recurring(real_data, name, recurring):
+    feed, excused = columns(real_data / "flink-outages" / name), []
+    outages = pl.read_csv(real_data / "flink-outages" / "outages.csv").filter(file=name)
+    engine = Engine(Settings(recurring=recurring), on_excused=excused.append)
+    events = engine.feed("lag", feed["time"], feed["lag"])
+    for number, (start, end) in enumerate(outages.select("start", "end").rows()):
+        told = [each for each in alarms_in(events) if start - EARLY <= each.time <= end + LATE]
+        assert all(each.direction == "up" for each in told)
+        if not told:
+            assert recurring == "learn" and number >= 4
+            assert any(each.type == "recurring" and each.time < start for each in events)
+            assert any(each.start <= end and start <= each.end for each in excused)
+
+
+@pytest.mark.parametrize("fault", CAUSES)
+@pytest.mark.parametrize("broker", ["rabbitmq", "redis"])
+def test_each_fault_of_a_broker_is_found_with_its_cause(real_data, broker, fault):
+    feed = columns(real_data / "brokers" / f"{broker}_{fault}.csv")
+    flows = {role: feed[role] for role in ("arrived", "completed", "consumers")}
+    told = alarms_in(Engine().feed("queue", feed["time"], feed["length"], **flows))
+    assert told[0].time >= FAULT_AT and told[-1].cause == CAUSES[fault]
+
+
+def test_a_replay_says_which_spikes_it_learned_as_usual(real_data, cli):
+    printed = cli("replay", real_data / "kafka-lag" / "rd_q1_HPA_70.csv")
+    assert "learned as usual" in (printed.stdout + printed.stderr).lower()

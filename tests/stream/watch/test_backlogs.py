@@ -1,0 +1,171 @@
+"""Backlogs from the length alone, with default settings, as reports from the field had them."""
+
+import numpy as np
+import pytest
+
+from queuewatch import Engine, Settings
+from tests.stream.feeds import (
+    DAY,
+    HOUR,
+    MINUTE,
+    MONDAY,
+    clock,
+    days,
+    levels,
+    nearly_always,
+    types,
+)
+from tests.stream.queues import during, lag, pile, workers
+
+
+def events_of(times, values, **settings):
+    return Engine(Settings(**settings)).feed("q", times, values)
+
+
+def rises(events, start, end):
+    return [each for each in during(events, start, end) if each.direction == "up"]
+
+
+def some_time(rng, day=4):
+    return day * DAY + MINUTE * rng.integers(24 * 60)
+
+
+@pytest.mark.parametrize("size", [1, 50])
+def test_each_dead_letter_is_an_alarm_and_none_is_a_recovery(size):
+    def check(rng):
+        times, came = days(7, MINUTE), some_time(rng) + np.cumsum(rng.integers(3, 8, 3)) * HOUR
+        events = events_of(times, size * np.searchsorted(came, times - MONDAY, side="right"))
+        for at in came:
+            assert [alarm.cause for alarm in rises(events, at, at + 5 * MINUTE)] == ["spike"]
+        assert "recovered" not in types(events)
+
+    nearly_always(check)
+
+
+def test_a_full_queue_stays_an_incident_and_its_cure_is_no_alarm():
+    def check(rng):
+        times, start = days(9, MINUTE), some_time(rng)
+        cure = start + 40 * HOUR
+        wanted = lag(rng, times) + pile(times, start, 40 * HOUR, 2e6, MINUTE)
+        events = events_of(times, np.minimum(wanted, 20_000 - rng.integers(4, size=len(times))))
+        assert rises(events, start, start + 5 * MINUTE)
+        assert not any(during(events, start + HOUR, cure, end) for end in ("recovered", "settled"))
+        assert during(events, cure, cure + 10 * MINUTE, "recovered")
+        assert not during(events, cure, cure + 3 * HOUR)
+
+    nearly_always(check)
+
+
+def test_a_long_drain_is_one_incident_and_its_recovery_names_the_level():
+    def check(rng):
+        times, start = days(7, MINUTE), some_time(rng)
+        events = events_of(times, lag(rng, times) + pile(times, start, MINUTE, 3e6, 20 * HOUR))
+        assert rises(events, start, start + 2 * MINUTE)
+        assert not during(events, start + 15 * MINUTE, start + 23 * HOUR)
+        end = during(events, start + MINUTE, np.inf, "recovered")[0]
+        assert 0 <= end.time - (MONDAY + start + 20 * HOUR) <= 15 * MINUTE
+        assert 100 < end.after < 600
+        assert end.summary.endswith(f"about {end.after:.0f}.")
+
+    nearly_always(check)
+
+
+@pytest.mark.parametrize("later", [2, 10, 25])
+def test_a_flood_just_after_an_alarm_is_an_alarm_at_once(later):
+    def check(rng):
+        times, start = days(6, MINUTE), some_time(rng)
+        values = lag(rng, times) * (1 + 1.2 * (times >= MONDAY + start))
+        first = during(events_of(times, values), start, start + 6 * HOUR)
+        assert first
+        flood = first[0].time - MONDAY + later * MINUTE
+        events = events_of(times, values + pile(times, flood, MINUTE, 1e6, 10 * HOUR))
+        assert "critical" in [each.severity for each in rises(events, flood, flood + 2 * MINUTE)]
+
+    nearly_always(check)
+
+
+def test_three_outages_in_half_a_day_are_three_incidents_and_no_dip():
+    def check(rng):
+        times, starts = days(12, MINUTE), some_time(rng, 9) + np.array([0, 5, 11]) * HOUR
+        values = lag(rng, times) * (1 + 0.5 * np.cos(2 * np.pi * times / DAY))
+        for start, minutes in zip(starts, (25, 100, 15), strict=True):
+            values += pile(times, start, minutes * MINUTE, 700 * minutes, minutes * MINUTE / 3)
+        events = events_of(times, values)
+        found = [rises(events, start, start + 5 * MINUTE) for start in starts]
+        assert all(found) and len({alarms[0].incident for alarms in found}) == 3
+        assert all(each.direction == "up" for each in during(events, starts[0], starts[2] + HOUR))
+
+    nearly_always(check)
+
+
+@pytest.mark.parametrize("idle", range(2_000, 2_064, 9))
+def test_a_burst_that_begins_with_one_job_is_an_alarm(idle):
+    values = np.r_[np.zeros(idle), 1, 400, 400, 100, np.zeros(200)]
+    events = events_of(clock(len(values)), values)
+    assert rises(events, idle * MINUTE, (idle + 1) * MINUTE)
+    assert types(events)[-1] == "recovered"
+
+
+def test_a_young_stream_that_triples_is_an_alarm():
+    def check(rng):
+        events = events_of(clock(600, 1), rng.poisson(levels((20, 300), (60, 300))))
+        assert rises(events, 300, 320)
+
+    nearly_always(check)
+
+
+def test_a_dead_consumer_is_a_growing_backlog_within_minutes_and_turns_critical():
+    def check(rng):
+        queue = workers(rng, 14_000, slice(12_000, None), capacity=0)
+        start = 12_000 * queue.interval
+        told = during(queue.events(), start, np.inf)
+        assert told and told[0].time <= MONDAY + start + MINUTE and len(told) <= 3
+        assert (told[-1].cause, told[-1].severity) == ("growing_backlog", "critical")
+        assert told[-1].time <= MONDAY + start + 5 * MINUTE
+        assert told[-1].growth == pytest.approx(100 / queue.interval, rel=0.2)
+        assert told[-1].length == queue.lengths[queue.times == told[-1].time]
+
+    nearly_always(check)
+
+
+def test_a_backlog_that_grows_for_days_never_becomes_the_new_normal():
+    def check(rng):
+        times, start = days(14, MINUTE), some_time(rng)
+        events = events_of(times, lag(rng, times) + pile(times, start, 20 * DAY, 1e6, DAY))
+        assert set(types(events[events.index(rises(events, start, np.inf)[-1]) :])) == {"alarm"}
+        assert not during(events, start + HOUR, np.inf, "settled")
+
+    nearly_always(check)
+
+
+@pytest.mark.parametrize("gap", [10 * MINUTE, 6 * HOUR])
+def test_a_backlog_that_came_during_a_gap_is_an_alarm_on_its_other_side(gap):
+    def check(rng):
+        times, start = days(6, MINUTE), some_time(rng)
+        values = lag(rng, times) + pile(times, start, gap, 50_000, DAY)
+        seen = (times <= MONDAY + start) | (times >= MONDAY + start + gap)
+        assert rises(events_of(times[seen], values[seen]), start + gap, start + gap + 2 * MINUTE)
+
+    nearly_always(check)
+
+
+def test_an_outage_of_a_consumer_that_commits_in_steps_ends_promptly():
+    def check(rng):
+        times, start = days(3, 10), some_time(rng, 1)
+        teeth = rng.poisson(1_000 * (1 + np.arange(len(times)) % 3))
+        events = events_of(times, teeth + pile(times, start, HOUR, 360_000, HOUR))
+        assert rises(events, start, start + MINUTE)
+        assert during(events, start + 2 * HOUR - MINUTE, start + 2 * HOUR + 5 * MINUTE, "recovered")
+
+    nearly_always(check)
+
+
+@pytest.mark.parametrize("piece", [1, 7, 21])
+def test_events_are_dated_by_their_samples_when_the_grid_is_replaced(piece):
+    times = np.r_[clock(20, 0.01), clock(1_000, start=MONDAY + MINUTE)]
+    values = np.random.default_rng(1).poisson(levels((50, 800), (500, 220)))
+    engine, whole = Engine(), events_of(times, values)
+    parts = [slice(at, at + piece) for at in range(0, len(times), piece)]
+    assert [each for part in parts for each in engine.feed("q", times[part], values[part])] == whole
+    assert all(times[0] <= each.time <= times[-1] for each in whole)
+    assert rises(whole, times[800] - MONDAY, times[802] - MONDAY)
