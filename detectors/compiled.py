@@ -2,6 +2,9 @@
 
 A `kernel` is called from Python. It releases the GIL, and is cached where a cache can be written.
 A `routine` is called by kernels and is compiled into them.
+
+Nothing here may allow fast math. The optimiser would then choose the order of a sum, and two
+copies of one routine, or two processors, would give different bits.
 """
 
 import functools
@@ -16,48 +19,54 @@ import llvmlite.binding
 import numba
 import numpy as np
 from numba.core import event
-from numba.extending import register_jitable
+from numba.core.ccallback import CFunc
 
-from queuewatch.detectors.lowering import RoutinePipeline
+from queuewatch.detectors.compiler.caches import KernelCache
+from queuewatch.detectors.compiler.pipelines import KernelPipeline
+from queuewatch.detectors.compiler.routines import register
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_ROUTINE = {"error_model": "numpy", "pipeline_class": RoutinePipeline, "no_cfunc_wrapper": True}
 _linked: dict[str, Any] = {}  # Keeps their machine code alive.
 _OUR_IMPORTS = re.compile(rb"^from (queuewatch\.[\w.]+) import", re.MULTILINE)
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` on its first call."""
-    return cast(Function, _cached(numba.njit, function, nogil=True))
+    options = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+    cache = _cache_for(function)
+    dispatcher = numba.njit(pipeline_class=KernelPipeline, **options)(function)
+    dispatcher._cache = cache
+    return cast(Function, dispatcher)
 
 
 def routine(function: Function) -> Function:
-    return cast(Function, register_jitable(**_ROUTINE)(function))
-
-
-def summing_routine(function: Function) -> Function:
-    """A routine that may add in any order, so that its sums use vector instructions."""
-    return cast(Function, register_jitable(fastmath={"reassoc", "contract"}, **_ROUTINE)(function))
+    """Make `function` callable from kernels. It stays plain Python too."""
+    register(function)
+    return function
 
 
 def inline_routine(function: Function) -> Function:
     """A routine that runs for every sample, and so is copied into its callers."""
-    return cast(Function, register_jitable(forceinline=True, **_ROUTINE)(function))
+    register(function, inline=True)
+    return function
 
 
 def linked_routine(*arguments: Any) -> Callable[[Function], Function]:
     """A large routine that returns nothing, compiled at import and called by its address.
 
-    numba optimises a routine again for every caller above it, which would take minutes here.
-    `arguments` are its numpy types. It stands last in its module, after all that it calls.
+    All kernels then share one copy of it, and it is optimised once. `arguments` are its numpy
+    types. It stands last in its module, after all that it calls.
     """
 
     def link(function: Function) -> Function:
         signature = numba.void(*(numba.from_dtype(np.dtype(kind)) for kind in arguments))
         symbol = f"{function.__module__}.{function.__name__}"
-        _linked[symbol] = _cached(functools.partial(numba.cfunc, signature), function)
-        llvmlite.binding.add_symbol(symbol, _linked[symbol].address)
+        cache, options = _cache_for(function), {"error_model": "numpy", "_nrt": False}
+        compiled = CFunc(function, (signature.args, numba.void), {}, options, KernelPipeline)
+        compiled._cache, _linked[symbol] = cache, compiled
+        compiled.compile()
+        llvmlite.binding.add_symbol(symbol, compiled.address)
         return cast(Function, numba.types.ExternalFunction(symbol, signature))
 
     return link
@@ -77,14 +86,11 @@ def on_compile(callback: Callable[[], object]) -> None:
     event.register("numba:compile", Listener())
 
 
-def _cached(compiler: Any, function: Function, **options: Any) -> Any:
+def _cache_for(function: Function) -> KernelCache:
     # numba notices edits to a kernel's own file only. The name is part of the cache's key, so
     # the fingerprint in it also retires a kernel whose routines have changed.
     function.__qualname__ += f"_{_fingerprint(function.__module__):08x}"
-    try:
-        return compiler(cache=True, error_model="numpy", **options)(function)
-    except RuntimeError:  # A read-only install with no home folder has nowhere to cache.
-        return compiler(error_model="numpy", **options)(function)
+    return KernelCache(function)
 
 
 @functools.cache

@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from queuewatch.detectors.arrays import Floats, Record, record
-from queuewatch.detectors.compiled import inline_routine, routine, summing_routine
+from queuewatch.detectors.compiled import inline_routine, routine
 
 LONGEST_WINDOW = 64
 _HALF = LONGEST_WINDOW // 2
@@ -26,7 +26,7 @@ _SIN = -np.sin(np.pi * np.arange(_HALF + 1) / _HALF)
 _BIT_REVERSED = np.array([int(f"{i:0{_STAGES}b}"[::-1], 2) for i in range(_HALF)], dtype=np.uint64)
 
 
-@summing_routine
+@routine
 def transform(steps: Floats, start: int, size: int, spectrum: Record) -> None:
     """Fill `spectrum.magnitude[1 : size // 2 + 1]` from `steps[start : start + size]`.
 

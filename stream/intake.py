@@ -17,7 +17,7 @@ from queuewatch.stream.state.record import (
 )
 from queuewatch.stream.timing.calendars import EPOCH_HOUR, find_span
 from queuewatch.stream.timing.grid import SAMPLES_TO_INFER, lay_grid, place_sample
-from queuewatch.stream.timing.held_flows import flows_at, hold_flows
+from queuewatch.stream.timing.held_flows import hold_flows, recall_flows
 from queuewatch.stream.timing.liveness import go_stale, is_frozen, lasting_reason, note_drop, resume
 from queuewatch.stream.timing.ordering import (
     CAPACITY,
@@ -375,7 +375,7 @@ def _advance(
     if own and time + grid.interval >= stream.span_end:
         _look_at_calendar(stream, spans)
     if flows.held.written and not math.isnan(value):
-        _read_flows(stream, flows, time, value)
+        _read_flows(stream, flows, scratch, time, value)
     if own:
         unusable = stream.quiet or (not math.isnan(value) and is_frozen(stream, scratch, value))
         observe(stream, flows.meter, scratch, math.nan if unusable else value)
@@ -387,11 +387,12 @@ def _advance(
 
 
 @routine
-def _read_flows(stream: Record, flows: Record, time: float, value: float) -> None:
+def _read_flows(stream: Record, flows: Record, scratch: Record, time: float, value: float) -> None:
     watch, length = stream.watch, min(max(value, -LARGEST_VALUE), LARGEST_VALUE)
     slot = int(hour_of_week(watch, watch.index))
     disturbed = stream.quiet or stream.incident.phase == Phase.PILED_UP.value
-    read_flows(flows.meter, time, length, flows_at(flows.held, time), slot, disturbed)
+    recall_flows(flows.held, time, scratch.flows)
+    read_flows(flows.meter, time, length, scratch.flows, slot, disturbed)
     if stream.quiet:
         flows.meter.stall = flows.meter.missed = 0.0
     note_flows(stream, flows.meter)

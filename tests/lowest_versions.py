@@ -8,4 +8,4 @@ for requirements in (project["dependencies"], *project["optional-dependencies"].
     for requirement in requirements:
         name, _, lowest = requirement.partition(">=")
         if lowest:
-            print(f"{name.partition('[')[0]}=={lowest}")
+            print(f"{name.partition('[')[0]}=={lowest.partition(',')[0]}")

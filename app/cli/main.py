@@ -19,13 +19,14 @@ COMMANDS = (
     "tail",
     "check",
     "keys",
+    "compile",
     "simulate",
     "evaluate",
     "compare",
     "spectrum",
     "screen",
 )
-_MODULES = {"run": "run_daemon"}
+_MODULES = {"run": "run_daemon", "compile": "compile_ahead"}
 
 
 class _BadInput(click.ClickException):

@@ -21,7 +21,7 @@ import math
 import numpy as np
 
 from queuewatch.detectors.arrays import Floats, Record, record
-from queuewatch.detectors.compiled import routine, summing_routine
+from queuewatch.detectors.compiled import routine
 from queuewatch.detectors.statistics import BAND_RATIO, BATCH_MEAN, FEWEST_MOVES, WAFM
 
 # The caps that are tried, in typical steps above the floor.
@@ -62,7 +62,7 @@ STEADY = record(
 )
 
 
-@summing_routine
+@routine
 def steady_residuals(
     baseline: Record, levels: Floats, start: int, size: int, window: Record
 ) -> None:
@@ -81,7 +81,7 @@ def steady_residuals(
     window.spread, window.expected_wafm, window.exposure = baseline.spread, baseline.wafm, 1.0
 
 
-@summing_routine
+@routine
 def learn_steady(
     baseline: Record, ring: Record, start: int, size: int, window: Record, memory: float
 ) -> None:

@@ -40,13 +40,14 @@ GRID = record(
 )
 
 
-@kernel
+@routine
 def lay_grid(grid: Record, times: Floats, count: int, interval: float, sparse: bool) -> None:
     """Set up the grid from the first `count` times. `interval` is NaN unless it was given.
 
     A `sparse` source omits samples, so its interval is what all its gaps are multiples of.
     """
-    gaps, size = np.ones(SAMPLES_TO_INFER), 0
+    gaps, size = np.empty(SAMPLES_TO_INFER), 0
+    gaps[0] = 1.0  # For a lone sample.
     for i in range(1, min(count, SAMPLES_TO_INFER)):
         size = insert_sorted(gaps, size, times[i] - times[i - 1])
     size = max(size, 1)
@@ -127,7 +128,7 @@ def resample(
     if not len(times):
         raise InputError("there are no samples")
     grid = np.zeros(1, GRID)[0]
-    lay_grid(grid, times, len(times), math.nan if interval is None else float(interval), False)
+    _lay(grid, times, math.nan if interval is None else float(interval))
     span = (times[-1] - times[0]) / grid["interval"]
     if span > MOST_POINTS:
         raise InputError(
@@ -137,6 +138,11 @@ def resample(
     points = np.full(int(span) + 3, np.nan)
     _fill(grid, times, values, points)
     return float(grid["origin"]), float(grid["interval"]), points[: grid["next_point"]]
+
+
+@kernel
+def _lay(grid: Record, times: Floats, interval: float) -> None:
+    lay_grid(grid, times, len(times), interval, False)
 
 
 @kernel

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from queuewatch.detectors.arrays import Floats, Record, record
 from queuewatch.detectors.compiled import routine
 from queuewatch.detectors.flows.meter import METER
@@ -35,10 +33,11 @@ def hold_flows(held: Record, time: float, figures: Floats) -> None:
 
 
 @routine
-def flows_at(held: Record, time: float) -> Floats:
+def recall_flows(held: Record, time: float, figures: Floats) -> None:
+    """Fill `figures` with the flows of the sample at `time`, or with NaN if it had none."""
     at = _place(held, time)
-    figures: Floats = held.figures[at] if at >= 0 else np.full(_ROLES, np.nan)
-    return figures
+    for role in range(_ROLES):
+        figures[role] = held.figures[at, role] if at >= 0 else math.nan
 
 
 @routine

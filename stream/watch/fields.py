@@ -11,6 +11,7 @@ from queuewatch.detectors.charts.spikes import SCALE
 from queuewatch.detectors.charts.stalls import STALLS
 from queuewatch.detectors.statistics import CHARTED, WINDOW
 from queuewatch.detectors.wafm import SPECTRUM
+from queuewatch.stream.flows import ROLES
 from queuewatch.stream.watch.findings import FINDING, FINDINGS, SIGNAL
 from queuewatch.stream.watch.history import HISTORY
 from queuewatch.stream.watch.learning import REGIME
@@ -71,6 +72,7 @@ SCRATCH = record(
     charts=CHARTS,
     outlook=OUTLOOK,
     shift=("f8", CHARTED),
+    flows=("f8", len(ROLES)),
     news="u1",
     signal=SIGNAL,  # Describes the news.
     finding=FINDING,

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from queuewatch.detectors.arrays import Floats, Record, record
-from queuewatch.detectors.compiled import inline_routine, routine, summing_routine
+from queuewatch.detectors.compiled import inline_routine, routine
 from queuewatch.detectors.ranks import insert_sorted
 from queuewatch.detectors.statistics import FEWEST_MOVES, SHORTEST_SHAPED
 from queuewatch.detectors.wafm import transform, wafm
@@ -81,7 +81,7 @@ def sort_steps(ring: Record, count: int, ordered: Floats) -> int:
     return moves
 
 
-@summing_routine
+@routine
 def measure(ring: Record, start: int, plan: Record, spectrum: Record, window: Record) -> None:
     """Fill in the statistics of the window that begins at `start`."""
     size, first = plan.window, ring.level[start]

@@ -126,7 +126,8 @@ def test_what_is_in_use_is_named_and_systemd_is_told(tmp_path_factory, cli):
 
 
 def test_a_first_start_is_alive_but_not_ready_while_it_compiles_and_can_be_stopped(tmp_path):
-    daemon = Child(env={**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)})
+    empty = dict.fromkeys(("NUMBA_CACHE_DIR", "QUEUEWATCH_KERNELS"), str(tmp_path))
+    daemon = Child(env=os.environ | empty)
     try:
         http = daemon.logged("Serving")["http"]
         daemon.logged("Compiling")

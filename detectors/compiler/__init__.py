@@ -1,0 +1,1 @@
+"""What `compiled` builds on: the only code that knows numba from the inside."""
