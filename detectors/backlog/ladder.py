@@ -245,6 +245,20 @@ def _longest_stay(ladder: Record) -> float:
 
 
 @routine
+def _tail_scale(ladder: Record) -> float:
+    """The height over which the feed's peaks become e times rarer.
+
+    With an exponential tail that is the standard deviation, and the highest of n excursions is
+    log(n) of them. A feed that has stayed lower, as a sawtooth does, has a shorter tail,
+    unless its record is too young to show it.
+    """
+    whole = ladder.memory.whole
+    excursions = whole.count / max(_longest_stay(ladder), 1.0)
+    shown = (whole.profile.held[0] - ladder.mean) / max(math.log(excursions), 1.0)
+    return float(min(spread_of(whole), shown * (ladder.margin / MARGIN) ** 2))
+
+
+@routine
 def _set_heights(ladder: Record, margin: float, sigmas: float) -> None:
     """Only the older part of the record gets a young feed's wide margin.
 
@@ -252,6 +266,7 @@ def _set_heights(ladder: Record, margin: float, sigmas: float) -> None:
     """
     generations, whole, usual = ladder.memory.generations, ladder.memory.whole, ladder.usual
     limits, leeway = ladder.bounds.limits.held, (MARGIN - 1) * (usual - whole.lowest)
+    beyond = sigmas * _tail_scale(ladder)
     for rung in range(RUNGS):
         held, older = whole.profile.held[rung], -math.inf
         for at in range(1 if generations[1].count else 0, GENERATIONS):
@@ -259,7 +274,7 @@ def _set_heights(ladder: Record, margin: float, sigmas: float) -> None:
                 older = max(older, generations[at].profile.held[rung])
         grain = grain_of(whole) if held > whole.lowest else 0.0
         height = max(margin * (older - usual), MARGIN * (held - usual), 0.0)
-        least = max(held, ladder.mean) + max(grain, sigmas * spread_of(whole))
+        least = max(held, ladder.mean) + max(grain, beyond)
         limits[rung] = max(usual + leeway + height, least)
 
 

@@ -42,7 +42,7 @@ from queuewatch.detectors.copying import clear_record
 from queuewatch.detectors.statistics import JUMP, TROUGH
 from queuewatch.stream.watch.findings import EXCUSED_BACKLOG, begin_finding, report
 from queuewatch.stream.watch.history import place
-from queuewatch.stream.watch.sizing import OFF, WITHOUT_ENVELOPE, matters, time_at
+from queuewatch.stream.watch.sizing import OFF, SLIGHT, WITHOUT_ENVELOPE, matters, time_at
 from queuewatch.stream.watch.withholding import EXPECTED, NOTHING, RECURRING, SCHEDULED
 
 # The feed is within its ordinary bounds; beyond them but like a habit; beyond all; or far below.
@@ -86,13 +86,13 @@ def follow_backlog(watch: Record, backlog: Record, scratch: Record, held: bool) 
             learn_samples(watch, backlog)
             renew_ladder(watch, backlog)
         return
-    if _is_calm(watch, backlog):
+    if _is_calm(watch, backlog, held):
         backlog.calm += 1
     elif not (backlog.calm and _is_tooth(backlog)):
         backlog.calm = 0
     if stance != WITHIN and backlog.calm >= CALM:
         _end(watch, backlog, scratch, held)
-    elif stance != BEYOND and stands_out(watch, backlog):
+    elif stance != BEYOND and not (held and backlog.calm) and stands_out(watch, backlog):
         _stand_out(watch, backlog, held)
     elif stance == WITHIN and value < ladder.dip and matters(watch.plan, ladder.mean, value, value):
         backlog.stance, backlog.began, backlog.calm = BELOW, watch.index, 0
@@ -181,11 +181,41 @@ def stands_out(watch: Record, backlog: Record) -> bool:
 
 
 @routine
-def _harmless_level(watch: Record, backlog: Record) -> float:
-    """The level up to which there is no backlog. It is higher in a feed's busy hours."""
+def backlog_stay(watch: Record, backlog: Record) -> float:
+    """For how many samples the queue has been longer than is usual at this time."""
+    ladder, level = backlog.ladder, max(backlog.ladder.usual, _foreseen_level(watch, backlog))
+    return stay_above(ladder.stairs, level if ladder.last > level else ladder.usual)
+
+
+@routine
+def _foreseen_level(watch: Record, backlog: Record) -> float:
+    """The highest level that is plainly no backlog at this time of the week.
+
+    The usual week blurs a job over the hours beside it, so the last window must bear it out.
+    """
     ladder = backlog.ladder
     if not watch.seasonal:
         return float(ladder.usual)
+    level = min(usual_now(watch, backlog), watch.history.mean[place(watch.history, 0)])
+    busier = SLIGHT * (level - ladder.memory.whole.lowest)
+    return float(level + max(ladder.usual - ladder.mean, busier))
+
+
+@routine
+def _drained_level(watch: Record, backlog: Record) -> float:
+    """The level at which a backlog is over.
+
+    One that was never far above the usual week may be a busy day, which is learned only whole.
+    """
+    foreseen, peak = _foreseen_level(watch, backlog), backlog.ladder.pending.profile.held[0]
+    far_above = peak > 2 * (watch.week.origin + watch.week.highest)
+    return foreseen if far_above else min(foreseen, _harmless_level(watch, backlog))
+
+
+@routine
+def _harmless_level(watch: Record, backlog: Record) -> float:
+    """The level up to which samples may join the ordinary record, which a nightly job must not."""
+    ladder = backlog.ladder
     busy = usual_now(watch, backlog) + ladder.usual - ladder.mean
     return float(max(ladder.usual, min(busy, ladder.bounds.limits.held[rung_of(_LASTING)])))
 
@@ -199,12 +229,13 @@ def _is_tooth(backlog: Record) -> bool:
 
 
 @routine
-def _is_calm(watch: Record, backlog: Record) -> bool:
+def _is_calm(watch: Record, backlog: Record, held: bool) -> bool:
     ladder, level = backlog.ladder, backlog.ladder.usual
     if backlog.stance == BELOW:
         return bool(ladder.last >= min(ladder.mean - 2 * (level - ladder.mean), ladder.mean))
-    if backlog.stance == BEYOND and ladder.runs[RISES] < CALM:
-        level = _harmless_level(watch, backlog)
+    if held or backlog.stance == BEYOND:
+        drained = _drained_level(watch, backlog)
+        level = drained if ladder.runs[RISES] < CALM else min(drained, level)
     runs, limits = ladder.runs, ladder.bounds.limits.runs
     flowing = runs[MISSED] <= limits[MISSED] / 2 and runs[STALL] <= limits[STALL] / 2
     return bool(ladder.last <= level and flowing and run_beyond(ladder, 1.0) < 0)

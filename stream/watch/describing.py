@@ -3,6 +3,7 @@
 import math
 
 from queuewatch.detectors.arrays import Record
+from queuewatch.detectors.backlog.course import is_resting
 from queuewatch.detectors.backlog.ladder import (
     is_critical,
     is_rising,
@@ -17,7 +18,7 @@ from queuewatch.detectors.backlog.stairs import stay_above
 from queuewatch.detectors.compiled import routine
 from queuewatch.detectors.flows.meter import rates_over
 from queuewatch.detectors.statistics import FLOW, JUMP, LEAK, LIMIT, TROUGH
-from queuewatch.stream.watch.backlogs import CALM, EXCUSED, SUDDEN
+from queuewatch.stream.watch.backlogs import CALM, EXCUSED, SUDDEN, backlog_stay
 from queuewatch.stream.watch.findings import (
     CRITICAL,
     DIP,
@@ -55,19 +56,28 @@ _DESERTED = 0.1  # The share of its usual movement under which a feed has as goo
 def backlog_cause(watch: Record, backlog: Record, incident: Record, meter: Record) -> int:
     ladder, told = backlog.ladder, incident.latest.cause if is_open(incident) else UNKNOWN
     if meter.trail.count:
-        cause = cause_from_flows(watch, backlog, meter, duration_of(backlog, meter))
+        cause = cause_from_flows(watch, backlog, meter, duration_of(watch, backlog, meter))
         if cause != UNKNOWN:
             return cause
         if incident.piled_up and told in (MORE_TRAFFIC, SLOWER_SERVICE):
             return int(told)
     # How fast it came is not known if it came during a gap.
-    if spike_length(ladder) <= SUDDEN and run_beyond(ladder, 1.0) < 0 and watch.adjacent:
+    if _rise_length(backlog, incident) <= SUDDEN and run_beyond(ladder, 1.0) < 0 and watch.adjacent:
         return SPIKE
     creeping = is_open(incident) and will_reach(backlog.leak, -math.inf, swing_of(ladder))
     creeping &= (
         ladder.last > incident.course.peak and backlog.leak.samples > watch.plan.first_backlog
     )
     return GROWING_BACKLOG if creeping or is_rising(ladder) else UNKNOWN
+
+
+@routine
+def _rise_length(backlog: Record, incident: Record) -> float:
+    """In how many samples the queue reached its height, from the usual level or from a rest."""
+    ladder, course = backlog.ladder, incident.course
+    if is_open(incident) and is_resting(course) and ladder.last > course.rest_high:
+        return stay_above(ladder.stairs, course.rest_high)
+    return spike_length(ladder)
 
 
 @routine
@@ -87,7 +97,7 @@ def is_unchecked(watch: Record, backlog: Record, incident: Record) -> bool:
     """Whether a backlog still grows long after its alarm."""
     ladder, course = backlog.ladder, incident.course
     at_peak = is_open(incident) and incident.latest.rising and ladder.last > course.peak
-    stay = stay_above(ladder.stairs, ladder.usual)
+    stay = backlog_stay(watch, backlog)
     long_after = min(course.samples, stay) >= max(UNCHECKED * watch.plan.lasting, stay / 4)
     return bool(at_peak and long_after and (is_rising(ladder) or low_point_rise(ladder)))
 
@@ -96,9 +106,11 @@ def is_unchecked(watch: Record, backlog: Record, incident: Record) -> bool:
 def describe_backlog(
     watch: Record, backlog: Record, incident: Record, meter: Record, finding: Record
 ) -> None:
-    ladder, run = backlog.ladder, run_beyond(backlog.ladder, 1.0)
+    run = run_beyond(backlog.ladder, 1.0)
     cause = backlog_cause(watch, backlog, incident, meter)
-    samples = spike_length(ladder) if cause == SPIKE else duration_of(backlog, meter)
+    samples = (
+        _rise_length(backlog, incident) if cause == SPIKE else duration_of(watch, backlog, meter)
+    )
     _describe_now(watch, backlog, incident, meter, finding, int(samples))
     sudden = (cause == SPIKE and not watch.plan.without[JUMP]) or watch.plan.without[TROUGH]
     finding.statistic = FLOW if run > RISES else JUMP if sudden else TROUGH

@@ -16,6 +16,7 @@ from queuewatch.stream.watch.backlogs import (
     BEYOND,
     SUDDEN,
     WITHIN,
+    backlog_stay,
     usual_now,
 )
 from queuewatch.stream.watch.findings import (
@@ -54,7 +55,7 @@ def read_gauges(
 ) -> None:
     """Fill in a finding's length, growth, wait, rates and forecasts."""
     plan, length = watch.plan, backlog.ladder.last
-    samples = _CALM_SPAN if backlog.stance == WITHIN else duration_of(backlog, meter)
+    samples = _CALM_SPAN if backlog.stance == WITHIN else duration_of(watch, backlog, meter)
     if is_draining(backlog, incident):
         samples = incident.course.since_peak
     finding.length, finding.before = length, usual_now(watch, backlog)
@@ -130,7 +131,7 @@ def cause_from_flows(watch: Record, backlog: Record, meter: Record, samples: flo
 
 
 @routine
-def duration_of(backlog: Record, meter: Record) -> float:
+def duration_of(watch: Record, backlog: Record, meter: Record) -> float:
     """For how many samples the backlog, or the stop of a flow, has lasted."""
     ladder = backlog.ladder
     if meter.stall and have_consumers_stopped(backlog, meter):
@@ -138,7 +139,7 @@ def duration_of(backlog: Record, meter: Record) -> float:
     if run_beyond(ladder, 1.0) == MISSED:
         return float(meter.silence + 1)
     rises = ladder.runs[RISES] if run_beyond(ladder, 1.0) == RISES else 1.0
-    stay, top = stay_above(ladder.stairs, ladder.usual), spike_length(ladder)
+    stay, top = backlog_stay(watch, backlog), spike_length(ladder)
     # A leap from a long backlog is a new beginning.
     return float(max(top if 0 < FAR * top < stay else stay, rises))
 

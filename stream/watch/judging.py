@@ -43,7 +43,7 @@ from queuewatch.stream.watch.long_jobs import is_spent_job
 from queuewatch.stream.watch.regimes import come_home, leave, start_regime, temper
 from queuewatch.stream.watch.ring import copy_latest, measure, window_start
 from queuewatch.stream.watch.seasons import follow_clock, suspect_clock
-from queuewatch.stream.watch.sizing import AUTO, OFF, matters
+from queuewatch.stream.watch.sizing import AUTO, OFF, SLIGHT, matters
 from queuewatch.stream.watch.withholding import (
     AFTERMATH,
     BRIEF,
@@ -66,7 +66,6 @@ _DAYS_TO_JUDGE_A_NEW_ONE = 3  # Any three days include a working day.
 _APART = 6  # Hours after which a change of level is not the change of traffic that came before it.
 _BURST = 2.0  # Times a limit, to which one window carries a chart if it has a burst.
 _EARLY = 1.05  # The factor on the limits for a window that is judged before its end.
-_SLIGHT = 0.25  # The share by which a day may be busier or calmer than its like.
 _HESITATION = 8  # Windows that a signal back towards home waits to become a recovery.
 
 
@@ -228,7 +227,7 @@ def _is_over(watch: Record, signalled: bool) -> bool:
         return True
     # A whole day that differs only slightly from the usual week is no incident either.
     day = watch.current.age >= HOURS * max(watch.plan.longest_window / watch.plan.window, 1.0)
-    if watch.seasonal and day and largest_gain(watch.current.seasonal) < _SLIGHT / 2:
+    if watch.seasonal and day and largest_gain(watch.current.seasonal) < SLIGHT / 2:
         return True
     # The new regime has learned a change the other way, which only the old one can report.
     unreported = watch.fired_at == watch.alarm.index and not (signalled or watch.seasonal)
@@ -247,8 +246,8 @@ def _is_news(watch: Record) -> bool:
 def _is_slight(watch: Record, signal: Record, window: Record) -> bool:
     """Whether a seasonal feed differs from its usual week no more than any two days differ."""
     level = signal.before - watch.week.origin - watch.week.base
-    near = abs(signal.after - signal.before) < min(_SLIGHT * level, _USUAL_RANGE * window.spread)
-    return bool(near and abs(signal.wafm_after / signal.wafm_before - 1) < _SLIGHT)
+    near = abs(signal.after - signal.before) < min(SLIGHT * level, _USUAL_RANGE * window.spread)
+    return bool(near and abs(signal.wafm_after / signal.wafm_before - 1) < SLIGHT)
 
 
 @routine

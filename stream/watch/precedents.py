@@ -25,7 +25,7 @@ from queuewatch.stream.watch.backlogs import BEYOND, clock_hour, learn_samples, 
 from queuewatch.stream.watch.findings import NOW_RECURRING, begin_finding, report
 from queuewatch.stream.watch.sizing import OFF, time_at
 
-_NEGLIGIBLE = 0.01  # The share of a recurring backlog under which a queue is as good as empty.
+NEGLIGIBLE = 0.01  # The share of an earlier backlog under which a queue is as good as empty.
 _WIDER = 1.5  # The factor by which a habit must grow to be announced again.
 
 
@@ -85,7 +85,7 @@ def advice_for_charts(watch: Record, backlog: Record) -> tuple[float, float, boo
     """What the watch's `negligible`, `familiar` and `erratic` are now."""
     ladder, habit, plan = backlog.ladder, backlog.custom.habits[0], watch.plan
     whole, hour = ladder.memory.whole, rung_of(max(plan.longest_window, 1.0))
-    negligible = whole.lowest + _NEGLIGIBLE * habit.announced if habit.count else -math.inf
+    negligible = whole.lowest + NEGLIGIBLE * habit.announced if habit.count else -math.inf
     lasting = max(habit.recent.held[hour], habit.earlier.held[hour]) > ladder.usual
     erratic = backlog.habit < 0 or (backlog.habit == 0 and not lasting)
     return negligible, whole.profile.held[rung_of(plan.window / 4)], erratic

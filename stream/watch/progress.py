@@ -41,6 +41,7 @@ from queuewatch.stream.watch.incident import (
     Phase,
     is_over_limit,
 )
+from queuewatch.stream.watch.precedents import NEGLIGIBLE
 from queuewatch.stream.watch.sizing import time_at
 
 _GROWN = 1.5  # The factor on its height at which a backlog is worse than its alarm said.
@@ -71,7 +72,8 @@ def _outgrows_change(watch: Record, backlog: Record, incident: Record, meter: Re
 @routine
 def _has_worsened(watch: Record, backlog: Record, incident: Record, meter: Record) -> bool:
     ladder, course = backlog.ladder, incident.course
-    if not stands_out(watch, backlog):
+    height, worst = ladder.last - ladder.usual, ladder.pending.profile.held[0] - ladder.usual
+    if not stands_out(watch, backlog) or 0 < height < NEGLIGIBLE * worst:
         return False
     # Only a great height is worth a further alarm once there has been a critical one.
     floor = ladder.memory.whole.lowest

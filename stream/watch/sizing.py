@@ -27,6 +27,7 @@ DEFAULT_LEARN = CAPACITY  # Enough for the tail of the steps. The charts join as
 _FIRST_WINDOWS = 16  # That do instead, if they are fewer samples.
 _ANCHOR_WINDOWS = 8
 WARNING = 0.7  # The score from which a change is suspected.
+SLIGHT = 0.25  # The share by which a day may be busier or calmer than its like.
 _CALM_SIGMAS = 2.6
 _SHORTEST_WINDOW = 4
 _WINDOWS_PER_FALSE_ALARM = 512  # So that waiting for a window's end is a small part of any delay.

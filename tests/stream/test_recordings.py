@@ -1,10 +1,14 @@
 """Recordings of real systems, whose faults are known."""
 
+from datetime import UTC, datetime
+
 import polars as pl
 import pytest
 
 from benchmarks.recorded_faults import CAUSES, EARLY, FAULT_AT, LATE, alarms_in, columns
 from queuewatch import Engine, Settings
+from queuewatch.stream.durations import DAY
+from queuewatch.stream.files import read
 
 
 @pytest.mark.parametrize("recurring", ["learn", "alarm"])
@@ -35,3 +39,14 @@ def test_each_fault_of_a_broker_is_found_with_its_cause(real_data, broker, fault
 def test_a_replay_says_which_spikes_it_learned_as_usual(real_data, cli):
     printed = cli("replay", real_data / "kafka-lag" / "rd_q1_HPA_70.csv")
     assert "learned as usual" in (printed.stdout + printed.stderr).lower()
+
+
+def test_a_weekly_pattern_does_not_hide_the_call_centres_outage(real_data):
+    (feed,) = read(real_data / "call-centre" / "january.csv").feeds
+    events = Engine(Settings(seasons="weekly")).feed("calls", feed.times, feed.values)
+    monday = datetime(1999, 1, 11, tzinfo=UTC).timestamp()
+    assert any(
+        each.type == "stuck" or (each.type, each.direction) == ("alarm", "down")
+        for each in events
+        if monday <= each.time < monday + DAY
+    )

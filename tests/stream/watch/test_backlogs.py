@@ -169,3 +169,31 @@ def test_events_are_dated_by_their_samples_when_the_grid_is_replaced(piece):
     assert [each for part in parts for each in engine.feed("q", times[part], values[part])] == whole
     assert all(times[0] <= each.time <= times[-1] for each in whole)
     assert rises(whole, times[800] - MONDAY, times[802] - MONDAY)
+
+
+@pytest.mark.parametrize("hour", [5, 10, 14])
+def test_a_backlog_ends_when_it_is_back_at_the_level_of_the_working_day(hour):
+    def check(rng):
+        times, start = days(17, MINUTE), 15 * DAY + hour * HOUR
+        daytime = np.maximum(np.sin(2 * np.pi * ((times - MONDAY) / DAY - 0.25)), 0)
+        values = rng.poisson(1_000 + 3_000 * daytime) + pile(times, start, 2 * HOUR, 40_000, HOUR)
+        events, drained = events_of(times, values), start + 3 * HOUR
+        assert rises(events, start, start + HOUR)[0].change_time > MONDAY + start - HOUR / 2
+        assert during(events, drained - 10 * MINUTE, drained + HOUR / 2, "recovered")
+        assert not during(events, drained, drained + DAY / 2)
+
+    nearly_always(check)
+
+
+def test_a_ripple_after_a_huge_backlog_is_no_further_alarm():
+    def check(rng):
+        times, start = days(5, MINUTE), 4 * DAY
+        ripple = start + 6 * HOUR
+        standing = 50 * (times >= MONDAY + start) + 500 * (times >= MONDAY + ripple)
+        events = events_of(
+            times, standing + pile(times, start, HOUR, rng.uniform(1, 2) * 1e6, HOUR)
+        )
+        assert rises(events, start, start + 5 * MINUTE)
+        assert not during(events, start + HOUR, ripple + HOUR)
+
+    nearly_always(check)
