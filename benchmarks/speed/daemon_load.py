@@ -7,12 +7,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import msgspec
 import numpy as np
 import zmq
 
 from queuewatch.child import PATIENCE, Child
 
 START = 1_700_000_000
+# Samples a stream is given at full speed, and how many of them in one message.
+WARM_UP = 600
+CHUNK = 200
+# A busy machine takes longer to go round the fleet than the default allows a stream to be silent.
+FLAGS = "--stale-after", "10m"
 
 
 @contextmanager
@@ -29,7 +35,7 @@ class Fleet:
     """Queues that each take a step of a random walk, reflected at zero, every second."""
 
     def __init__(self, streams: int) -> None:
-        self.second = START
+        self.second, self.streams = START, streams
         self._names = [b"queue.%d" % number for number in range(streams)]
         self._rng = np.random.default_rng(1)
         self._lengths = self._rng.geometric(0.4, streams) - 1
@@ -51,12 +57,15 @@ class Fleet:
         values, form = self.step(), b'{"time": %d.0, "value": %%d}' % self.second
         return list(zip(self._names, map(form.__mod__, values), strict=True))
 
-    def arrays(self, seconds: int) -> Iterator[tuple[bytes, bytes]]:
+    def arrays(self, seconds: int, *, flows: bool = False) -> Iterator[tuple[bytes, bytes]]:
         """The next seconds of every stream, one message a stream."""
-        times = str(list(range(self.second + 1, self.second + 1 + seconds))).encode()
+        body = {"time": list(range(self.second + 1, self.second + 1 + seconds))}
+        if flows:
+            body["completion_rate"] = [0.6] * seconds
+        opening = msgspec.json.encode(body)[:-1]
         values = np.array([self.step() for _ in range(seconds)], dtype=np.int16).T
         for name, row in zip(self._names, values, strict=True):
-            yield name, b'{"time": %b, "value": %b}' % (times, str(row.tolist()).encode())
+            yield name, b'%b, "value": %b}' % (opening, msgspec.json.encode(row.tolist()))
 
 
 def send_pairs(socket: zmq.Socket, messages) -> None:
@@ -82,6 +91,16 @@ def await_samples(daemon: Child, count: int) -> None:
         if time.monotonic() - since > 30:
             raise RuntimeError(f"the daemon has {taken:,.0f} of {count:,} samples")
         time.sleep(0.1)
+
+
+def warm_up(daemon: Child, socket: zmq.Socket, fleet: Fleet, *, flows: bool = False) -> int:
+    """Take every stream past learning, and return the number of samples sent."""
+    for _ in range(WARM_UP // CHUNK):
+        send_pairs(socket, fleet.arrays(CHUNK, flows=flows))
+    await_samples(daemon, fleet.streams * WARM_UP)
+    if metric(daemon, 'queuewatch_streams{state="learning"}'):
+        raise RuntimeError("the warm-up is too short for the streams to learn")
+    return fleet.streams * WARM_UP
 
 
 def cpu_seconds(daemon: Child) -> float:

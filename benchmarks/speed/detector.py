@@ -1,7 +1,7 @@
 """The detector on one stream, beside river's detectors and a bare FFT.
 
-The feed is an unchanged M/M/1 queue at load 0.8. Every detector is new in every round, and river's
-have their default settings.
+The feed is a million samples of an unchanged M/M/1 queue at load 0.8. Every detector has its
+default settings and is new in every round. A loop only calls `update`.
 """
 
 from collections.abc import Callable
@@ -20,29 +20,24 @@ WINDOW = 64
 
 
 def run(quick: bool) -> list[Figure]:
-    count = WINDOW * (2_000 if quick else 160_000)
+    count = WINDOW * (2_000 if quick else 15_625)
     values = simulate(Regime(arrival_rate=0.8), duration=count / 4, seed=1).sample(0.25)
-    few = values[: count // 10].tolist()
+    listed = values.tolist()
     windows = values.astype(np.float32).reshape(-1, WINDOW)
-
-    def ours() -> Detector:
-        return Detector(false_alarm_every=80_000, learn=16_000)
 
     def one_by_one(make: Callable[[], Any]) -> Callable[[], None]:
         def job() -> None:
             detector = make()
-            for value in few:
+            for value in listed:
                 detector.update(value)
-                detector.drift_detected  # noqa: B018 (every caller reads it)
 
         return job
 
-    many, bare, *singles = race(
-        lambda: ours().update_many(values),
+    many, bare, single, adwin, hinkley = race(
+        lambda: Detector().update_many(values),
         lambda: fft.rfft(windows),
-        *map(one_by_one, (ours, drift.ADWIN, drift.PageHinkley)),
+        *map(one_by_one, (Detector, drift.ADWIN, drift.PageHinkley)),
     )
-    single, adwin, hinkley = (seconds * count / len(few) for seconds in singles)
 
     def figure(work: str, own: float, peer: str, theirs: float, target: float | None) -> Figure:
         beside = f"{peer}: {rate(count, theirs)}"
@@ -52,8 +47,8 @@ def run(quick: bool) -> list[Figure]:
 
     batched, stepwise = "`Detector.update_many`, one stream", "`Detector.update`, one value a call"
     return [
-        figure(batched, many, "river's ADWIN", adwin, 10),
+        figure(batched, many, "river's ADWIN", adwin, 12),
         figure(batched, many, "A bare batched `scipy.fft.rfft`", bare, None),
-        figure(stepwise, single, "river's PageHinkley", hinkley, 1),
+        figure(stepwise, single, "river's PageHinkley", hinkley, 2),
         figure(stepwise, single, "river's ADWIN", adwin, None),
     ]
