@@ -63,7 +63,7 @@ def linked_routine(*arguments: Any) -> Callable[[Function], Function]:
         signature = numba.void(*(numba.from_dtype(np.dtype(kind)) for kind in arguments))
         symbol = f"{function.__module__}.{function.__name__}"
         cache, options = _cache_for(function), {"error_model": "numpy", "_nrt": False}
-        compiled = CFunc(function, (signature.args, numba.void), {}, options, KernelPipeline)
+        compiled: Any = CFunc(function, (signature.args, numba.void), {}, options, KernelPipeline)
         compiled._cache, _linked[symbol] = cache, compiled
         compiled.compile()
         llvmlite.binding.add_symbol(symbol, compiled.address)

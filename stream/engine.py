@@ -27,6 +27,7 @@ from queuewatch.stream.state.readings import (
 from queuewatch.stream.state.record import STREAM, as_given, take_settings
 from queuewatch.stream.state.reporting import as_event, as_excused, incident_id
 from queuewatch.stream.state.snapshots import StateMismatch, pack, require_fit, unpack
+from queuewatch.stream.state.tables import grown
 from queuewatch.stream.timing.calendars import SPAN, calendar
 from queuewatch.stream.timing.held_flows import FLOWS
 from queuewatch.stream.values import as_values
@@ -90,14 +91,14 @@ class Engine:
         if name not in self._rows:
             given = self._given_for(name, self._rules)
             row = self._claim(name)
-            _configure(self._streams, row, given, math.nan)
+            _configure(self._streams, self._scratch, row, given, math.nan)
         return self._rows[name]
 
     def remove(self, name: str) -> None:
         """Forget a stream."""
         row = self._rows.pop(name)
         self._drop_flows(row)
-        self._dropped += count_dropped(self._streams[row])
+        self._count_dropped(row, 1)
         self._bytes(row)[:] = 0
         self._free.append(row)
 
@@ -215,12 +216,13 @@ class Engine:
         require_fit(name, stored[0], given[0])
         row = self._rows[name] if name in self._rows else self._claim(name)
         self._drop_flows(row)
-        self._dropped += count_dropped(self._streams[row]) - count_dropped(stored)
+        self._count_dropped(row, 1)
         self._bytes(row)[:] = stored.view(np.uint8)
+        self._count_dropped(row, -1)
         if len(flows):
             at = self._add_flows(row)
             self._flows[at : at + 1].view(np.uint8)[:] = flows.view(np.uint8)
-        _configure(self._streams, row, given, float(now))
+        _configure(self._streams, self._scratch, row, given, float(now))
 
     def reconfigure(self, settings: Rules) -> None:
         """Change the settings of all streams, or raise `StateMismatch` and change none."""
@@ -228,7 +230,7 @@ class Engine:
         for name, row, given in changes:
             require_fit(name, self._streams[row], given[0])
         for _, row, given in changes:
-            _configure(self._streams, row, given, math.nan)
+            _configure(self._streams, self._scratch, row, given, math.nan)
         self._rules = settings
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -237,7 +239,7 @@ class Engine:
         vars(self).update(state, _scratch=new_scratch(), _given={})
         self._streams = upgrade(self._streams, STREAM)
         for row in self._rows.values():  # Another release may have had other limits.
-            _configure(self._streams, row, self._streams["given"][[row]], math.nan)
+            _configure(self._streams, self._scratch, row, self._streams["given"][[row]], math.nan)
 
     def _given_for(self, name: str, rules: Rules) -> Record:
         settings = rules if isinstance(rules, Settings) else rules(name)
@@ -253,10 +255,14 @@ class Engine:
             self._names.append(name)
             if len(self._names) > len(self._streams):
                 size = len(self._streams) + min(len(self._names), _LARGEST_GROWTH)
-                self._streams.resize(size, refcheck=False)  # In place; no view outlives a call.
+                self._streams = grown(self._streams, size)  # No view outlives a call.
         row = self._rows[name] = self._free.pop()
         self._names[row] = name
         return row
+
+    def _count_dropped(self, row: int, sign: int) -> None:
+        for at, reason in enumerate(DROPPED):
+            self._dropped[at] += sign * self._streams[reason][row]
 
     def _bytes(self, row: int) -> Record:
         return self._streams[row : row + 1].view(np.uint8)
@@ -264,7 +270,7 @@ class Engine:
     def _add_flows(self, row: int) -> int:
         if not self._free_flows:
             size = len(self._flows)
-            self._flows.resize(size + min(size, _LARGEST_GROWTH), refcheck=False)
+            self._flows = grown(self._flows, size + min(size, _LARGEST_GROWTH))
             self._free_flows += reversed(range(size, len(self._flows)))
         at = self._streams["flows"][row] = self._free_flows.pop()
         return at
@@ -323,12 +329,12 @@ def _checked(
 
 
 @kernel
-def _configure(streams: Record, row: int, given: Record, now: float) -> None:
+def _configure(streams: Record, scratches: Record, row: int, given: Record, now: float) -> None:
     stream = streams[row]
     if not (stream.open and math.isnan(now)):
         stream.heard = now
     stream.open = True
-    take_settings(stream, given[0])
+    take_settings(stream, scratches[0], given[0])
 
 
 @kernel

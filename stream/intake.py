@@ -276,7 +276,7 @@ def _release(stream: Record, flows: Record, scratch: Record, spans: Record, unti
     if not grid.interval:
         lay_grid(grid, waiting.time, waiting.count, given.interval, given.absent_is_zero)
         stream.inferred_gap = grid.max_gap
-        apply_settings(stream)
+        apply_settings(stream, scratch)
         if waiting.count > 1 and waiting.time[1] - grid.origin > _FAR_BEHIND * grid.interval:
             take_oldest(waiting)
             grid.origin = grid.last_time = stream.watch.plan.origin = oldest_time(waiting)
@@ -329,7 +329,7 @@ def _cross_gap(
     just_resumed = silent and stream.resumed_at == stream.watch.points - 1
     if just_resumed and math.isnan(stream.given.stale_after):
         stream.slowest_gap = min(gap, stream.last_silence)
-        apply_settings(stream)
+        apply_settings(stream, scratch)
     if silent:
         stream.resumed_at, stream.last_silence = stream.watch.points, gap
 

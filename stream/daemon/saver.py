@@ -79,8 +79,10 @@ class Saver:
             await self._write(self._refused)
         self._recorder.start_round()
         while self._recorder.in_round:
-            await self._write(self._take())
+            writing = asyncio.create_task(self._write(self._take()))
+            await asyncio.sleep(0)  # The next slice is taken while this one is written.
             self._recorder.snapshot(_FINAL_SLICE)
+            await writing
         self._recorder.close_journal()
         await self._write(self._take())
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from queuewatch.stream.daemon.feeding.graphite import read_regular
 from queuewatch.stream.daemon.setup.rules import Rules
 from queuewatch.stream.daemon.store.database import Database
 from queuewatch.stream.daemon.store.journal import Recovery
@@ -18,6 +19,7 @@ def load_kernels() -> None:
     engine.overview()
     engine.recent("trial")
     engine.load("copy", engine.dump("trial"))
+    read_regular(b"trial 1 1", 1.0)
 
 
 def load_state(database: Database | None, rules: Rules, relearn: bool) -> Restored:

@@ -8,7 +8,7 @@ import numpy as np
 
 from queuewatch.detectors.arrays import Record, record
 from queuewatch.detectors.compiled import routine
-from queuewatch.detectors.copying import clear_record, copy_record
+from queuewatch.detectors.copying import clear_record, copy_record, is_same_record
 from queuewatch.stream.durations import DAY, HOUR
 from queuewatch.stream.settings import Negative, Settings
 from queuewatch.stream.timing.grid import GRID
@@ -100,7 +100,7 @@ def as_given(settings: Settings, calendar: int) -> Record:
 
 
 @routine
-def take_settings(stream: Record, given: Record) -> None:
+def take_settings(stream: Record, scratch: Record, given: Record) -> None:
     """Lay new settings over a stream. They must fit what it has learned."""
     watch = stream.watch
     if watch.follows_clock:
@@ -112,11 +112,11 @@ def take_settings(stream: Record, given: Record) -> None:
     copy_record(stream.given, given)
     apply_limits(stream)
     if stream.grid.interval:
-        apply_settings(stream)
+        apply_settings(stream, scratch)
 
 
 @routine
-def apply_settings(stream: Record) -> None:
+def apply_settings(stream: Record, scratch: Record) -> None:
     """Count the given settings in samples, now that the grid is known."""
     given, watch, grid = stream.given, stream.watch, stream.grid
     plan, interval = watch.plan, grid.interval
@@ -133,12 +133,23 @@ def apply_settings(stream: Record) -> None:
     plan.seasons = given.seasons if interval <= DAY else OFF
     watch.follows_clock &= plan.seasons != OFF
     plan.longest_window, plan.gain_samples = HOUR / interval, _GAIN_MEMORY / interval
-    plan.origin, plan.interval = grid.origin, interval
-    derive_plan(plan)
+    plan.origin, plan.interval = 0.0, interval  # Streams that differ only in origin are alike.
+    _derive_unless_known(plan, scratch.plans)
+    plan.origin = grid.origin
     relearned = 4 * plan.relearn_windows * plan.window
     plan.settle_after[0], plan.settle_after[1] = max(DAY / interval, relearned), 7 * DAY / interval
     watch.hours_per_sample = interval / HOUR
     stream.span_end = -math.inf
+
+
+@routine
+def _derive_unless_known(plan: Record, known: Record) -> None:
+    """Solving for the limits is slow, and the streams of a fleet mostly have one plan."""
+    if not is_same_record(plan, known[0]):
+        copy_record(known[0], plan)
+        copy_record(known[1], plan)
+        derive_plan(known[1])
+    copy_record(plan, known[1])
 
 
 @routine

@@ -30,9 +30,11 @@ class StateMismatch(InputError):
 
 def pack(stream: Record, flows: Record) -> bytes:
     """`stream` and `flows` are the bytes of the two records. `flows` may be empty."""
-    body = bytearray(stream) + bytearray(flows)
-    body[_FLOWS_ROW : _FLOWS_ROW + 8] = bytes(8)  # It means nothing to another engine.
-    return _HEADER.pack(_MAGIC, LAYOUT, zlib.crc32(body)) + body
+    # The row of its flows means nothing to another engine.
+    parts, checksum = (stream[:_FLOWS_ROW], bytes(8), stream[_FLOWS_ROW + 8 :], flows), 0
+    for part in parts:
+        checksum = zlib.crc32(part, checksum)
+    return b"".join((_HEADER.pack(_MAGIC, LAYOUT, checksum), *parts))
 
 
 def unpack(name: str, blob: bytes) -> tuple[Record, Record]:

@@ -77,6 +77,7 @@ SCRATCH = record(
     signal=SIGNAL,  # Describes the news.
     finding=FINDING,
     findings=FINDINGS,
+    plans=(PLAN, 2),  # The latest that was derived: before, and after.
 )
 
 

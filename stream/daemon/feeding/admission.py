@@ -8,7 +8,11 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from itertools import repeat
 
+import numpy as np
+
+from queuewatch.detectors.arrays import Floats
 from queuewatch.stream.daemon.feeding.batcher import Batcher, Flows
+from queuewatch.stream.daemon.feeding.graphite import read_regular
 from queuewatch.stream.daemon.feeding.inbox import Backlog
 from queuewatch.stream.daemon.feeding.journalled import Watch
 from queuewatch.stream.daemon.feeding.messages import (
@@ -20,7 +24,6 @@ from queuewatch.stream.daemon.feeding.messages import (
     read_json,
     read_line,
     read_name,
-    read_regular,
 )
 from queuewatch.stream.daemon.feeding.newcomers import Newcomers
 from queuewatch.stream.daemon.monitoring.refusals import Refusals
@@ -36,6 +39,8 @@ _TURN_MESSAGES = 128
 _TURN_BYTES = 32_768
 # Opening a stream is the slow step, so it counts as this many bytes.
 _OPENING = 256
+# Bytes of Graphite text that do not repay the calls to numpy.
+_FEW_LINES = 256
 # Samples of one stream that are fed in a turn.
 _PIECE = 4_096
 # Bad lines and events cost far more than samples, and other messages wait behind them. So the rest
@@ -140,7 +145,7 @@ class Intake:
             if number:
                 await self._pause_within(allowed)
             before = self._view.samples
-            columns = read_regular(passage, latest)
+            columns = read_regular(passage, latest) if len(passage) > _FEW_LINES else None
             if columns and self._add_open(*columns):
                 refusals = []
             elif columns and max(map(len, columns[0])) <= self.limits.name_size:
@@ -158,23 +163,21 @@ class Intake:
         if not taken:
             raise Refusal("malformed", "the message is empty")
 
-    def _add_open(self, names: list[str], times: list[float], values: list[float]) -> bool:
+    def _add_open(self, names: list[str], times: Floats, values: Floats) -> bool:
         """Take a regular passage at once, if all its lines are of open streams."""
         try:
-            self.batcher.rows += list(map(self._rows.__getitem__, names))
+            rows = np.fromiter(map(self._rows.__getitem__, names), np.int64, len(names))
         except KeyError:
             return False
-        self.batcher.times += times
-        self.batcher.values += values
+        self.batcher.add_columns(rows, times, values)
         self._view.samples += len(times)
         return True
 
-    def _add_mixed(
-        self, names: list[str], times: list[float], values: list[float]
-    ) -> list[Refusal]:
+    def _add_mixed(self, names: list[str], times: Floats, values: Floats) -> list[Refusal]:
         """Take a regular passage with new names. A flood of them comes this way, so it is lean."""
         refusals, find, take = [], self._rows.get, self._newcomers.take
-        for name, sample in zip(names, zip(times, values, repeat(None)), strict=True):
+        samples = zip(times.tolist(), values.tolist(), repeat(None))
+        for name, sample in zip(names, samples, strict=True):
             if (row := find(name)) is not None:
                 self.batcher.add(row, *sample)
                 continue

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from queuewatch.detectors.arrays import Floats, Integers
 from queuewatch.stream.daemon.feeding.journalled import Watch
 
 # A batch leaves at this many samples, or this many seconds after its first.
@@ -27,6 +28,9 @@ class Batcher:
         self.rows: list[int] = []
         self.times: list[float] = []
         self.values: list[float | None] = []
+        # The samples that came before those in the lists, and their number.
+        self._columns: list[tuple[Integers, Floats, Floats]] = []
+        self._sealed = 0
         # For each role, the places in the batch of the samples that have it, and its figures.
         self._flows: dict[str, tuple[list[int], list[float | None]]] = {}
         self._watch = watch
@@ -39,9 +43,14 @@ class Batcher:
         if flows:
             self.accompany(flows)
 
+    def add_columns(self, rows: Integers, times: Floats, values: Floats) -> None:
+        self._seal()
+        self._columns.append((rows, times, values))
+        self._sealed += len(rows)
+
     def accompany(self, flows: Flows) -> None:
         """Give flows to the samples that were added last."""
-        end = len(self.rows)
+        end = self._sealed + len(self.rows)
         for role, column in flows.items():
             places, figures = self._flows.setdefault(role, ([], []))
             places += range(end - len(column), end)
@@ -49,22 +58,31 @@ class Batcher:
 
     def settle(self) -> None:
         """Flush a full batch now, and any other soon."""
-        if len(self.rows) >= FULL:
+        count = self._sealed + len(self.rows)
+        if count >= FULL:
             self.flush()
-        elif self.rows and self._timer is None:
+        elif count and self._timer is None:
             self._timer = asyncio.get_running_loop().call_later(_PATIENCE, self.flush)
 
     def flush(self, live_from: float = -math.inf) -> None:
         if self._timer:
             self._timer.cancel()
             self._timer = None
-        if count := len(self.rows):
-            rows = np.fromiter(self.rows, np.int64, count)
-            times = np.fromiter(self.times, np.float64, count)
-            values = np.fromiter(self.values, np.float64, count)
+        self._seal()
+        if count := self._sealed:
+            rows, times, values = map(np.concatenate, zip(*self._columns, strict=True))
             flows = {role: np.full(count, np.nan) for role in self._flows}
             for role, (places, figures) in self._flows.items():
                 flows[role][places] = np.fromiter(figures, np.float64, len(figures))
-            del self.rows[:], self.times[:], self.values[:]
+            self._columns, self._sealed = [], 0
             self._flows.clear()
             self._watch.feed(rows, times, values, live_from, **flows)
+
+    def _seal(self) -> None:
+        """Turn the lists into columns."""
+        if count := len(self.rows):
+            rows = np.fromiter(self.rows, np.int64, count)
+            times = np.fromiter(self.times, np.float64, count)
+            self._columns.append((rows, times, np.fromiter(self.values, np.float64, count)))
+            self._sealed += count
+            del self.rows[:], self.times[:], self.values[:]

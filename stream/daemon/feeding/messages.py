@@ -138,26 +138,6 @@ def read_line(line: bytes, received: float, latest: float) -> tuple[bytes, float
     return name, time, value
 
 
-def read_regular(text: bytes, latest: float) -> tuple[list[str], list[float], list[float]] | None:
-    """Names, times and values, if every line is a good `NAME VALUE TIME` with single spaces.
-
-    This is `read_line` for the text that programs write, several times faster.
-    """
-    if not text.isascii() or any(space in text for space in b"\t\r\v\f"):
-        return None
-    fields = text.decode().strip("\n").replace("\n", " \n ").split(" ")
-    names, breaks = fields[0::4], fields[3::4]
-    if len(fields) % 4 != 3 or set(breaks) - {"\n"} or "" in names or "\n" in names:
-        return None
-    try:
-        values, times = list(map(float, fields[1::4])), list(map(float, fields[2::4]))
-    except ValueError:
-        return None
-    if math.isfinite(sum(values) + sum(times)) and min(times) >= 0 and max(times) <= latest:
-        return names, times, values
-    return None
-
-
 def passages(text: bytes) -> Iterator[bytes]:
     """`text` in pieces that end with whole lines."""
     start = 0

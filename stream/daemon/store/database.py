@@ -8,6 +8,7 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field
+from itertools import tee
 from pathlib import Path
 from typing import Literal, NamedTuple, TypeVar
 
@@ -16,6 +17,7 @@ import zstandard
 
 from queuewatch.detectors.errors import InputError
 from queuewatch.stream.daemon.store.answers import Answer
+from queuewatch.stream.daemon.store.frames import converted, packer, unpacker
 from queuewatch.stream.daemon.store.lock import locked
 from queuewatch.stream.events import Event
 
@@ -121,8 +123,7 @@ class Database:
 
     def __init__(self, folder: Path) -> None:
         self.path = folder / FILE_NAME
-        self._pack = zstandard.ZstdCompressor(level=1, write_checksum=True).compress
-        self._unpack = zstandard.ZstdDecompressor().decompress
+        self._pack, self._unpack = packer(), unpacker()
         with self._explained(), ExitStack() as opened:
             if folder.exists() and not folder.is_dir():
                 raise StoreError(f"{folder} is a file, but the state needs a folder")
@@ -151,10 +152,9 @@ class Database:
 
     def write(self, changes: Changes) -> None:
         """Store all of `changes` or none of them."""
-        snapshots = (
-            (*snapshot[:3], snapshot.state and self._pack(snapshot.state))
-            for snapshot in changes.snapshots.values()
-        )
+        taken = changes.snapshots.values()
+        states = converted(packer(), (snapshot.state for snapshot in taken))
+        snapshots = ((*snapshot[:3], state) for snapshot, state in zip(taken, states, strict=True))
         entries = (
             (*entry[:3], self._pack(entry.body))
             for entry in changes.entries
@@ -200,6 +200,15 @@ class Database:
                 raise self.damaged(f"stream {stream} is listed, but is not there")
             [blob] = row
             return None if blob is None else self._unpack(blob)
+
+    def snapshots(self) -> Iterator[Snapshot]:
+        """Every stream with its state. This is far quicker than asking for each."""
+        with self._explained():
+            query = "SELECT id, name, position, CAST(state AS BLOB) FROM streams ORDER BY 1"
+            rows, blobs = tee(self._sql.execute(query))
+            states = converted(unpacker(), (row[3] for row in blobs))
+            for row, state in zip(rows, states, strict=True):
+                yield msgspec.convert((*row[:3], state), Snapshot)
 
     def entries(self) -> Iterator[Entry]:
         with self._explained():

@@ -160,7 +160,7 @@ def _spread(bits: bytes, figures: bytes, samples: int) -> Floats:
 
 
 def load_snapshot(database: Database, stream: Snapshot, engine: "Engine", clock: float) -> int:
-    """Put a stored stream into `engine`, and return its row."""
-    if (state := database.state(stream.id)) is not None:
+    """Put a stored stream into `engine`, and return its row. Its state is read if need be."""
+    if (state := stream.state or database.state(stream.id)) is not None:
         engine.load(stream.name, state, now=clock if stream.position == OFFLINE else np.nan)
     return engine.open(stream.name)

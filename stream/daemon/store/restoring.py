@@ -46,7 +46,7 @@ def restore(database: Database, rules: Rules, *, relearn: bool) -> Restored:
     recovery = Replayer(database).replay()
     if recovery is None:
         recovery = Recovery.empty(rules)
-        for stream in database.streams():
+        for stream in database.snapshots():
             try:
                 load_snapshot(database, stream, recovery.engine, marks.get("clock", 0.0))
                 recovery.ids[stream.name] = stream.id

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from queuewatch.stream.daemon.feeding.graphite import read_regular
 from queuewatch.stream.daemon.feeding.messages import (
     EARLIEST,
     Refusal,
@@ -14,7 +15,6 @@ from queuewatch.stream.daemon.feeding.messages import (
     read_json,
     read_line,
     read_name,
-    read_regular,
 )
 from queuewatch.stream.flows import ROLES, as_flows
 
@@ -168,6 +168,26 @@ def test_the_fast_reader_agrees_with_the_plain_one_or_declines():
             assert list(zip(*columns, strict=True)) == [(n.decode(), t, v) for n, t, v in plain]
             agreed += 1
     assert 5_000 < agreed < 15_000
+
+
+def test_the_fast_reader_gives_every_number_the_bits_that_float_does():
+    rng = random.Random(1)
+    numbers = ["-0", "1.", ".5", "1e3", "+2", "0." + "0" * 30 + "1", "9" * 40]
+    numbers += [f"{2**53 + step}{end}" for step in (-1, 0, 1) for end in ("", "0", ".5")]
+    for _ in range(20_000):
+        digits = "".join(rng.choices("0123456789", k=rng.randint(1, 24)))
+        point = rng.randint(0, len(digits))
+        numbers.append(
+            rng.choice(["", "-"]) + digits[:point] + rng.choice(["", "."]) + digits[point:]
+        )
+    _, _, read = read_regular("".join(f"q {number} 1\n" for number in numbers).encode(), LATEST)
+    assert [value.hex() for value in read.tolist()] == [float(each).hex() for each in numbers]
+
+
+@pytest.mark.parametrize("number", ["-", ".", "-.", "1.2.3", "--1", "1-", "inf", "nan"])
+def test_the_fast_reader_declines_what_is_no_finite_number(number):
+    assert read_regular(f"q {number} 1".encode(), LATEST) is None
+    assert read_regular(f"q 1 {number}".encode(), LATEST) is None
 
 
 @given(documents)

@@ -42,6 +42,21 @@ def test_single_and_batched_messages_beside_a_stream_without_flows(monkeypatch):
         check(daemon, witness, name, *columns)
 
 
+def test_graphite_text_between_messages_with_flows_keeps_order_and_flows(monkeypatch):
+    witness, (times, values, flows) = Witness(monkeypatch), flowing()
+    in_text = np.arange(len(times)) % 100 >= 60
+    flows = {role: np.where(in_text, np.nan, column) for role, column in flows.items()}
+    with Inside() as daemon, raw_socket(daemon.listen) as socket:
+        for at in range(0, len(times), 100):
+            body = cut({"time": times, "value": values, **flows}, slice(at, at + 60))
+            body = {key: column.tolist() for key, column in body.items()}
+            socket.send_multipart([b"q", json.dumps(body).encode()])
+            lines = zip(values[at + 60 : at + 100], times[at + 60 : at + 100], strict=True)
+            socket.send("".join(f"q {value} {time}\n" for value, time in lines).encode())
+        until(lambda: daemon.view.samples == len(times))
+    check(daemon, witness, "q", times, values, flows)
+
+
 def test_offers_with_history_and_in_pieces(monkeypatch):
     witness, (times, values, flows) = Witness(monkeypatch), flowing()
     lists = {role: np.nan_to_num(column, nan=np.inf).tolist() for role, column in flows.items()}
