@@ -56,10 +56,11 @@ _DESERTED = 0.1  # The share of its usual movement under which a feed has as goo
 def backlog_cause(watch: Record, backlog: Record, incident: Record, meter: Record) -> int:
     ladder, told = backlog.ladder, incident.latest.cause if is_open(incident) else UNKNOWN
     if meter.trail.count:
-        cause = cause_from_flows(watch, backlog, meter, duration_of(watch, backlog, meter))
+        samples = duration_of(watch, backlog, meter)
+        cause = cause_from_flows(watch, backlog, meter, samples)
         if cause != UNKNOWN:
             return cause
-        if incident.piled_up and told in (MORE_TRAFFIC, SLOWER_SERVICE):
+        if incident.piled_up and samples > SUDDEN and told in (MORE_TRAFFIC, SLOWER_SERVICE):
             return int(told)
     # How fast it came is not known if it came during a gap.
     if _rise_length(backlog, incident) <= SUDDEN and run_beyond(ladder, 1.0) < 0 and watch.adjacent:

@@ -116,6 +116,9 @@ def cause_from_flows(watch: Record, backlog: Record, meter: Record, samples: flo
         return CONSUMERS_STOPPED
     if backlog.stance == BEYOND and run_beyond(backlog.ladder, 1.0) == MISSED:
         return PRODUCERS_STOPPED
+    # Arrivals that are not counted follow from the length, which also leaps when it is read late.
+    if not meter.counters[0].begun and (samples <= SUDDEN or _spans_gap(watch, samples)):
+        return UNKNOWN
     span = min(max(samples, 2.0), 2 * _CALM_SPAN) * watch.plan.interval
     usual = usual_rate(meter.traffic, hour_of_week(watch, watch.index), span)
     arrivals, completions = rates_over(meter, span)
@@ -128,6 +131,14 @@ def cause_from_flows(watch: Record, backlog: Record, meter: Record, samples: flo
     if completions < _SLOWER * usual or arrivals < (1 + _MORE) / 2 * usual:
         return SLOWER_SERVICE
     return UNKNOWN
+
+
+@routine
+def _spans_gap(watch: Record, samples: float) -> bool:
+    """Whether samples were missing among the latest so many, or just before them."""
+    ring = watch.ring
+    steps = int(min(samples + 1, ring.written, _CALM_SPAN))
+    return bool(watch.index - ring.index[window_start(ring, steps, 0)] >= steps)
 
 
 @routine

@@ -184,3 +184,16 @@ def test_bad_flows_are_refused_and_leave_the_state_whole(flows, message):
         with pytest.raises(InputError, match=message):
             engine.feed(name, [3, 4], [7, 8], **flows)
     assert (engine.dump("q"), list(engine.rows)) == (before, ["q"])
+
+
+@pytest.mark.parametrize("gap", [0, 8])
+def test_a_leap_with_uncounted_arrivals_is_not_blamed_on_the_traffic(gap):
+    def check(rng):
+        queue = workers(rng, 4_000)
+        queue.lengths[3_900:] += 50_000
+        queue.lengths[3_900 - gap : 3_900] = np.nan
+        events = queue.events(queue.flows("completion_rate"))
+        causes = {e.cause for e in events if e.type == "alarm" and e.time >= queue.times[3_900]}
+        assert causes and "more_traffic" not in causes
+
+    nearly_always(check)
