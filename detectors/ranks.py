@@ -13,10 +13,3 @@ def insert_sorted(ordered: Floats, count: int, value: float) -> int:
         place -= 1
     ordered[place] = value
     return count + 1
-
-
-@routine
-def median_of_five(a: float, b: float, c: float, d: float, e: float) -> float:
-    """Without branches. The least and the greatest of any four are not the median."""
-    one, other = max(min(a, b), min(c, d)), min(max(a, b), max(c, d))
-    return max(min(one, other), min(max(one, other), e))

@@ -60,16 +60,6 @@ def forget_peaks(peaks: Record, now: float, memory: float) -> None:
 
 
 @routine
-def largest_since(peaks: Record, since: float, skipped: int) -> float:
-    """The largest peak from that time on, but for `skipped` others. Zero if there are too few."""
-    for place in range(peaks.count):
-        skipped -= peaks.seen_at[place] >= since
-        if skipped < 0:
-            return float(peaks.size[place])
-    return 0.0
-
-
-@routine
 def apart(peaks: Record, most: int) -> int:
     """How many of the `most` largest stand apart from the rest."""
     count = 0

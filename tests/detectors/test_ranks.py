@@ -1,17 +1,15 @@
-"""The kernels' own median, against the library's."""
+"""The kernels' own sorting, against Python's."""
 
-import itertools
-import statistics
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
 
-from queuewatch.detectors.compiled import kernel
-from queuewatch.detectors.ranks import median_of_five
-
-
-@kernel
-def _median(a, b, c, d, e):
-    return median_of_five(a, b, c, d, e)
+from queuewatch.detectors.ranks import insert_sorted
 
 
-def test_the_median_of_five_is_right_in_every_order_and_with_ties():
-    for values in itertools.product(range(5), repeat=5):
-        assert _median(*map(float, values)) == statistics.median(values)
+@given(st.lists(st.integers(-5, 5), max_size=20))
+def test_values_are_kept_in_order(values):
+    ordered, count = np.empty(len(values)), 0
+    for value in values:
+        count = insert_sorted(ordered, count, value)
+    assert ordered[:count].tolist() == sorted(values)

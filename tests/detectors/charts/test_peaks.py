@@ -13,7 +13,6 @@ from queuewatch.detectors.charts.peaks import (
     add_peak,
     apart,
     forget_peaks,
-    largest_since,
     least_peak,
     reach,
 )
@@ -32,11 +31,6 @@ def _add(peaks, sizes):
 @kernel
 def _forget(peaks, now, memory):
     forget_peaks(peaks, now, memory)
-
-
-@kernel
-def _largest_since(peaks, since, skipped):
-    return largest_since(peaks, since, skipped)
 
 
 @kernel
@@ -65,12 +59,6 @@ def test_the_largest_are_kept_in_order_with_their_times(sizes):
     peaks = peaks_of(sizes)
     kept = list(zip(peaks["seen_at"], peaks["size"], strict=True))
     assert kept[: peaks["count"]] == largest(sizes)
-
-
-@given(lists_of_sizes, st.integers(0, 100), st.integers(0, 5))
-def test_the_largest_since_a_time_skips_as_many_as_asked(sizes, since, skipped):
-    recent = [size for time, size in largest(sizes) if time >= since] + [0] * 6
-    assert _largest_since(peaks_of(sizes), float(since), skipped) == recent[skipped]
 
 
 @given(lists_of_sizes, st.integers(0, 100))
