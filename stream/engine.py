@@ -23,6 +23,7 @@ from queuewatch.stream.state.readings import (
     read_points,
     read_status,
     read_windows,
+    rows_in_alarm,
 )
 from queuewatch.stream.state.record import STREAM, as_given, take_settings
 from queuewatch.stream.state.reporting import as_event, as_excused, incident_id
@@ -186,7 +187,11 @@ class Engine:
     def status(self, name: str) -> Status:
         return read_status(self._tables(), name, self._rows[name])
 
-    def overview(self) -> Overview:
+    def overview(self, *, alarms_only: bool = False) -> Overview:
+        """Every stream, or only those with an open incident, which is far quicker."""
+        if alarms_only:
+            rows = rows_in_alarm(self._streams)
+            return read_overview(self._tables(), [self._names[row] for row in rows.tolist()], rows)
         rows = np.fromiter(self._rows.values(), np.int64, len(self._rows))
         return read_overview(self._tables(), list(self._rows), rows)
 

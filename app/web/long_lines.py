@@ -59,7 +59,7 @@ class LongLines:
     async def look(self) -> None:
         """Choose the streams, open incidents first and worst first, and add their new points."""
         engine, now = self._view.engine, self._view.clock()
-        overview = engine.overview()
+        overview = engine.overview(alarms_only=True)
         worst = (await worst_first(overview, "", ["alarm"]))[:MOST_STREAMS]
         names = [overview.names[index] for index in worst.tolist()]
         chosen = {name: self._kept.get(name, _Kept(now)) for name in names}

@@ -54,7 +54,7 @@ class KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
         for function in _defined(self._final_module):
             if function.name not in self._exported:
                 function.linkage = "internal"
-        manager = self._codegen._module_pass_manager()
+        manager = self._codegen._module_pass_manager(opt=2)  # Level 3 gives no faster code here.
         passes, *builder = manager if isinstance(manager, tuple) else [manager]  # Before 0.62.
         passes.run(self._final_module, *builder)
 

@@ -41,5 +41,7 @@ class RoutinePipeline(Compiler):  # type: ignore[misc]
 
     def define_pipelines(self) -> list[Any]:
         [manager] = super().define_pipelines()
-        manager.passes = [each for each in manager.passes if each[0].__name__ not in _UNUSED]
+        # That pass marks where each variable dies, which matters only to counted references.
+        unused = _UNUSED if self.state.flags.nrt else _UNUSED | {"IRLegalization"}
+        manager.passes = [each for each in manager.passes if each[0].__name__ not in unused]
         return [manager]

@@ -17,6 +17,7 @@ def load_kernels() -> None:
     engine.feed_rows(rows, times, times % 7 + 1_000 * (times > 4_000), now=0.0)
     engine.tick(1e6)
     engine.overview()
+    engine.overview(alarms_only=True)
     engine.recent("trial")
     engine.load("copy", engine.dump("trial"))
     read_regular(b"trial 1 1", 1.0)

@@ -67,6 +67,13 @@ def read_status(tables: Record, name: str, row: int) -> Status:
     )
 
 
+def rows_in_alarm(streams: Record) -> Integers:
+    """The rows that have an open incident."""
+    found = np.empty(len(streams), np.bool_)
+    _mark_alarms(streams, found)
+    return np.flatnonzero(found)
+
+
 def count_dropped(streams: Record) -> Integers:
     """The samples of these streams that were not used, for each of `DROPPED`."""
     return np.array([streams[reason].sum() for reason in DROPPED])
@@ -118,6 +125,12 @@ def time_of(stream: Record, point: Record) -> Record:
 
 def _known(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
+
+
+@kernel
+def _mark_alarms(streams: Record, found: Record) -> None:
+    for row in range(len(streams)):
+        found[row] = is_open(streams[row].incident)
 
 
 @kernel

@@ -251,6 +251,17 @@ def test_the_overview_agrees_with_each_status_and_is_a_copy():
     assert (statuses[0].last_time, statuses[0].interval, statuses[0].progress) == (None, None, 0)
 
 
+def test_an_overview_of_alarms_is_that_part_of_the_whole_one():
+    engine = Engine()
+    for name, last in {"gone": 900, "calm": 11, "high": 900, "higher": 9_000}.items():
+        engine.feed(name, range(601), [10, 12, 11] * 200 + [last])
+    engine.remove("gone")
+    whole, part = engine.overview(), engine.overview(alarms_only=True)
+    alarms = whole.state == STATES.index("alarm")
+    assert part.names == list(np.array(whole.names)[alarms]) == ["high", "higher"]
+    np.testing.assert_array_equal(part.last_value, whole.last_value[alarms])
+
+
 @pytest.mark.parametrize("samples", [5, 100, 1_000])
 def test_recent_points_are_the_end_of_the_feed(samples):
     engine, values = Engine(), np.random.default_rng(1).poisson(50, samples)
