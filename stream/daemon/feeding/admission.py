@@ -8,8 +8,6 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from itertools import repeat
 
-import numpy as np
-
 from queuewatch.detectors.arrays import Floats
 from queuewatch.stream.daemon.feeding.batcher import Batcher, Flows
 from queuewatch.stream.daemon.feeding.graphite import read_regular
@@ -25,6 +23,7 @@ from queuewatch.stream.daemon.feeding.messages import (
     read_line,
     read_name,
 )
+from queuewatch.stream.daemon.feeding.name_lists import NameLists
 from queuewatch.stream.daemon.feeding.newcomers import Newcomers
 from queuewatch.stream.daemon.monitoring.refusals import Refusals
 from queuewatch.stream.daemon.monitoring.view import DaemonView
@@ -65,6 +64,7 @@ class Intake:
         self.limits = limits
         self.batcher = Batcher(watch)
         self._newcomers = Newcomers(watch, self.batcher, refusals, lambda: self.limits.streams)
+        self._lists = NameLists(watch)
         self._opened = False  # Whether a stream has just been opened.
         self._mistakes: set[str] = set()
         self._watch, self._view, self._refusals = watch, view, refusals
@@ -148,8 +148,8 @@ class Intake:
             columns = read_regular(passage, latest) if len(passage) > _FEW_LINES else None
             if columns and self._add_open(*columns):
                 refusals = []
-            elif columns and max(map(len, columns[0])) <= self.limits.name_size:
-                refusals = self._add_mixed(*columns)
+            elif columns and max(map(len, names := columns[0].split())) <= self.limits.name_size:
+                refusals = self._add_mixed(names, *columns[1:])
             else:
                 refusals = self._add_lines(passage, received, latest)
             first, bad = first or next(iter(refusals), None), bad + len(refusals)
@@ -163,11 +163,9 @@ class Intake:
         if not taken:
             raise Refusal("malformed", "the message is empty")
 
-    def _add_open(self, names: list[str], times: Floats, values: Floats) -> bool:
+    def _add_open(self, names: str, times: Floats, values: Floats) -> bool:
         """Take a regular passage at once, if all its lines are of open streams."""
-        try:
-            rows = np.fromiter(map(self._rows.__getitem__, names), np.int64, len(names))
-        except KeyError:
+        if (rows := self._lists.rows_of(names)) is None:
             return False
         self.batcher.add_columns(rows, times, values)
         self._view.samples += len(times)

@@ -21,8 +21,8 @@ _EXACT = 2**53
 _TENS = np.array([float(10**power) for power in range(23)])
 
 
-def read_regular(text: bytes, latest: float) -> tuple[list[str], Floats, Floats] | None:
-    """Names, times and values, if every line is regular and good."""
+def read_regular(text: bytes, latest: float) -> tuple[str, Floats, Floats] | None:
+    """The names with a space between them, the times and the values, if all lines are good."""
     text = text.strip(b"\n") + b"\n"
     fields = 2 * (len(text) // _SHORTEST_LINE + 1)
     names, numbers = np.empty(len(text), np.uint8), np.empty(fields)
@@ -37,7 +37,7 @@ def read_regular(text: bytes, latest: float) -> tuple[list[str], Floats, Floats]
         return None
     values, times = numbers[0:fields:2], numbers[1:fields:2]
     if np.isfinite(values).all() and times.min() >= 0 and times.max() <= latest:
-        return names[: letters - 1].tobytes().decode().split(" "), times, values
+        return names[: letters - 1].tobytes().decode(), times, values
     return None
 
 

@@ -43,6 +43,7 @@ class Watch:
     ) -> None:
         self.engine = engine
         self.raised = 0  # Events that samples have raised.
+        self.removed = 0  # Streams.
         self._recorder = recorder
         self._announce = announce
         self._ticked = clock, time.monotonic(), _LONGEST_TICK
@@ -63,6 +64,7 @@ class Watch:
         if self._recorder:
             self._recorder.removed(self.engine.rows[name])
         self.engine.remove(name)
+        self.removed += 1
 
     def feed(
         self,

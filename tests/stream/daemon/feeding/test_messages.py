@@ -165,7 +165,8 @@ def test_the_fast_reader_agrees_with_the_plain_one_or_declines():
             text[at : at + rng.randint(0, 2)] = rng.choice(pieces)
         if columns := read_regular(bytes(text), LATEST):
             plain = [read_line(line, NOW, LATEST) for line in bytes(text).split(b"\n") if line]
-            assert list(zip(*columns, strict=True)) == [(n.decode(), t, v) for n, t, v in plain]
+            read = zip(columns[0].split(" "), *columns[1:], strict=True)
+            assert list(read) == [(n.decode(), t, v) for n, t, v in plain]
             agreed += 1
     assert 5_000 < agreed < 15_000
 
