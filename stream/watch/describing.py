@@ -3,7 +3,7 @@
 import math
 
 from queuewatch.detectors.arrays import Record
-from queuewatch.detectors.backlog.course import is_resting
+from queuewatch.detectors.backlog.course import is_resting, is_worse
 from queuewatch.detectors.backlog.ladder import (
     is_critical,
     is_rising,
@@ -76,7 +76,8 @@ def backlog_cause(watch: Record, backlog: Record, incident: Record, meter: Recor
 def _rise_length(backlog: Record, incident: Record) -> float:
     """In how many samples the queue reached its height, from the usual level or from a rest."""
     ladder, course = backlog.ladder, incident.course
-    if is_open(incident) and is_resting(course) and ladder.last > course.rest_high:
+    leaps = is_worse(course, ladder.last, ladder.usual, swing_of(ladder))
+    if is_open(incident) and is_resting(course) and leaps:
         return stay_above(ladder.stairs, course.rest_high)
     return spike_length(ladder)
 

@@ -1,11 +1,10 @@
 """Questions about an open incident: is it worse than was said, and is it over?"""
 
-import math
-
 from queuewatch.detectors.arrays import Record
 from queuewatch.detectors.backlog.bounds import FAR
 from queuewatch.detectors.backlog.course import is_resting, is_worse
 from queuewatch.detectors.backlog.ladder import (
+    grain_of,
     is_few_jobs,
     is_growing,
     run_beyond,
@@ -143,7 +142,7 @@ def _doubt(watch: Record, backlog: Record, incident: Record) -> float:
         return 0.0
     longest = watch.plan.lasting / 2 - CALM
     if is_few_jobs(backlog.ladder, incident.course.peak):  # They are often all gone by chance.
-        if backlog.ladder.memory.whole.grain == math.inf:  # This may be its first work.
+        if swing_of(backlog.ladder) <= grain_of(backlog.ladder.memory.whole):  # Its first work?
             return float(FAR * _EBB)
         longest = max(longest, _EBB)
     return float(min((backlog.ended - backlog.first_began) / 4, longest))
