@@ -13,11 +13,12 @@ def test_an_alert_waits_out_an_outage_is_repeated_and_is_resolved(installed, tmp
     installed("prometheus-alertmanager")
     name, port = 'orders.eu {"<b>"}\n', free_port()
     times, values = feed(start=915_148_800.0)
-    alarm, recovered = expected(name, times, values)[:2]
-    assert recovered.type == "recovered"
+    alarm, *later = expected(name, times, values)
+    recovered = next(each for each in later if each.type == "recovered")
+    first = times <= alarm.time + 10
     spec = Alertmanager(url=Url(f"http://127.0.0.1:{port}"), name="am", repeat=0.5)
     with Inside(receivers=(spec,)) as daemon:
-        daemon.play(name, times[:9_000], values[:9_000])
+        daemon.play(name, times[first], values[first])
         until(lambda: daemon.part("am").pending and not daemon.part("am").up)
         with servers.alertmanager(tmp_path, port) as url:
             [alert] = until(lambda: servers.alerts(url))
@@ -28,7 +29,7 @@ def test_an_alert_waits_out_an_outage_is_repeated_and_is_resolved(installed, tmp
         with servers.alertmanager(tmp_path, port) as url:
             [again] = until(lambda: servers.alerts(url))
             assert again["fingerprint"] == alert["fingerprint"]
-            rest = (times > times[8_999]) & (times <= recovered.time + 10)
+            rest = ~first & (times <= recovered.time + 10)
             daemon.play(name, times[rest], values[rest])
             until(lambda: servers.alerts(url) == [])
         assert daemon.part("am").dropped == 0
