@@ -2,7 +2,8 @@
 
 All read the same Parquet files of simulated queues with both counters, and must give the same
 events. `replay` is timed from start to exit. Spark runs on two local cores, and is timed once its
-session and its workers are up. A full run rewrites the table in docs/spark.md.
+session and its workers are up. A full run rewrites the table in docs/spark.md, and Spark's
+sizing table in docs/performance.md.
 """
 
 import json
@@ -16,7 +17,7 @@ from tempfile import TemporaryDirectory
 import pandas as pd
 from pyspark.sql import SparkSession
 
-from benchmarks.speed.figures import race, rate
+from benchmarks.speed.figures import SIZES, race, rate
 from benchmarks.tables import markdown, show
 from queuewatch.spark import detect
 from tests.flows import flowing
@@ -25,6 +26,7 @@ SCHEMA = "stream string, time double, value double, arrived double, completed do
 # Each stream's samples in each micro-batch: catching up, and then live at one a second.
 LONG, SHORT = 2_500, 30
 BATCHES = 4 * [LONG] + 5 * [SHORT]
+CORES = 2
 CONFIGURATION = {
     "spark.driver.host": "127.0.0.1",
     "spark.driver.memory": "4g",
@@ -75,6 +77,7 @@ def stream(spark, inbox, folder):
 
 
 def measure(spark, folder, streams):
+    """The samples and the seconds of each way to read them."""
     inbox, total, found = folder / "inbox", streams * sum(BATCHES), []
     write_batches(inbox, streams)
     replayed, archived = race(
@@ -90,7 +93,13 @@ def measure(spark, folder, streams):
         alike = (took for took, batch in zip(seconds, BATCHES, strict=True) if batch == size)
         name = f"Spark, a micro-batch of {size:,} samples a stream"
         works[name] = streams * size, statistics.median(alike)
-    return [
+    return works
+
+
+def throughput(works, streams):
+    (total, replayed), *_ = works.values()
+    header = f"{streams:,} streams", "Samples", "Time", "Rate", "Share of `replay`'s rate"
+    rows = [
         [
             name,
             f"{count:,}",
@@ -100,16 +109,30 @@ def measure(spark, folder, streams):
         ]
         for name, (count, took) in works.items()
     ]
+    return markdown(header, rows)
+
+
+def sizing(works):
+    """The cores that keep pace with a sample a second from each stream, in proportion."""
+    rows = [
+        [f"{streams:,}", *(cores(streams * CORES * took / count) for count, took in works.values())]
+        for streams in SIZES
+    ]
+    return markdown(["Streams", *works], rows)
+
+
+def cores(count):
+    return f"{count:,.0f}" if count >= 10 else f"{count:.2g}"
 
 
 def main(arguments):
     streams = 20 if "--quick" in arguments else 1_000
     os.environ |= {"PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1"}
-    builder = SparkSession.builder.master("local[2]").config(map=CONFIGURATION)
+    builder = SparkSession.builder.master(f"local[{CORES}]").config(map=CONFIGURATION)
     with TemporaryDirectory() as folder, builder.getOrCreate() as spark:
-        rows = measure(spark, Path(folder), streams)
-    header = f"{streams:,} streams", "Samples", "Time", "Rate", "Share of `replay`'s rate"
-    show({"spark": markdown(header, rows)}, "spark.md", write=not arguments)
+        works = measure(spark, Path(folder), streams)
+    show({"spark": throughput(works, streams)}, "spark.md", write=not arguments)
+    show({"spark-sizing": sizing(works)}, "performance.md", write=not arguments)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from pathlib import Path
 import click
 
 from benchmarks import speed
-from benchmarks.speed.figures import Figure
+from benchmarks.speed.figures import SIZES, Figure
 from benchmarks.tables import DOCS, markdown, rewrite
 
 # The share of its core that a daemon is planned to use, which leaves room to catch up.
@@ -31,7 +31,7 @@ def sizing(figures: list[Figure]) -> str:
             math.ceil(round(streams * cores / PLANNED_LOAD, 6)),
             f"{streams * memory / 2**30:.3g} GB",
         ]
-        for streams in (10**power for power in range(4, 8))
+        for streams in SIZES
     ]
     header = ["Streams", "Cores kept busy", f"Daemons at {PLANNED_LOAD:.0%} load", "Memory"]
     return markdown(header, rows)

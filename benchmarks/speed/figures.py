@@ -4,6 +4,9 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
+# The fleets of the sizing tables.
+SIZES = 10_000, 100_000, 1_000_000, 10_000_000
+
 
 @dataclass(frozen=True, kw_only=True)
 class Figure:
