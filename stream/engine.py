@@ -15,6 +15,7 @@ from queuewatch.stream.events import Event, Excused, Verdict
 from queuewatch.stream.flows import as_flows
 from queuewatch.stream.intake import pass_time, take_samples
 from queuewatch.stream.settings import Settings
+from queuewatch.stream.state.flow_tables import FlowTables
 from queuewatch.stream.state.migrations import upgrade
 from queuewatch.stream.state.readings import (
     as_trace,
@@ -28,9 +29,8 @@ from queuewatch.stream.state.readings import (
 from queuewatch.stream.state.record import STREAM, as_given, take_settings
 from queuewatch.stream.state.reporting import as_event, as_excused, incident_id
 from queuewatch.stream.state.snapshots import StateMismatch, pack, require_fit, unpack
-from queuewatch.stream.state.tables import grown
+from queuewatch.stream.state.tables import bytes_of, grown, next_size
 from queuewatch.stream.timing.calendars import SPAN, calendar
-from queuewatch.stream.timing.held_flows import FLOWS
 from queuewatch.stream.values import as_values
 from queuewatch.stream.views import DROPPED, Overview, Status, Trace
 from queuewatch.stream.watch.fields import new_scratch
@@ -40,8 +40,6 @@ from queuewatch.stream.watch.history import LENGTH
 __all__ = ["Engine", "StateMismatch"]
 
 Rules = Settings | Callable[[str], Settings]
-
-_LARGEST_GROWTH = 1_024  # Rows at a time, so that growing never stalls and little lies unused.
 
 
 class Engine:
@@ -66,8 +64,7 @@ class Engine:
         self.on_excused = on_excused
         self._rules = settings or Settings()
         self._streams = np.zeros(0, STREAM)
-        self._flows = np.zeros(1, FLOWS)  # The first row stays blank, for streams that have none.
-        self._free_flows: list[int] = []
+        self._flows = FlowTables()
         self._scratch = new_scratch()
         self._spans = np.zeros(0, SPAN)
         self._given: dict[Settings, Record] = {}
@@ -98,9 +95,9 @@ class Engine:
     def remove(self, name: str) -> None:
         """Forget a stream."""
         row = self._rows.pop(name)
-        self._drop_flows(row)
+        self._flows.remove(self._streams["flows"][row])
         self._count_dropped(row, 1)
-        self._bytes(row)[:] = 0
+        bytes_of(self._streams, row)[:] = 0
         self._free.append(row)
 
     def feed(
@@ -208,9 +205,7 @@ class Engine:
     def dump(self, name: str) -> bytes:
         """All that is known of a stream, in a form that every later release can `load`."""
         row = self._rows[name]
-        at = self._streams["flows"][row]
-        flows = self._flows[at : at + bool(self._flows["held"]["written"][at])]
-        return pack(self._bytes(row), flows.view(np.uint8))
+        return pack(bytes_of(self._streams, row), self._flows.dump(self._streams["flows"][row]))
 
     def load(self, name: str, blob: bytes, now: float = math.nan) -> None:
         """Open a stream from its `dump`, under this engine's settings; `now` restarts its silence.
@@ -220,13 +215,11 @@ class Engine:
         (stored, flows), given = unpack(name, blob), self._given_for(name, self._rules)
         require_fit(name, stored[0], given[0])
         row = self._rows[name] if name in self._rows else self._claim(name)
-        self._drop_flows(row)
+        self._flows.remove(self._streams["flows"][row])
         self._count_dropped(row, 1)
-        self._bytes(row)[:] = stored.view(np.uint8)
+        bytes_of(self._streams, row)[:] = stored.view(np.uint8)
         self._count_dropped(row, -1)
-        if len(flows):
-            at = self._add_flows(row)
-            self._flows[at : at + 1].view(np.uint8)[:] = flows.view(np.uint8)
+        self._streams["flows"][row] = self._flows.load(flows)
         _configure(self._streams, self._scratch, row, given, float(now))
 
     def reconfigure(self, settings: Rules) -> None:
@@ -239,10 +232,12 @@ class Engine:
         self._rules = settings
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.on_excused, self._flows, self._free_flows = None, np.zeros(1, FLOWS), []
+        self.on_excused, self._flows = None, FlowTables()
         self._dropped = np.zeros(len(DROPPED), np.int64)
         vars(self).update(state, _scratch=new_scratch(), _given={})
         self._streams = upgrade(self._streams, STREAM)
+        if self._streams["given"]["lateness"].any():
+            self._flows.widen()
         for row in self._rows.values():  # Another release may have had other limits.
             _configure(self._streams, self._scratch, row, self._streams["given"][[row]], math.nan)
 
@@ -252,6 +247,8 @@ class Engine:
             self._given[settings] = as_given(settings, len(self._spans))
             spans = calendar(settings.timezone, settings.quiet)
             self._spans = np.concatenate([self._spans, spans], dtype=SPAN)
+            if settings.lateness:
+                self._flows.widen()
         return self._given[settings]
 
     def _claim(self, name: str) -> int:
@@ -259,8 +256,8 @@ class Engine:
             self._free.append(len(self._names))
             self._names.append(name)
             if len(self._names) > len(self._streams):
-                size = len(self._streams) + min(len(self._names), _LARGEST_GROWTH)
-                self._streams = grown(self._streams, size)  # No view outlives a call.
+                # No view of the table outlives a call.
+                self._streams = grown(self._streams, next_size(self._streams))
         row = self._rows[name] = self._free.pop()
         self._names[row] = name
         return row
@@ -269,24 +266,8 @@ class Engine:
         for at, reason in enumerate(DROPPED):
             self._dropped[at] += sign * self._streams[reason][row]
 
-    def _bytes(self, row: int) -> Record:
-        return self._streams[row : row + 1].view(np.uint8)
-
-    def _add_flows(self, row: int) -> int:
-        if not self._free_flows:
-            size = len(self._flows)
-            self._flows = grown(self._flows, size + min(size, _LARGEST_GROWTH))
-            self._free_flows += reversed(range(size, len(self._flows)))
-        at = self._streams["flows"][row] = self._free_flows.pop()
-        return at
-
-    def _drop_flows(self, row: int) -> None:
-        if at := int(self._streams["flows"][row]):
-            self._flows[at : at + 1].view(np.uint8)[:] = 0
-            self._free_flows.append(at)
-
-    def _tables(self) -> tuple[Record, Record, Record, Record]:
-        return self._streams, self._flows, self._scratch, self._spans
+    def _tables(self) -> tuple[Record, Record, Record, Record, Record]:
+        return self._streams, self._flows.records, self._flows.held, self._scratch, self._spans
 
     def _take(
         self, rows: Integers, times: Floats, values: Floats, flows: Floats, now: float
@@ -294,7 +275,7 @@ class Engine:
         if len(flows):
             flowing = np.broadcast_to(rows, len(times))[~np.isnan(flows).all(1)]
             for row in np.unique(flowing[self._streams["flows"][flowing] == 0]):
-                self._add_flows(row)
+                self._streams["flows"][row] = self._flows.add()
         events = []
         while len(times):
             done = take_samples(self._tables(), rows, (times, values, flows), float(now))

@@ -17,7 +17,7 @@ from queuewatch.stream.state.record import (
 )
 from queuewatch.stream.timing.calendars import EPOCH_HOUR, find_span
 from queuewatch.stream.timing.grid import SAMPLES_TO_INFER, lay_grid, place_sample
-from queuewatch.stream.timing.held_flows import hold_flows, recall_flows
+from queuewatch.stream.timing.held_flows import Flows, hold_flows, recall_flows
 from queuewatch.stream.timing.liveness import go_stale, is_frozen, lasting_reason, note_drop, resume
 from queuewatch.stream.timing.ordering import (
     CAPACITY,
@@ -54,15 +54,17 @@ _TAKEN, _HELD, _DROPPED = range(3)  # What becomes of a sample.
 def take_samples(tables: Record, rows: Integers, samples: Record, now: float) -> int:
     """Take samples until the findings need collecting, and return how many were taken.
 
-    `tables` are the engine's streams, flows, scratch and spans. `samples` are times, values and a
-    table of flows, which may be empty. `rows` is as long as `times`, or has one row for all.
+    `tables` are the engine's streams, two tables of flows, scratch and spans. `samples` are times,
+    values and a table of flows, which may be empty. `rows` is as long as `times`, or has one row
+    for all.
     """
-    (streams, all_flows, scratches, spans), (times, values, figures) = tables, samples
+    (streams, all_flows, all_held, scratches, spans), (times, values, figures) = tables, samples
     scratch, taken = scratches[0], 0
     while taken < len(times) and not nearly_full(scratch.findings):
         scratch.findings.row = rows[min(taken, len(rows) - 1)]
         stream = streams[scratch.findings.row]
-        flows, value = all_flows[stream.flows], values[taken]
+        own, value = all_flows[stream.flows], values[taken]
+        flows = Flows(own.meter, own.ring, all_held[stream.flows])
         time = min(max(times[taken], -LARGEST_VALUE), LARGEST_VALUE) + stream.clock.shift
         if value < 0 and stream.given.negative != KEEP:
             value = 0.0 if stream.given.negative == ZERO else math.nan
@@ -76,7 +78,7 @@ def take_samples(tables: Record, rows: Integers, samples: Record, now: float) ->
                 time, fate = _check_clock(stream, flows, scratch, spans, time, value, now)
         in_time = fate != _DROPPED and (time > stream.grid.last_time or not stream.grid.interval)
         if len(figures) and stream.flows and in_time:
-            hold_flows(flows.held, time, figures[taken])
+            hold_flows(flows, time, figures[taken], stream.given.lateness > 0)
         if fate == _TAKEN:
             _take(stream, flows, scratch, spans, time, value)
         taken += 1
@@ -95,7 +97,7 @@ def _is_as_expected(stream: Record, time: float, value: float) -> bool:
 @routine
 def _check_clock(
     stream: Record,
-    flows: Record,
+    flows: Flows,
     scratch: Record,
     spans: Record,
     time: float,
@@ -138,7 +140,7 @@ def _drop_late(stream: Record, newest: float, now: float) -> int:
 
 
 @routine
-def _believe_leap(stream: Record, flows: Record, scratch: Record, spans: Record) -> None:
+def _believe_leap(stream: Record, flows: Flows, scratch: Record, spans: Record) -> None:
     clock = stream.clock
     for at in range(clock.held):
         _admit(stream, flows, scratch, spans, clock.held_time[at], clock.held_value[at])
@@ -147,7 +149,7 @@ def _believe_leap(stream: Record, flows: Record, scratch: Record, spans: Record)
 
 @inline_routine
 def _take(
-    stream: Record, flows: Record, scratch: Record, spans: Record, time: float, value: float
+    stream: Record, flows: Flows, scratch: Record, spans: Record, time: float, value: float
 ) -> None:
     grid = stream.grid
     direct = grid.interval > 0 and not (stream.waiting.count or stream.given.lateness)
@@ -164,7 +166,7 @@ def pass_time(tables: Record, first: int, end: int, now: float) -> int:
 
     With `now` at infinity the feeds are over, and whatever waits goes on.
     """
-    streams, all_flows, scratches, spans = tables
+    streams, all_flows, all_held, scratches, spans = tables
     scratch = scratches[0]
     for row in range(first, end):
         if nearly_full(scratch.findings):
@@ -173,7 +175,8 @@ def pass_time(tables: Record, first: int, end: int, now: float) -> int:
         silence, grid, over = now - stream.heard, stream.grid, now == math.inf
         if not stream.open:
             continue
-        flows = all_flows[stream.flows]
+        own = all_flows[stream.flows]
+        flows = Flows(own.meter, own.ring, all_held[stream.flows])
         if stream.clock.held:
             if not is_held_too_long(stream.clock, now) and silence <= stream.liveness.stale_after:
                 continue
@@ -199,9 +202,7 @@ def pass_time(tables: Record, first: int, end: int, now: float) -> int:
 
 
 @routine
-def _notice_drops(
-    stream: Record, flows: Record, scratch: Record, spans: Record, now: float
-) -> None:
+def _notice_drops(stream: Record, flows: Flows, scratch: Record, spans: Record, now: float) -> None:
     """Go stale if samples keep coming and none can be used."""
     drops, reason = stream.drops, lasting_reason(stream.drops, now)
     if reason != SILENCE and now - drops.first_at > _longest_lack(stream, reason):
@@ -227,7 +228,7 @@ def _patience(stream: Record) -> float:
 
 @routine
 def _admit(
-    stream: Record, flows: Record, scratch: Record, spans: Record, time: float, value: float
+    stream: Record, flows: Flows, scratch: Record, spans: Record, time: float, value: float
 ) -> None:
     """Take a sample that is late, far ahead, or has to wait."""
     grid = stream.grid
@@ -270,7 +271,7 @@ def _can_infer(stream: Record, until: float) -> bool:
 
 
 @routine
-def _release(stream: Record, flows: Record, scratch: Record, spans: Record, until: float) -> None:
+def _release(stream: Record, flows: Flows, scratch: Record, spans: Record, until: float) -> None:
     """Pass on the waiting samples up to a time, and drop any whose time nothing confirms."""
     grid, waiting, given = stream.grid, stream.waiting, stream.given
     if not grid.interval:
@@ -308,7 +309,7 @@ def _reach_now(stream: Record) -> float:
 
 @routine
 def _end_doubt(
-    stream: Record, flows: Record, scratch: Record, spans: Record, believed_until: float
+    stream: Record, flows: Flows, scratch: Record, spans: Record, believed_until: float
 ) -> None:
     if stream.doubtful and stream.doubtful_time <= believed_until:
         _cross_gap(stream, flows, scratch, spans, stream.doubtful_time, stream.doubtful_value)
@@ -319,7 +320,7 @@ def _end_doubt(
 
 @routine
 def _cross_gap(
-    stream: Record, flows: Record, scratch: Record, spans: Record, time: float, value: float
+    stream: Record, flows: Flows, scratch: Record, spans: Record, time: float, value: float
 ) -> None:
     liveness, gap = stream.liveness, time - stream.grid.last_time
     silent = gap > liveness.stale_after
@@ -360,7 +361,7 @@ def _longest_lack(stream: Record, reason: int) -> float:
 
 @inline_routine
 def _advance(
-    stream: Record, flows: Record, scratch: Record, spans: Record, time: float, value: float
+    stream: Record, flows: Flows, scratch: Record, spans: Record, time: float, value: float
 ) -> None:
     """Move the grid on to a later sample, and observe the points that this settles."""
     grid, liveness = stream.grid, stream.liveness
@@ -374,7 +375,7 @@ def _advance(
         resume(stream, scratch, grid.next_point - own)
     if own and time + grid.interval >= stream.span_end:
         _look_at_calendar(stream, spans)
-    if flows.held.written and not math.isnan(value):
+    if flows.ring.used and not math.isnan(value):
         _read_flows(stream, flows, scratch, time, value)
     if own:
         unusable = stream.quiet or (not math.isnan(value) and is_frozen(stream, scratch, value))
@@ -387,11 +388,11 @@ def _advance(
 
 
 @routine
-def _read_flows(stream: Record, flows: Record, scratch: Record, time: float, value: float) -> None:
+def _read_flows(stream: Record, flows: Flows, scratch: Record, time: float, value: float) -> None:
     watch, length = stream.watch, min(max(value, -LARGEST_VALUE), LARGEST_VALUE)
     slot = int(hour_of_week(watch, watch.index))
     disturbed = stream.quiet or stream.incident.phase == Phase.PILED_UP.value
-    recall_flows(flows.held, time, scratch.flows)
+    recall_flows(flows, time, scratch.flows)
     read_flows(flows.meter, time, length, scratch.flows, slot, disturbed)
     if stream.quiet:
         flows.meter.stall = flows.meter.missed = 0.0
@@ -401,7 +402,7 @@ def _read_flows(stream: Record, flows: Record, scratch: Record, time: float, val
 @routine
 def _fill(
     stream: Record,
-    flows: Record,
+    flows: Flows,
     scratch: Record,
     spans: Record,
     before: float,

@@ -135,7 +135,7 @@ def _mark_alarms(streams: Record, found: Record) -> None:
 
 @kernel
 def _gather(tables: Record, rows: Integers, columns: Floats) -> None:
-    streams, flows, now = tables[0], tables[1], tables[2][0].finding
+    streams, flows, now = tables[0], tables[1], tables[3][0].finding
     for i, row in enumerate(rows):
         stream = streams[row]
         watch = stream.watch

@@ -1,6 +1,6 @@
 """A stream's state as bytes: a header, then the `STREAM` record as it lies in memory.
 
-If the stream has had flows, its `FLOWS` record follows.
+If the stream has had flows, its `FLOWS` record follows, and the `HELD` records that are in use.
 
 Any change to that record is a new layout. It needs the next number here, and a migration (see
 `migrations`).
@@ -14,9 +14,9 @@ import numpy as np
 from queuewatch.detectors.arrays import Record
 from queuewatch.detectors.errors import InputError
 from queuewatch.stream.durations import format_duration
+from queuewatch.stream.state.flow_tables import is_dump_size
 from queuewatch.stream.state.migrations import earlier_layout, upgrade
 from queuewatch.stream.state.record import STREAM
-from queuewatch.stream.timing.held_flows import FLOWS
 
 LAYOUT = 3
 _MAGIC = b"qwst"
@@ -28,8 +28,8 @@ class StateMismatch(InputError):
     """Stored state that is damaged, too new, or was learned under settings that no longer fit."""
 
 
-def pack(stream: Record, flows: Record) -> bytes:
-    """`stream` and `flows` are the bytes of the two records. `flows` may be empty."""
+def pack(stream: Record, flows: bytes) -> bytes:
+    """`stream` is the bytes of its record. `flows` may be empty."""
     # The row of its flows means nothing to another engine.
     parts, checksum = (stream[:_FLOWS_ROW], bytes(8), stream[_FLOWS_ROW + 8 :], flows), 0
     for part in parts:
@@ -38,7 +38,7 @@ def pack(stream: Record, flows: Record) -> bytes:
 
 
 def unpack(name: str, blob: bytes) -> tuple[Record, Record]:
-    """The records in `blob`, in the present layout: one stream, and its flows if it has any."""
+    """The stream in `blob`, in the present layout, and the bytes of its flows."""
     magic, layout, checksum = _HEADER.unpack_from(blob.ljust(_HEADER.size, b"\0"))
     if magic == _MAGIC and layout > LAYOUT:
         raise StateMismatch(
@@ -47,10 +47,11 @@ def unpack(name: str, blob: bytes) -> tuple[Record, Record]:
         )
     body = memoryview(blob)[_HEADER.size :]
     kind = earlier_layout(layout) if 0 < layout < LAYOUT else STREAM
-    sizes = kind.itemsize, kind.itemsize + FLOWS.itemsize * (layout == LAYOUT)
-    if magic != _MAGIC or not layout or len(body) not in sizes or zlib.crc32(body) != checksum:
+    beyond = len(body) - kind.itemsize
+    whole = is_dump_size(beyond) if layout == LAYOUT else not beyond
+    if magic != _MAGIC or not layout or not whole or zlib.crc32(body) != checksum:
         raise StateMismatch(f"the state of {name!r} is damaged")
-    stored, flows = np.frombuffer(body, kind, 1), np.frombuffer(body[kind.itemsize :], FLOWS)
+    stored, flows = np.frombuffer(body, kind, 1), np.frombuffer(body[kind.itemsize :], np.uint8)
     return stored if layout == LAYOUT else upgrade(stored, STREAM), flows
 
 

@@ -15,9 +15,8 @@ from queuewatch import Detector, Engine
 from queuewatch.stream.state.migrations import earlier_layout, upgrade
 from queuewatch.stream.state.record import STREAM
 from queuewatch.stream.state.snapshots import LAYOUT, StateMismatch, unpack
-from queuewatch.stream.timing.held_flows import FLOWS
 from tests.fixtures import make_layout
-from tests.fixtures.make_layout import SETTINGS, SPIKE, STEP, STORED, described
+from tests.fixtures.make_layout import KINDS, SETTINGS, SPIKE, STEP, STORED, described
 
 TIMES, FEEDS = make_layout.feeds()
 HEADER = 12
@@ -49,12 +48,9 @@ def rest_of(name, engine):
 
 
 def test_the_record_has_not_changed_without_a_new_layout():
-    recorded = (
-        resources.files("queuewatch.stream.state").joinpath(f"layouts/{LAYOUT}.json").read_text()
-    )
-    assert described(STREAM) == json.loads(recorded)
-    flows = resources.files("queuewatch.stream.state").joinpath(f"layouts/{LAYOUT}-flows.json")
-    assert described(FLOWS) == json.loads(flows.read_text())
+    for name, kind in KINDS.items():
+        recorded = resources.files("queuewatch.stream.state").joinpath(f"layouts/{name}.json")
+        assert described(kind) == json.loads(recorded.read_text())
     assert earlier_layout(LAYOUT) == STREAM
 
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from queuewatch import Engine, InputError
+from queuewatch import Engine, InputError, Settings
 from queuewatch.stream.flows import ROLES
 from queuewatch.stream.views import GAUGES
 from tests.flows import cut
@@ -197,3 +197,29 @@ def test_a_leap_with_uncounted_arrivals_is_not_blamed_on_the_traffic(gap):
         assert causes and "more_traffic" not in causes
 
     nearly_always(check)
+
+
+@pytest.mark.parametrize("waits", [5, 120])
+def test_the_flows_of_late_samples_are_put_in_order_with_them(waits):
+    """The engine is restarted on the way, and has a neighbour that waits for nothing."""
+    rng = np.random.default_rng(1)
+    queue = workers(rng, 1_500, slice(1_000, 1_050), capacity=0)
+    order = np.argsort(np.arange(1_500) + rng.uniform(0, waits, 1_500))
+    late = Settings(lateness=waits * queue.interval)
+    engine, events = Engine(), []
+    for part in np.array_split(order, 7):
+        engine.feed("prompt", [0], [0], arrived=[0])
+        stored = {name: engine.dump(name) for name in engine.rows}
+        engine = Engine(lambda name: late if name == "q" else Settings())
+        for name, state in stored.items():
+            engine.load(name, state)
+        flows = cut(queue.flows(), part)
+        events += engine.feed("q", queue.times[part], queue.lengths[part], **flows)
+    assert events + engine.finish("q") == queue.events(queue.flows()) != []
+
+
+def test_flows_add_less_than_four_kilobytes_to_a_streams_state():
+    queue, engine = workers(np.random.default_rng(1), 1_000), Engine()
+    engine.feed("bare", queue.times, queue.lengths)
+    engine.feed("flowing", queue.times, queue.lengths, **queue.flows())
+    assert 0 < len(engine.dump("flowing")) - len(engine.dump("bare")) < 4_000
