@@ -72,6 +72,11 @@ def linked_routine(*arguments: Any) -> Callable[[Function], Function]:
     return link
 
 
+def entry_point(function: Function, *examples: object) -> Function:
+    """A kernel's code for arguments like `examples`. It does not look at their types again."""
+    return cast(Function, cast(Any, function).compile(tuple(map(numba.typeof, examples))))
+
+
 def on_compile(callback: Callable[[], object]) -> None:
     """Call `callback` once, if and when a kernel turns out not to be in the cache."""
     once = functools.cache(callback)

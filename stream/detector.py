@@ -1,7 +1,9 @@
 """The engine as a river drift detector: one stream, counted in samples."""
 
+import functools
 import math
-from collections.abc import Iterable, Sequence
+import struct
+from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -11,9 +13,10 @@ from numpy.typing import ArrayLike
 from river import base
 
 from queuewatch.detectors.arrays import Floats, Record
-from queuewatch.detectors.compiled import kernel
+from queuewatch.detectors.compiled import entry_point, kernel
 from queuewatch.detectors.errors import InputError
 from queuewatch.detectors.flows.meter import METER
+from queuewatch.detectors.wafm import LONGEST_WINDOW
 from queuewatch.stream.events import Change
 from queuewatch.stream.settings import Band, Settings, require_number
 from queuewatch.stream.state.migrations import upgrade
@@ -31,6 +34,9 @@ __all__ = ["PARTS", "Detector"]
 _PLAIN_NUMBERS = frozenset({int, bool, np.float64, np.float32, np.int64, np.int32, np.bool_})
 _NO_FLOWS = np.zeros(1, METER)
 _SAMPLES = Clock(timed=False)
+# By the number of samples. They fill an array in half the time that numpy takes to make one.
+_PACKERS = [struct.Struct(f"{count}d").pack_into for count in range(LONGEST_WINDOW + 1)]
+_UNSTORED = "_scratch", "_buffer", "_observe_few"
 
 
 class Detector(base.DriftAndWarningDetector, base.Estimator):
@@ -77,35 +83,40 @@ class Detector(base.DriftAndWarningDetector, base.Estimator):
         super()._reset()
         self.last_event: Change | None = None
         self._stream = self._new_stream()
-        self._scratch = new_scratch()
         self._waiting: list[float] = []
-        self._tighten()
+        self._set_up()
 
-    def _tighten(self) -> None:
-        """`update` only collects samples while none could raise an event; see `slack`."""
+    def _set_up(self) -> None:
+        self._scratch, self._buffer = new_scratch(), np.zeros(LONGEST_WINDOW)
+        self._observe_few = _compiled_for_few()
+        # `update` only collects samples while none could raise an event; see `slack`.
         self._room = self._run = self._longest_run = 0
         self._last = self._least = self._usual = self._most = math.nan
 
     def update(self, x: float) -> None:
         """Take one sample, then read `drift_detected` and `warning_detected`. NaN is missing."""
-        if x.__class__ is not float:
+        if type(x) is not float:
             try:
-                x = float(x) if x.__class__ in _PLAIN_NUMBERS else _as_float(x)
+                x = float(x) if type(x) in _PLAIN_NUMBERS else _as_float(x)
             except OverflowError:
                 x = math.inf
-        if x > self._usual or x > self._last:
-            self._run -= 1
-        elif x < self._last:
-            self._run = self._longest_run
-        if self._room and self._run >= 0 and self._least <= x <= self._most:
-            self._room -= 1
-            self._last = x
-            self._waiting.append(x)
-        elif math.isinf(x):
+        waiting = self._waiting
+        if len(waiting) < self._room and x >= self._least:
+            if x > self._usual or x > self._last:
+                if self._run > 0 and x <= self._most:
+                    self._run -= 1
+                    self._last = x
+                    waiting.append(x)
+                    return
+            else:
+                if x < self._last:
+                    self._run, self._last = self._longest_run, x
+                waiting.append(x)
+                return
+        if math.isinf(x):
             raise InputError(f"a sample must be a finite number or NaN, not {x}")
-        else:
-            self._waiting.append(x)
-            self._flush()
+        waiting.append(x)
+        self._flush()
 
     def update_many(self, values: ArrayLike | Iterable[float]) -> list[Change]:
         """Take many samples and return their events: what `update` would give, much faster."""
@@ -123,9 +134,11 @@ class Detector(base.DriftAndWarningDetector, base.Estimator):
         return events
 
     def _flush(self) -> None:
-        waiting, self._waiting = np.array(self._waiting), []
-        found, self._warning_detected, self._last, slack = _observe_few(
-            self._stream, _NO_FLOWS, self._scratch, waiting
+        count = len(self._waiting)
+        _PACKERS[count](self._buffer, 0, *self._waiting)
+        self._waiting.clear()
+        found, self._warning_detected, self._last, slack = self._observe_few(
+            self._stream, _NO_FLOWS, self._scratch, self._buffer, count
         )
         self._room, self._run, self._longest_run, self._least, self._usual, self._most = slack
         self._drift_detected = False
@@ -168,14 +181,14 @@ class Detector(base.DriftAndWarningDetector, base.Estimator):
         return stream
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_scratch"}
+        return {name: value for name, value in vars(self).items() if name not in _UNSTORED}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _scratch=new_scratch())
+        vars(self).update(state)
+        self._set_up()
         if "_watch" in state:  # Layouts 1 and 2 had nothing beside the watch.
             watch = vars(self).pop("_watch")
             self._stream = watch.view([("watch", watch.dtype)])
-            self._tighten()
         self._stream, self._waiting = upgrade(self._stream, COUNTED_STREAM), list(self._waiting)
         _derive(self._stream)  # Another release may have had other limits.
 
@@ -194,11 +207,18 @@ def _derive(streams: Record) -> None:
     plan.settle_after[0] = max(plan.false_alarm_every, 4 * plan.first_alarm)
 
 
+@functools.cache
+def _compiled_for_few() -> Callable[..., Any]:
+    """Telling the types of the arguments would take longer than observing a window."""
+    streams = np.zeros(1, COUNTED_STREAM)
+    return entry_point(_observe_few, streams, _NO_FLOWS, new_scratch(), np.zeros(1), 0)
+
+
 @kernel
 def _observe_few(
-    streams: Record, meters: Record, scratches: Record, values: Floats
+    streams: Record, meters: Record, scratches: Record, values: Floats, count: int
 ) -> tuple[int, bool, float, tuple[int, int, int, float, float, float]]:
-    observe_many(streams, meters, scratches, values)
+    observe_many(streams, meters, scratches, values[:count])
     watch = streams[0].watch
     found = scratches[0].findings.count
     return found, watch.score >= WARNING, watch.last, measure_slack(streams[0])
