@@ -87,7 +87,8 @@ class Detector(base.DriftAndWarningDetector, base.Estimator):
         self._set_up()
 
     def _set_up(self) -> None:
-        self._scratch, self._buffer = new_scratch(), np.zeros(LONGEST_WINDOW)
+        self._scratch = new_scratch()
+        self._buffer: Any = np.zeros(LONGEST_WINDOW)
         self._observe_few = _compiled_for_few()
         # `update` only collects samples while none could raise an event; see `slack`.
         self._room = self._run = self._longest_run = 0

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from queuewatch.detectors.arrays import Floats, Integers, Record
 from queuewatch.detectors.compiled import kernel
+from queuewatch.detectors.copying import copy_record
 from queuewatch.detectors.errors import InputError
 from queuewatch.stream.events import Event, Excused, Verdict
 from queuewatch.stream.flows import as_flows
@@ -40,6 +41,8 @@ from queuewatch.stream.watch.history import LENGTH
 __all__ = ["Engine", "StateMismatch"]
 
 Rules = Settings | Callable[[str], Settings]
+
+_BLANK = np.zeros(1, STREAM)
 
 
 class Engine:
@@ -95,9 +98,7 @@ class Engine:
     def remove(self, name: str) -> None:
         """Forget a stream."""
         row = self._rows.pop(name)
-        self._flows.remove(self._streams["flows"][row])
-        self._count_dropped(row, 1)
-        bytes_of(self._streams, row)[:] = 0
+        self._put(row, _BLANK, 0)
         self._free.append(row)
 
     def feed(
@@ -215,11 +216,7 @@ class Engine:
         (stored, flows), given = unpack(name, blob), self._given_for(name, self._rules)
         require_fit(name, stored[0], given[0])
         row = self._rows[name] if name in self._rows else self._claim(name)
-        self._flows.remove(self._streams["flows"][row])
-        self._count_dropped(row, 1)
-        bytes_of(self._streams, row)[:] = stored.view(np.uint8)
-        self._count_dropped(row, -1)
-        self._streams["flows"][row] = self._flows.load(flows)
+        self._put(row, stored, self._flows.load(flows))
         _configure(self._streams, self._scratch, row, given, float(now))
 
     def reconfigure(self, settings: Rules) -> None:
@@ -262,9 +259,9 @@ class Engine:
         self._names[row] = name
         return row
 
-    def _count_dropped(self, row: int, sign: int) -> None:
-        for at, reason in enumerate(DROPPED):
-            self._dropped[at] += sign * self._streams[reason][row]
+    def _put(self, row: int, stored: Record, flows: int) -> None:
+        stored.flags.writeable = False  # So that one compiled kernel serves all.
+        self._flows.remove(_replace(self._streams, row, stored, flows, self._dropped))
 
     def _tables(self) -> tuple[Record, Record, Record, Record, Record]:
         return self._streams, self._flows.records, self._flows.held, self._scratch, self._spans
@@ -321,6 +318,19 @@ def _configure(streams: Record, scratches: Record, row: int, given: Record, now:
         stream.heard = now
     stream.open = True
     take_settings(stream, scratches[0], given[0])
+
+
+@kernel
+def _replace(streams: Record, row: int, stored: Record, flows: int, dropped: Integers) -> int:
+    """Put a stored stream in a row, and return the row of flows that this leaves unused."""
+    old, new = streams[row], stored[0]
+    counts = old.late - new.late, old.stray - new.stray, old.no_value - new.no_value  # `DROPPED`.
+    for at, count in enumerate(counts):
+        dropped[at] += count
+    unused = old.flows
+    copy_record(old, new)
+    streams[row].flows = flows
+    return int(unused)
 
 
 @kernel

@@ -78,13 +78,16 @@ class Saver:
         if self._refused:
             await self._write(self._refused)
         self._recorder.start_round()
+        changes = self._take()
         while self._recorder.in_round:
-            writing = asyncio.create_task(self._write(self._take()))
-            await asyncio.sleep(0)  # The next slice is taken while this one is written.
+            writing = asyncio.create_task(self._write(changes))
+            await asyncio.sleep(0)  # The next slice is made ready while this one is written.
             self._recorder.snapshot(_FINAL_SLICE)
+            if not self._recorder.in_round:
+                self._recorder.close_journal()
+            changes = self._take()
             await writing
-        self._recorder.close_journal()
-        await self._write(self._take())
+        await self._write(changes)
 
     def _take(self) -> Changes:
         changes = self._recorder.take()

@@ -36,8 +36,9 @@ class FlowTables:
 
     def dump(self, row: int) -> bytes:
         """A row's record and its held flows, or nothing if it has had none."""
-        used = self.records["ring"]["used"][row] if row else 0
-        return b"".join((bytes_of(self.records, row), self.held[row, :used])) if used else b""
+        if not row or not (used := self.records["ring"]["used"][row]):
+            return b""
+        return bytes(bytes_of(self.records, row).data) + self.held[row, :used].tobytes()
 
     def load(self, dump: Record) -> int:
         """The row of a dump, as an array of bytes."""

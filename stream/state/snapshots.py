@@ -57,8 +57,8 @@ def unpack(name: str, blob: bytes) -> tuple[Record, Record]:
 
 def require_fit(name: str, stream: Record, given: Record) -> None:
     """Refuse settings that would make nonsense of what a stream has learned."""
-    interval, learned = float(stream["grid"]["interval"]), stream["given"]
-    if not interval:
+    learned = stream["given"]
+    if learned.tobytes() == given.tobytes() or not (interval := float(stream["grid"]["interval"])):
         return
     if abs(given["interval"] - interval) > 1e-9 * interval:
         raise StateMismatch(

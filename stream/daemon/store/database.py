@@ -101,6 +101,7 @@ class Changes:
     """What one transaction writes.
 
     Attributes:
+        snapshots: By id, with their states already packed as frames.
         removed: Ids of streams to forget.
         journal_from, events_from: The first position and the first number worth keeping.
         pinned: Numbers of earlier events that are kept all the same.
@@ -152,9 +153,6 @@ class Database:
 
     def write(self, changes: Changes) -> None:
         """Store all of `changes` or none of them."""
-        taken = changes.snapshots.values()
-        states = converted(packer(), (snapshot.state for snapshot in taken))
-        snapshots = ((*snapshot[:3], state) for snapshot, state in zip(taken, states, strict=True))
         entries = (
             (*entry[:3], self._pack(entry.body))
             for entry in changes.entries
@@ -169,7 +167,7 @@ class Database:
             if not self._writing:
                 self._prepare()
             sql.executemany("DELETE FROM streams WHERE id = ?", zip(changes.removed))
-            sql.executemany("REPLACE INTO streams VALUES (?, ?, ?, ?)", snapshots)
+            sql.executemany("REPLACE INTO streams VALUES (?, ?, ?, ?)", changes.snapshots.values())
             sql.execute("DELETE FROM journal WHERE position < ?", [changes.journal_from])
             sql.executemany("REPLACE INTO journal VALUES (?, ?, ?, ?)", entries)
             sql.executemany("REPLACE INTO events VALUES (?, ?, ?, ?, ?)", records)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from queuewatch.stream.daemon.store.database import Changes, Database, Record, Snapshot
+from queuewatch.stream.daemon.store.frames import packer
 from queuewatch.stream.daemon.store.journal import OFFLINE, Replayer, load_snapshot
 from queuewatch.stream.events import Event
 
@@ -78,13 +79,13 @@ class Store:
         ]
 
     def _write(self, engine: "Engine", position: int, changes: Changes) -> None:
-        streams = {}
+        streams, pack = {}, packer()
         for name in engine.rows:
             if name not in self._streams:
                 self._last_id += 1
             stream = self._streams[name].id if name in self._streams else self._last_id
             streams[name] = Snapshot(stream, name, position, None)
-            changes.snapshots[stream] = streams[name]._replace(state=engine.dump(name))
+            changes.snapshots[stream] = streams[name]._replace(state=pack(engine.dump(name)))
         changes.marks["last_id"] = self._last_id
         self._database.write(changes)
         self._streams |= streams

@@ -7,6 +7,7 @@ import numpy as np
 from queuewatch.detectors.arrays import Floats, Integers
 from queuewatch.stream.daemon.setup.rules import Rules
 from queuewatch.stream.daemon.store.database import Changes, Entry, EntryKind, Record, Snapshot
+from queuewatch.stream.daemon.store.frames import packer
 from queuewatch.stream.daemon.store.journal import (
     encode_flows,
     encode_mark,
@@ -47,7 +48,7 @@ class Recorder:
         self._ids = np.zeros(0, dtype=np.int64)  # By the engine's row.
         for name, stream in restored.recovery.ids.items():
             self._assign(self._engine.rows[name], stream)
-        self._unsaved = 0
+        self._unsaved, self._pack = 0, packer()
         # The round under way: the streams it has yet to take, and what it will make obsolete.
         self._round: list[str] = []
         self._round_start: tuple[int, int] | None = None
@@ -139,7 +140,7 @@ class Recorder:
             name = self._round.pop()
             if name in self._engine:
                 stream = int(self._ids[self._engine.rows[name]])
-                state = self._engine.dump(name)
+                state = self._pack(self._engine.dump(name))
                 self._changes.snapshots[stream] = Snapshot(stream, name, self._position, state)
         if not self._round:
             self._changes.journal_from, last_before = self._round_start
