@@ -101,17 +101,18 @@ class Detector(base.DriftAndWarningDetector, base.Estimator):
                 x = float(x) if type(x) in _PLAIN_NUMBERS else _as_float(x)
             except OverflowError:
                 x = math.inf
-        waiting = self._waiting
-        if len(waiting) < self._room and x >= self._least:
+        waiting = self._waiting  # Each branch makes only the comparisons that it needs.
+        if len(waiting) < self._room:
             if x > self._usual or x > self._last:
                 if self._run > 0 and x <= self._most:
-                    self._run -= 1
-                    self._last = x
+                    self._run, self._last = self._run - 1, x
                     waiting.append(x)
                     return
-            else:
-                if x < self._last:
-                    self._run, self._last = self._longest_run, x
+            elif x == self._last:
+                waiting.append(x)
+                return
+            elif x >= self._least:
+                self._run, self._last = self._longest_run, x
                 waiting.append(x)
                 return
         if math.isinf(x):

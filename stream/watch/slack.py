@@ -15,8 +15,6 @@ from queuewatch.stream.watch.backlogs import WITHIN
 from queuewatch.stream.watch.incident import Phase
 from queuewatch.stream.watch.sizing import stride_of
 
-_LONGEST_RUN = 12
-
 
 @routine
 def measure_slack(stream: Record) -> tuple[int, int, int, float, float, float]:
@@ -30,10 +28,11 @@ def measure_slack(stream: Record) -> tuple[int, int, int, float, float, float]:
     if ladder.stairs.seen + room <= watch.plan.first_backlog:
         return room, room, room, -1e300, math.inf, 1e300
     ending = stream.incident.phase in (Phase.PILED_UP.value, Phase.DIPPED.value)
-    if ending or stream.backlog.stance != WITHIN or ladder.stairs.seen < watch.plan.first_backlog:
+    outside = stream.backlog.stance != WITHIN or ladder.last < ladder.dip
+    if ending or outside or ladder.stairs.seen < watch.plan.first_backlog:
         room = 0
     limits, haste, stairs = ladder.bounds.limits, ladder.bounds.haste, ladder.stairs
-    longest = int(min(limits.runs[RISES], _LONGEST_RUN))
+    longest = int(min(limits.runs[RISES], room))
     run = int(min(limits.runs[RISES] - ladder.runs[RISES], longest))
     for at in range(stairs.count):
         if stairs.level[at] > limits.held[rung_for(stay_of(stairs, at) + longest + 1, haste)]:
