@@ -72,6 +72,16 @@ def stair_beyond(bounds: Record, stairs: Record, usual: float) -> int:
 
 
 @routine
+def excess_of(bounds: Record, stairs: Record) -> float:
+    """The most by which any stay is higher than its bound."""
+    excess = -math.inf
+    for at in range(stairs.count):
+        rung = rung_for(stay_of(stairs, at), bounds.haste)
+        excess = max(excess, stairs.level[at] - bounds.limits.held[rung])
+    return excess
+
+
+@routine
 def is_far_beyond(bounds: Record, stairs: Record, floor: float, grain: float) -> bool:
     """Whether some stay is `FAR` times as long as its bound, and as far above the feed's floor."""
     for at in range(stairs.count):

@@ -218,7 +218,7 @@ def renew_bounds(ladder: Record, shortest: float, horizon: float, tail: float) -
     set_bounds(ladder.bounds, whole.profile, ladder.usual, margin)
     sigmas = min(max(_SIGMAS + _SIGMAS_SLOPE * math.log(horizon / whole.count), 1.0), _SIGMAS)
     sigmas *= tail * math.sqrt(max(_EXCURSIONS * _longest_stay(ladder) / whole.count, 1.0))
-    _set_heights(ladder, margin, sigmas)
+    _set_heights(ladder, margin, sigmas, horizon)
     limits.runs[RISES] += sigmas
     ladder.bounds.haste *= _HASTE
     ladder.dip = ladder.mean - max(margin, _DIP_MARGIN) * max(
@@ -259,14 +259,18 @@ def _tail_scale(ladder: Record) -> float:
 
 
 @routine
-def _set_heights(ladder: Record, margin: float, sigmas: float) -> None:
+def _set_heights(ladder: Record, margin: float, sigmas: float, horizon: float) -> None:
     """Only the older part of the record gets a young feed's wide margin.
 
     Otherwise a backlog that grew in steps could raise its own bounds ahead of itself.
+
+    A stay that outlasts all on record is rare by its length alone. So the room for the feed's tail
+    shrinks with each further rung, by half once the record is as long as `horizon`.
     """
     generations, whole, usual = ladder.memory.generations, ladder.memory.whole, ladder.usual
     limits, leeway = ladder.bounds.limits.held, (MARGIN - 1) * (usual - whole.lowest)
     beyond = sigmas * _tail_scale(ladder)
+    fading = 0.5 ** min(whole.count / horizon, 1.0)
     for rung in range(RUNGS):
         held, older = whole.profile.held[rung], -math.inf
         for at in range(1 if generations[1].count else 0, GENERATIONS):
@@ -276,6 +280,8 @@ def _set_heights(ladder: Record, margin: float, sigmas: float) -> None:
         height = max(margin * (older - usual), MARGIN * (held - usual), 0.0)
         least = max(held, ladder.mean) + max(grain, beyond)
         limits[rung] = max(usual + leeway + height, least)
+        if held <= usual:
+            beyond *= fading
 
 
 @routine

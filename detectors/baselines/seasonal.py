@@ -126,6 +126,8 @@ def seasonal_residuals(baseline: Record, week: Record, outlook: Record, window: 
     window.spread = math.sqrt(outlook.energy / 2 + scale**2 * baseline.spread)
     leverage = baseline.leverage[LEVEL]
     window.exposure = baseline.offered[LEVEL] / math.sqrt(leverage) if leverage > 0 else 1.0
+    # A queue that is long for the size of its steps is slow to come back, and so strays further.
+    window.residual[BATCH_MEAN] /= max(window.exposure, 1.0)
     closed = outlook.energy < _CLOSED * usual_energy and window.energy < usual_energy / 2
     if closed and abs(departure) < scale:
         return False

@@ -82,6 +82,11 @@ def close_hour(week: Record) -> None:
 def close_day(week: Record) -> None:
     week.weekly_error *= _FORECAST_MEMORY
     week.flat_error *= _FORECAST_MEMORY
+    _sum_up(week)
+
+
+@routine
+def _sum_up(week: Record) -> None:
     seen = level = energy = 0.0
     lowest, week.highest = math.inf, -math.inf
     for slot in range(SLOTS):
@@ -91,6 +96,8 @@ def close_day(week: Record) -> None:
             lowest = min(lowest, week.usual[LEVEL, slot])
             level += week.usual[LEVEL, slot]
             energy += float(week.usual[STEP, slot]) ** 2
+    if not seen:
+        return
     week.typical[LEVEL], week.typical[STEP] = level / seen, math.sqrt(energy / seen)
     offset = not 0 <= week.origin + lowest <= _OFFSET * (week.highest - lowest)
     week.base = lowest if offset else -week.origin
@@ -108,6 +115,17 @@ def take_back(week: Record, hours: int) -> None:
             energy = (weeks * step**2 - float(week.latest[STEP, slot]) ** 2) / (weeks - 1)
             week.usual[STEP, slot] = math.sqrt(max(energy, 0.0))
             week.weeks[slot], week.set_aside[slot] = weeks - 1, 1
+
+
+@routine
+def forget_hours(week: Record, start: float, hours: float, period: float) -> None:
+    """Unlearn so many hours from the hour `start` on, in every `period` of the week."""
+    for first in range(math.floor(start), math.floor(start) + SLOTS, int(period)):
+        for hour in range(first, first + math.ceil(start % 1 + hours)):
+            week.weeks[hour % SLOTS] = 0
+    week.samples = week.total = week.energy = 0.0
+    week.weekly_error = week.flat_error = week.forecasts = 0.0
+    _sum_up(week)
 
 
 @routine

@@ -100,6 +100,7 @@ def _close(watch: Record, backlog: Record, incident: Record, scratch: Record) ->
         remember_dip(watch, backlog, scratch)
     elif incident.piled_up:
         remember_backlog(watch, backlog, scratch, incident)
+        watch.recent_alarms += mild and not rose  # The promise is for all alarms together.
 
 
 @routine

@@ -19,6 +19,7 @@ from queuewatch.detectors.compiled import routine
 from queuewatch.detectors.flows.meter import rates_over
 from queuewatch.detectors.statistics import FLOW, JUMP, LEAK, LIMIT, TROUGH
 from queuewatch.stream.watch.backlogs import CALM, EXCUSED, SUDDEN, backlog_stay
+from queuewatch.stream.watch.diagnosis import is_deserted
 from queuewatch.stream.watch.findings import (
     CRITICAL,
     DIP,
@@ -49,7 +50,6 @@ from queuewatch.stream.watch.sizing import time_at
 _RANGE = 2.5  # Standard deviations either side of the expected level that are drawn as its range.
 UNCHECKED = 6  # Times `lasting` after its alarm, at which a backlog that still grows is critical.
 _MARKED = 1.5  # The factor on the level from which work is waiting, so that the flows tell why.
-_DESERTED = 0.1  # The share of its usual movement under which a feed has as good as stopped.
 
 
 @routine
@@ -177,8 +177,7 @@ def describe_change(
     finding.before, finding.after, finding.seasonal = signal.before, signal.after, signal.seasonal
     finding.wafm_before, finding.wafm_after = signal.wafm_before, signal.wafm_after
     longer = signal.rising and signal.after > signal.before
-    deserted = signal.wafm_after < _DESERTED * signal.wafm_before
-    finding.severity = WARNING if longer or deserted else INFO
+    finding.severity = WARNING if longer or is_deserted(signal) else INFO
     if longer and signal.after > _MARKED * signal.before and meter.trail.count:
         cause = cause_from_flows(watch, backlog, meter, samples)
         finding.cause = finding.cause if cause == UNKNOWN else cause

@@ -17,9 +17,11 @@ from queuewatch.stream.watch.findings import (
 )
 from queuewatch.stream.watch.history import place, windows_changed
 from queuewatch.stream.watch.ring import CAPACITY, window_start
+from queuewatch.stream.watch.withholding import EXCUSES
 
 _UNMOVED = 1.5  # Sigmas within which the level counts as unchanged.
 _RUNAWAY = 3.0  # Sigmas by which a queue must outclimb a balanced one to count as overloaded.
+_DESERTED = 0.1  # The share of its usual movement under which a feed has as good as stopped.
 
 
 @routine
@@ -67,23 +69,35 @@ def diagnose(watch: Record, scratch: Record) -> int:
 
 @routine
 def describe_windows(watch: Record, windows: int, signal: Record) -> None:
-    """Set a signal's start, and its values before and after, from the last `windows`."""
+    """Set a signal's start, and its values before and after, from the last `windows`.
+
+    An excused backlog that was kept off the charts is no part of the change.
+    """
     history = watch.history
     first = history.end[place(history, windows - 1)]
     signal.change_index = max(first - watch.plan.window + 1, 0)
     signal.seasonal = watch.seasonal
-    level = wafm = excess = expected_wafm = known = 0.0
+    level = wafm = excess = expected_wafm = known = counted = 0.0
     for back in range(windows):
         at = place(history, back)
-        level += history.mean[at] / windows
-        wafm += history.wafm[at] / windows
+        if back and history.withheld[at] in EXCUSES and not history.residual[at, BATCH_MEAN]:
+            continue
+        level += history.mean[at]
+        wafm += history.wafm[at]
+        counted += 1
         if not math.isnan(history.excess[at]):
             excess += history.excess[at]
             expected_wafm += history.expected_wafm[at]
             known += 1
+    level, wafm = level / counted, wafm / counted
     signal.after, signal.wafm_after = level, wafm
     signal.before = level - excess / known if known else level
     signal.wafm_before = expected_wafm / known if known else wafm
+
+
+@routine
+def is_deserted(signal: Record) -> bool:
+    return bool(signal.wafm_after < _DESERTED * signal.wafm_before)
 
 
 @routine

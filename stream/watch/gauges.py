@@ -166,8 +166,9 @@ def have_consumers_stopped(backlog: Record, meter: Record) -> bool:
     """Once there is a backlog, a pause need only be clearly longer than any that health has had."""
     if not meter.trail.count:
         return False
-    longest = backlog.ladder.memory.whole.profile.runs[STALL]
-    stalled = backlog.stance == BEYOND and meter.stall > _STOPPED * longest + 1
-    worked = stay_above(backlog.ladder.stairs, backlog.ladder.usual) > meter.stall + SUDDEN
+    ladder = backlog.ladder
+    longest = ladder.memory.whole.profile.runs[STALL]
+    stalled = backlog.stance == BEYOND and ladder.runs[STALL] > _STOPPED * longest + 1
+    worked = stay_above(ladder.stairs, ladder.usual) > meter.stall + SUDDEN
     stalled &= max(meter.stall_jobs, meter.length - meter.stalled_at) >= _SEVERAL[int(worked)]
     return bool(stalled or (meter.consumers == 0 and meter.length > 0))

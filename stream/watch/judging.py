@@ -28,7 +28,7 @@ from queuewatch.detectors.charts.stalls import follow_stalls
 from queuewatch.detectors.compiled import linked_routine, routine
 from queuewatch.detectors.copying import copy_record
 from queuewatch.detectors.statistics import BATCH_MEAN, CHARTED, add_directions
-from queuewatch.stream.watch.diagnosis import diagnose
+from queuewatch.stream.watch.diagnosis import diagnose, is_deserted
 from queuewatch.stream.watch.fields import AT_HOME, AWAY, SCRATCH, WATCH
 from queuewatch.stream.watch.history import place, remember
 from queuewatch.stream.watch.learning import (
@@ -65,6 +65,7 @@ _USUAL_RANGE = 3.0  # Standard deviations of the level.
 _DAYS_TO_JUDGE_A_NEW_ONE = 3  # Any three days include a working day.
 _APART = 6  # Hours after which a change of level is not the change of traffic that came before it.
 _BURST = 2.0  # Times a limit, to which one window carries a chart if it has a burst.
+_LIVELIER = 2.0  # The factor on waFm that one harmless burst may bring, at the usual level.
 _EARLY = 1.05  # The factor on the limits for a window that is judged before its end.
 _HESITATION = 8  # Windows that a signal back towards home waits to become a recovery.
 
@@ -96,7 +97,7 @@ def _close_window(watch: Record, scratch: Record) -> None:
 @routine
 def _judge(watch: Record, scratch: Record, start: int) -> None:
     plan, regime, window = watch.plan, watch.current, scratch.window
-    # The usual week knows a scheduled job too, and can tell when it has changed.
+    # The usual week knows a busy day that the ladder excuses, and can tell when it has changed.
     foreseen = watch.seasonal and watch.withheld in EXCUSES and not watch.erratic
     reason = NOTHING if foreseen and window.prominence < FAR_OUT else watch.withheld
     usable = IS_CHARTED[reason]
@@ -206,9 +207,14 @@ def _compare(watch: Record, regime: Record, scratch: Record, start: int) -> bool
 
 @routine
 def _follow_home(watch: Record, scratch: Record, start: int) -> bool:
-    """Compare the window with the regime that was left, and say whether its level is back."""
+    """Compare the window with the regime that was left, and say whether its level is back.
+
+    A spike that would be kept off that regime's charts says nothing either way.
+    """
     window = scratch.window
     if not _compare(watch, watch.home, scratch, start):
+        return False
+    if not watch.seasonal and swamps(watch.home.charts, window, True):
         return False
     follow_comeback(watch.comeback, window, watch.home.charts, watch.plan.calm)
     if (watch.index - watch.fired_at) * watch.hours_per_sample <= _APART:
@@ -247,7 +253,15 @@ def _is_slight(watch: Record, signal: Record, window: Record) -> bool:
     """Whether a seasonal feed differs from its usual week no more than any two days differ."""
     level = signal.before - watch.week.origin - watch.week.base
     near = abs(signal.after - signal.before) < min(SLIGHT * level, _USUAL_RANGE * window.spread)
-    return bool(near and abs(signal.wafm_after / signal.wafm_before - 1) < SLIGHT)
+    return bool(near and 1 - SLIGHT < signal.wafm_after / signal.wafm_before < _LIVELIER)
+
+
+@routine
+def _is_lull(watch: Record, signal: Record, window: Record) -> bool:
+    """Whether a feed has been low, but moving and within its usual range, for an hour at most."""
+    hours = (watch.index + 1 - signal.change_index) * watch.hours_per_sample
+    within = signal.before - signal.after < _USUAL_RANGE * window.spread
+    return bool(hours <= 1 and within and not (signal.rising or is_deserted(signal)))
 
 
 @routine
@@ -265,6 +279,8 @@ def _act_on_signal(watch: Record, scratch: Record, start: int) -> int:
     negligible = max(signal.before, signal.after) < watch.negligible
     if negligible or (watch.seasonal and _is_slight(watch, signal, scratch.window)):
         learn(watch, start, scratch.window)
+        return WANDER
+    if watch.seasonal and _is_lull(watch, signal, scratch.window):
         return WANDER
     if watch.seasonal and away and not _is_news(watch):
         learn(watch, start, scratch.window)  # One gain seldom fits every hour of an incident.

@@ -23,10 +23,12 @@ from queuewatch.detectors.backlog.profile import (
 from queuewatch.detectors.compiled import routine
 from queuewatch.stream.watch.backlogs import BEYOND, clock_hour, learn_samples, renew_ladder
 from queuewatch.stream.watch.findings import NOW_RECURRING, begin_finding, report
+from queuewatch.stream.watch.seasons import take_out_of_week
 from queuewatch.stream.watch.sizing import OFF, time_at
 
 NEGLIGIBLE = 0.01  # The share of an earlier backlog under which a queue is as good as empty.
 _WIDER = 1.5  # The factor by which a habit must grow to be announced again.
+_WORKING_DAY = 6  # Hours. A shorter schedule is a job, whose edges the usual week would blur.
 
 
 @routine
@@ -50,6 +52,8 @@ def remember_backlog(watch: Record, backlog: Record, scratch: Record, incident: 
         new.kept = learnable = False
     forget_pending(ladder)
     habit = form_habit(custom, at, ladder.usual, plan.false_alarm_every) if learnable else -1
+    if habit > 0 and new.hours < _WORKING_DAY and not is_modest(ladder, peak):
+        take_out_of_week(watch, custom.habits[habit])
     if habit >= 0 and _is_news(custom.habits[habit], ladder.usual):
         peak = max(custom.habits[habit].recent.held[0], ladder.usual)
         _announce(watch, backlog, scratch, custom.habits[habit].period, peak)
@@ -87,7 +91,9 @@ def advice_for_charts(watch: Record, backlog: Record) -> tuple[float, float, boo
     whole, hour = ladder.memory.whole, rung_of(max(plan.longest_window, 1.0))
     negligible = whole.lowest + NEGLIGIBLE * habit.announced if habit.count else -math.inf
     lasting = max(habit.recent.held[hour], habit.earlier.held[hour]) > ladder.usual
-    erratic = backlog.habit < 0 or (backlog.habit == 0 and not lasting)
+    if backlog.habit > 0:
+        lasting = backlog.custom.habits[backlog.habit].hours >= _WORKING_DAY
+    erratic = backlog.habit < 0 or not lasting
     return negligible, whole.profile.held[rung_of(plan.window / 4)], erratic
 
 

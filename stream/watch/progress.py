@@ -1,7 +1,7 @@
 """Questions about an open incident: is it worse than was said, and is it over?"""
 
 from queuewatch.detectors.arrays import Record
-from queuewatch.detectors.backlog.bounds import FAR
+from queuewatch.detectors.backlog.bounds import FAR, excess_of
 from queuewatch.detectors.backlog.course import is_resting, is_worse
 from queuewatch.detectors.backlog.ladder import (
     grain_of,
@@ -63,9 +63,9 @@ def _outgrows_change(watch: Record, backlog: Record, incident: Record, meter: Re
     ladder, told = backlog.ladder, incident.latest
     if incident.severity < WARNING or not told.rising or run_beyond(ladder, 1.0) > RISES:
         return True
-    tallest = ladder.bounds.limits.held[0] + FAR * max(told.after - ladder.mean, 0.0)
+    higher = excess_of(ladder.bounds, ladder.stairs) > FAR * max(told.after - ladder.mean, 0.0)
     runs_away = run_beyond(ladder, 1.0) == RISES and is_growing(ladder)
-    return ladder.last > tallest or runs_away or _turns_critical(watch, backlog, incident, meter)
+    return higher or runs_away or _turns_critical(watch, backlog, incident, meter)
 
 
 @routine

@@ -12,14 +12,16 @@ from queuewatch.detectors.baselines.week import (
     add_to_hour,
     close_day,
     close_hour,
+    forget_hours,
 )
 from queuewatch.detectors.charts.spikes import FAR_OUT
 from queuewatch.detectors.compiled import routine
 from queuewatch.detectors.copying import clear_record
 from queuewatch.detectors.statistics import BATCH_MEAN, SERVICE
 from queuewatch.stream.watch.fields import AT_HOME
+from queuewatch.stream.watch.regimes import start_regime
 from queuewatch.stream.watch.sizing import AUTO, DAILY, WEEKLY
-from queuewatch.stream.watch.withholding import EXCUSES, REPORTED
+from queuewatch.stream.watch.withholding import AFTERMATH, EXCUSES, REPORTED
 
 _WEEK_BEGUN = 5 * HOURS - 1
 _FORESEEN = 0.5  # The share of a signal that the days before must have shown too.
@@ -37,7 +39,8 @@ def follow_clock(watch: Record, start: int, window: Record, outlook: Record) -> 
     ring, size, week = watch.ring, watch.plan.window, watch.week
     clear_record(outlook)
     # These are the ladder's business, and no part of the usual week.
-    spike = window.prominence > FAR_OUT or (watch.erratic and watch.withheld in EXCUSES)
+    spike = window.prominence > FAR_OUT or watch.withheld == AFTERMATH
+    spike |= watch.erratic and watch.withheld in EXCUSES
     if not week.begun and spike:
         return
     if not week.begun:
@@ -70,6 +73,15 @@ def suspect_clock(watch: Record, signal: Record) -> bool:
             foreseen = livelier / (signal.wafm_after / signal.wafm_before - 1)
         watch.follows_clock |= foreseen > _FORESEEN and not usual.blind
     return bool(watch.follows_clock)
+
+
+@routine
+def take_out_of_week(watch: Record, job: Record) -> None:
+    """Unlearn the first runs of a scheduled job. They may have been all the pattern there was."""
+    forget_hours(watch.week, job.start - job.leeway, job.hours + job.leeway + 1, job.period)
+    if watch.seasonal and watch.place == AT_HOME:
+        start_regime(watch, False)
+        watch.follows_clock = watch.plan.seasons > AUTO or has_pattern(watch.week, True)
 
 
 @routine

@@ -197,3 +197,35 @@ def test_a_ripple_after_a_huge_backlog_is_no_further_alarm():
         assert not during(events, start + HOUR, ripple + HOUR)
 
     nearly_always(check)
+
+
+def hourly_jobs(rng, times):
+    """A nearly empty queue that gets 15,000 jobs every hour, and works them off in 12 minutes."""
+    sizes = 15_000 * rng.uniform(0.9, 1.1, len(times))[((times - MONDAY) // HOUR).astype(int)]
+    left = np.maximum(1 - (times - MONDAY) % HOUR / (12 * MINUTE), 0)
+    return rng.poisson(5, len(times)) + np.round(sizes * left)
+
+
+def test_a_large_hourly_job_does_not_hide_a_lower_backlog_that_outlasts_it():
+    def check(rng):
+        times, start = days(12, MINUTE), some_time(rng, day=10)
+        stands = (times >= MONDAY + start) & (times < MONDAY + start + 2 * HOUR)
+        values = np.maximum(hourly_jobs(rng, times), stands * rng.poisson(5_500, len(times)))
+        assert rises(events_of(times, values), start, start + 40 * MINUTE)
+
+    nearly_always(check)
+
+
+def test_a_reported_change_does_not_hide_a_backlog_that_is_long_but_no_higher_than_a_burst():
+    def check(rng):
+        times, change = days(12, MINUTE), some_time(rng, day=9)
+        start, values = change + 6 * HOUR, rng.poisson(300, len(times))
+        values[times >= MONDAY + change] += 20
+        values[:: 3 * 60] += 5_000
+        values[(times >= MONDAY + start) & (times < MONDAY + start + 2 * HOUR)] += 1_000
+        events = events_of(times, values, seasons="off")
+        told = rises(events, change, start - 1)
+        assert told and not during(events, told[0].time - MONDAY, start, "recovered")
+        assert rises(events, start, start + 10 * MINUTE)
+
+    nearly_always(check)

@@ -223,3 +223,13 @@ def test_flows_add_less_than_four_kilobytes_to_a_streams_state():
     engine.feed("bare", queue.times, queue.lengths)
     engine.feed("flowing", queue.times, queue.lengths, **queue.flows())
     assert 0 < len(engine.dump("flowing")) - len(engine.dump("bare")) < 4_000
+
+
+def test_jobs_that_are_never_served_do_not_turn_stopped_producers_into_stopped_consumers():
+    def check(rng):
+        queue = workers(rng, SAMPLES, FAULT, arrivals=0)
+        queue.lengths += 25_000
+        told = alarms_in_fault(queue, queue.flows())
+        assert {alarm.cause for alarm in told} == {"producers_stopped"}
+
+    nearly_always(check)

@@ -4,7 +4,18 @@ import numpy as np
 import pytest
 
 from queuewatch import Engine, InputError, Settings
-from tests.stream.feeds import DAY, HOUR, MINUTE, MONDAY, WEEK, days, nearly_always, types
+from tests.stream.feeds import (
+    DAY,
+    HOUR,
+    MINUTE,
+    MONDAY,
+    WEEK,
+    between,
+    days,
+    nearly_always,
+    office,
+    types,
+)
 from tests.stream.queues import during, lag, pile
 
 
@@ -128,3 +139,17 @@ def test_a_verdict_needs_a_known_word_and_a_remembered_incident():
     assert not engine.mark("q", "none", "real") and not engine.mark("other", "none", "real")
     with pytest.raises(InputError, match="expected, real or None, not 'fine'"):
         engine.mark("q", "none", "fine")
+
+
+def test_a_nightly_job_does_not_drown_the_usual_week():
+    def check(rng):
+        times, starts = days(18, MINUTE), DAY * np.arange(1, 18) + 100 * MINUTE
+        piles = (pile(times, at, MINUTE, 5e3 * rng.uniform(0.8, 1.2), 2 * HOUR) for at in starts)
+        level = office(times, closed=()) * np.where(between(times, 17.35, 18), 0.4, 1)
+        events, _ = watched(times, rng.poisson(level) + sum(piles))
+        assert len(during(events, 7 * DAY, 17.35 * DAY)) <= 2
+        falls = during(events, 17.35 * DAY, 17.35 * DAY + 2 * HOUR)
+        assert falls and falls[0].direction == "down"
+        assert falls[0].after == pytest.approx(0.4 * falls[0].before, rel=0.3)
+
+    nearly_always(check)

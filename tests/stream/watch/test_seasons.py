@@ -8,7 +8,9 @@ from tests.stream.feeds import (
     HOUR,
     MINUTE,
     MONDAY,
+    SEEDS,
     SHAPES,
+    WEEK,
     alarms,
     between,
     days,
@@ -22,6 +24,7 @@ from tests.stream.feeds import (
     wander,
     watch,
 )
+from tests.stream.queues import Counted
 
 
 def wave(times):
@@ -272,3 +275,28 @@ def test_a_pattern_that_has_gone_is_dropped():
         assert_quiet(events, since_day=60)
 
     nearly_always(check)
+
+
+@pytest.mark.parametrize(
+    ("hours", "share", "told"), [(0.6, 0.6, False), (3, 0.6, True), (0.6, 0.2, True)]
+)
+def test_a_lull_is_an_alarm_only_if_it_lasts_or_leaves_the_usual_range(hours, share, told):
+    times = days(17, MINUTE / 2)
+    level = 0.3 * office(times) * np.where(between(times, 16.5, 16.5 + hours / 24), share, 1)
+
+    def check(rng):
+        events = watch(rng.poisson(level), times, false_alarm_every=WEEK)
+        assert bool(alarms(events, 16.5, 16.7)) == told
+
+    nearly_always(check)
+
+
+def test_the_charts_keep_the_promise_on_a_queue_that_nears_its_capacity_each_noon():
+    """Its level strays far more at noon than at night, for steps of the same size."""
+    times, weeks, told = days(35, MINUTE), 4 * SEEDS, []
+    load = 0.2 + 0.6 * np.sin(np.pi * (times - MONDAY) / DAY) ** 4
+    for rng in map(np.random.default_rng, range(SEEDS)):
+        lengths = Counted(rng.poisson(4 * load), rng.poisson(4, len(times))).lengths
+        told += alarms(watch(lengths, times, false_alarm_every=WEEK), since_day=7)
+    charted = [alarm for alarm in told if alarm.statistic not in ("jump", "trough")]
+    assert len(charted) <= weeks + 2 * np.sqrt(weeks)
