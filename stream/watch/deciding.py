@@ -55,7 +55,7 @@ from queuewatch.stream.watch.incident import (
 )
 from queuewatch.stream.watch.judging import judge_window
 from queuewatch.stream.watch.precedents import advice_for_charts, remember_backlog, remember_dip
-from queuewatch.stream.watch.progress import has_ended, is_news
+from queuewatch.stream.watch.progress import has_ended, is_aftermath, is_news
 from queuewatch.stream.watch.regimes import drop_evidence
 from queuewatch.stream.watch.settling import follow_trend, is_coming_home, settle_in_time
 from queuewatch.stream.watch.sizing import is_judged_now, time_at
@@ -162,6 +162,8 @@ def decide(
         note_backlog(incident)
     watch.withheld = REPORTED if reported else watch.withheld or excuse_of(backlog)
     if stepped and is_judged_now(watch):
+        if not watch.withheld and is_aftermath(watch, backlog, incident):
+            watch.withheld = AFTERMATH
         refresh_bounds(watch, backlog)
         written = watch.history.written
         watch.negligible, watch.familiar, watch.erratic = advice_for_charts(watch, backlog)

@@ -38,6 +38,7 @@ from queuewatch.stream.watch.gauges import have_consumers_stopped, is_draining
 from queuewatch.stream.watch.incident import (
     MOST_TOLD,
     Phase,
+    is_open,
     is_over_limit,
 )
 from queuewatch.stream.watch.precedents import NEGLIGIBLE
@@ -133,6 +134,17 @@ def has_ended(watch: Record, backlog: Record, incident: Record) -> bool:
     clear = not time_at(watch.plan, watch.index) - incident.passed_at <= incident.patience
     lingered = watch.index - backlog.ended >= max(incident.linger, _doubt(watch, backlog, incident))
     return bool(clear and lingered and backlog.stance == WITHIN and backlog.calm >= CALM)
+
+
+@routine
+def is_aftermath(watch: Record, backlog: Record, incident: Record) -> bool:
+    """Whether the consumers that were added to cure a critical backlog may still be there.
+
+    The usual week waits for half as long as the backlog lasted, and an hour at most.
+    """
+    cured = incident.piled_up and incident.severity == CRITICAL and not is_open(incident)
+    wait = min((incident.told_index - backlog.first_began) / 2, watch.plan.longest_window)
+    return bool(cured and watch.seasonal and watch.index - incident.told_index <= wait)
 
 
 @routine

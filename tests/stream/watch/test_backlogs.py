@@ -13,6 +13,7 @@ from tests.stream.feeds import (
     days,
     levels,
     nearly_always,
+    office,
     types,
 )
 from tests.stream.queues import during, lag, pile, workers
@@ -227,5 +228,23 @@ def test_a_reported_change_does_not_hide_a_backlog_that_is_long_but_no_higher_th
         told = rises(events, change, start - 1)
         assert told and not during(events, told[0].time - MONDAY, start, "recovered")
         assert rises(events, start, start + 10 * MINUTE)
+
+    nearly_always(check)
+
+
+@pytest.mark.parametrize(("lasts", "told"), [(55 * MINUTE, False), (3 * HOUR, True)])
+def test_a_short_queue_after_a_cure_is_an_alarm_only_if_it_lasts(lasts, told):
+    """An autoscaler takes its extra consumers away slowly."""
+
+    def check(rng):
+        times, start = days(13, MINUTE), 11 * DAY + 9 * HOUR
+        cure = start + 2 * HOUR
+        spare = (times >= MONDAY + cure) & (times < MONDAY + cure + lasts)
+        level = office(times, closed=()) * np.where(spare, 0.1, 1)
+        events = events_of(
+            times, rng.poisson(level) + pile(times, start, 1.5 * HOUR, 5e4, HOUR / 2)
+        )
+        assert during(events, cure - 5 * MINUTE, cure + 10 * MINUTE, "recovered")
+        assert bool(during(events, cure, cure + 3 * HOUR)) == told
 
     nearly_always(check)
