@@ -28,7 +28,7 @@ from queuewatch.stream.watch.sizing import OFF, time_at
 
 NEGLIGIBLE = 0.01  # The share of an earlier backlog under which a queue is as good as empty.
 _WIDER = 1.5  # The factor by which a habit must grow to be announced again.
-_WORKING_DAY = 6  # Hours. A shorter schedule is a job, whose edges the usual week would blur.
+_WORKING_DAY = 6  # Hours.
 
 
 @routine
@@ -52,7 +52,7 @@ def remember_backlog(watch: Record, backlog: Record, scratch: Record, incident: 
         new.kept = learnable = False
     forget_pending(ladder)
     habit = form_habit(custom, at, ladder.usual, plan.false_alarm_every) if learnable else -1
-    if habit > 0 and new.hours < _WORKING_DAY and not is_modest(ladder, peak):
+    if habit > 0 and _is_job(custom.habits[habit]) and not is_modest(ladder, peak):
         take_out_of_week(watch, custom.habits[habit])
     if habit >= 0 and _is_news(custom.habits[habit], ladder.usual):
         peak = max(custom.habits[habit].recent.held[0], ladder.usual)
@@ -90,11 +90,18 @@ def advice_for_charts(watch: Record, backlog: Record) -> tuple[float, float, boo
     ladder, habit, plan = backlog.ladder, backlog.custom.habits[0], watch.plan
     whole, hour = ladder.memory.whole, rung_of(max(plan.longest_window, 1.0))
     negligible = whole.lowest + NEGLIGIBLE * habit.announced if habit.count else -math.inf
-    lasting = max(habit.recent.held[hour], habit.earlier.held[hour]) > ladder.usual
     if backlog.habit > 0:
-        lasting = backlog.custom.habits[backlog.habit].hours >= _WORKING_DAY
-    erratic = backlog.habit < 0 or not lasting
+        erratic = _is_job(backlog.custom.habits[backlog.habit])
+    else:
+        lasting = max(habit.recent.held[hour], habit.earlier.held[hour]) > ladder.usual
+        erratic = backlog.habit < 0 or not lasting
     return negligible, whole.profile.held[rung_of(plan.window / 4)], erratic
+
+
+@routine
+def _is_job(schedule: Record) -> bool:
+    """Whether a schedule is shorter than a working day, so that the usual week would blur it."""
+    return bool(schedule.hours < _WORKING_DAY)
 
 
 @routine

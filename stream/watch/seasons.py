@@ -39,9 +39,9 @@ def follow_clock(watch: Record, start: int, window: Record, outlook: Record) -> 
     ring, size, week = watch.ring, watch.plan.window, watch.week
     clear_record(outlook)
     # These are the ladder's business, and no part of the usual week.
-    spike = window.prominence > FAR_OUT or watch.withheld == AFTERMATH
-    spike |= watch.erratic and watch.withheld in EXCUSES
-    if not week.begun and spike:
+    left_out = window.prominence > FAR_OUT or watch.withheld == AFTERMATH
+    left_out |= watch.erratic and watch.withheld in EXCUSES
+    if not week.begun and left_out:
         return
     if not week.begun:
         week.begun, week.origin = True, window.mean
@@ -49,12 +49,12 @@ def follow_clock(watch: Record, start: int, window: Record, outlook: Record) -> 
     hour, span = hour_of_week(watch, first), (last - first) * watch.hours_per_sample
     if hour % 1 + span < 1:
         _visit(watch, hour + span / 2, 1.0, outlook)
-        if not spike:
+        if not left_out:
             add_to_hour(week, size, window.mean, window.energy)
         return
     for i in range(start, start + size):
         _visit(watch, hour_of_week(watch, ring.index[i]), 1 / size, outlook)
-        if not spike:
+        if not left_out:
             add_to_hour(week, 1, ring.level[i] + ring.step[i], ring.step[i] ** 2)
 
 

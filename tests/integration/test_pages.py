@@ -1,7 +1,6 @@
 """The live page of a real daemon, and the replay report, clicked through in Chromium."""
 
 import re
-import subprocess
 from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
@@ -11,7 +10,6 @@ import pytest
 from playwright.sync_api import expect
 
 from benchmarks.browsers import chromium
-from examples.redis_queue import servers
 from queuewatch import Engine
 from queuewatch.child import Child
 from queuewatch.stream.daemon.sources.sender import Sender
@@ -299,31 +297,6 @@ def test_an_alarm_about_an_average_lies_outside_the_range_that_is_drawn(visit, t
     band = page.evaluate("feed.data[0]")
     at, edges = np.array(seconds(band["x"], UTC)), np.array(band["y"], dtype=float)
     assert edges[(alarm.change_time <= at) & (at <= alarm.time)].max() < alarm.after
-
-
-def test_prometheus_scrapes_the_daemon_with_the_token(installed, tmp_path):
-    installed("prometheus", "promtool")
-    name = 'orders\\eu\n"ü"'
-    (tmp_path / "token").write_text(TOKEN)
-    with Child("--token-file", tmp_path / "token", *FLAGS) as daemon:
-        send(daemon.listen, name, *feed())
-        target = {"static_configs": [{"targets": [daemon.http.removeprefix("http://")]}]}
-        jobs = [
-            {"job_name": job, "authorization": {"credentials": token}, **target}
-            for job, token in (("right", TOKEN), ("wrong", "guess"))
-        ]
-        config = {"global": {"scrape_interval": "1s"}, "scrape_configs": jobs}
-        with servers.prometheus(tmp_path, config) as url:
-
-            def series(query):
-                return get(f"{url}/api/v1/query?query={query}")["data"]["result"]
-
-            until(lambda: len(series("up")) == 2 and series("queuewatch_stream_state"))
-            up = {each["metric"]["job"]: each["value"][1] for each in series("up")}
-            assert up == {"right": "1", "wrong": "0"}
-            assert series("queuewatch_stream_state")[0]["metric"]["stream"] == name
-        text = get(f"{daemon.http}/metrics", TOKEN)
-        subprocess.run(["promtool", "check", "metrics"], input=text, text=True, check=True)
 
 
 def test_the_report_of_a_replay_is_read_offline(visit, cli, tmp_path):

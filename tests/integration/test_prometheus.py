@@ -7,10 +7,11 @@ import pytest
 from examples.redis_queue import servers
 from queuewatch.child import Child
 from queuewatch.stream.daemon.setup.plan import Limits, Query, Scrape, Url, Webhook
-from tests.daemons import FLAGS, Inside, Server, expected, feed, get, raw_socket, until
+from tests.daemons import FLAGS, Inside, Server, expected, feed, get, raw_socket, send, until
 
 # A gap that is shorter than Prometheus's lookback, which would fill it with invented samples.
 GAP = range(3_500, 3_700)
+TOKEN = "sesame"
 
 
 @pytest.fixture(scope="module")
@@ -114,3 +115,28 @@ def test_prometheus_reads_our_metrics_and_we_read_its(url, watched):
     with Inside(pulls=(everything,)) as daemon:
         until(lambda: daemon.part("s").up)
         assert until(lambda: daemon.status("go_goroutines")).last_value > 0
+
+
+def test_prometheus_scrapes_the_daemon_with_the_token(installed, tmp_path):
+    installed("prometheus", "promtool")
+    name = 'orders\\eu\n"ü"'
+    (tmp_path / "token").write_text(TOKEN)
+    with Child("--token-file", tmp_path / "token", *FLAGS) as daemon:
+        send(daemon.listen, name, *feed())
+        target = {"static_configs": [{"targets": [daemon.http.removeprefix("http://")]}]}
+        jobs = [
+            {"job_name": job, "authorization": {"credentials": token}, **target}
+            for job, token in (("right", TOKEN), ("wrong", "guess"))
+        ]
+        config = {"global": {"scrape_interval": "1s"}, "scrape_configs": jobs}
+        with servers.prometheus(tmp_path, config) as url:
+
+            def series(query):
+                return get(f"{url}/api/v1/query?query={query}")["data"]["result"]
+
+            until(lambda: len(series("up")) == 2 and series("queuewatch_stream_state"))
+            up = {each["metric"]["job"]: each["value"][1] for each in series("up")}
+            assert up == {"right": "1", "wrong": "0"}
+            assert series("queuewatch_stream_state")[0]["metric"]["stream"] == name
+        text = get(f"{daemon.http}/metrics", TOKEN)
+        subprocess.run(["promtool", "check", "metrics"], input=text, text=True, check=True)
