@@ -101,8 +101,8 @@ def seasonal_residuals(baseline: Record, week: Record, outlook: Record, window: 
     usual_energy = week.typical[STEP] ** 2
     scale = math.sqrt(outlook.energy + _CALMEST * usual_energy)
     level, step = max(outlook.level - week.base, 0.0), math.sqrt(outlook.energy)
-    window.expected, window.expected_wafm = week.origin + outlook.level, step
-    window.spread = math.nan
+    window.expected = math.nan if outlook.blind else week.origin + outlook.level
+    window.expected_wafm, window.spread = step, math.nan
     if outlook.blind or not scale > 0:
         return False
     departure = window.mean - window.expected

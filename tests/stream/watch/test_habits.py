@@ -153,3 +153,17 @@ def test_a_nightly_job_does_not_drown_the_usual_week():
         assert falls[0].after == pytest.approx(0.4 * falls[0].before, rel=0.3)
 
     nearly_always(check)
+
+
+def test_a_backlog_does_not_end_at_the_height_of_a_job_in_which_the_stream_began():
+    """The job's hours are out of the usual week, which then expects no level of them."""
+
+    def check(rng):
+        times, start = days(13, MINUTE), 12 * DAY - HOUR
+        jobs = (pile(times, DAY * day - MINUTE, MINUTE, 4e5, 4 * HOUR) for day in range(13))
+        stuck = pile(times, start, 2 * HOUR, 1e5, 2 * HOUR)
+        events, _ = watched(times, rng.poisson(office(times, closed=())) + sum(jobs) + stuck)
+        assert during(events, start, start + 10 * MINUTE)
+        assert during(events, start, start + 6 * HOUR, "recovered")[0].after < 100
+
+    nearly_always(check)
