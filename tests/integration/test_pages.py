@@ -261,6 +261,25 @@ def test_200_incidents_are_one_group_that_is_answered_from_a_phone(visit):
         expect(page.locator("#headline")).to_be_visible()
 
 
+@pytest.mark.parametrize("width", [1500, 390])
+def test_a_stream_that_is_still_learning_never_leaves_its_pane_blank(visit, width):
+    times, values = feed()
+    with Child(*FLAGS) as daemon:
+        send(daemon.listen, "young", times[:5], values[:5])
+        until(lambda: get(f"{daemon.http}/api/streams"))
+        page = visit(f"{daemon.http}/#stream=young", width)
+        page.route("**/page/stream?*", lambda _: None)  # Never answered.
+        with page.expect_request("**/page/stream?*"):
+            page.reload()
+        expect(page.locator("#nothing")).to_be_visible()
+        expect(page.locator("#nothing")).to_have_text("Loading…")
+        page.unroute_all()
+        page.reload()
+        expect(page.locator("#sentence")).to_contain_text("Still learning")
+        expect(page.locator("#feed .js-line").first).to_be_visible()
+        expect(page.locator("#nothing")).to_be_hidden()
+
+
 def test_a_report_opens_with_its_incidents_and_lists_what_was_excused(visit, tmp_path):
     times, values, _ = outage(RESTARTS + 9_000)
     feeds = {f"queue {number}": (times, values) for number in range(8)}

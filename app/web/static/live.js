@@ -163,6 +163,7 @@ async function showStream({ not_ready, states }, name, current) {
 }
 
 document.body.classList.add("live");
+panel.showNothing("Loading…"); // The list comes one answer sooner than its first stream.
 Object.assign(byId("back"), { hidden: false, href: "#" });
 addEventListener("hashchange", () => refresh().then(() => scrollTo(0, 0)));
 document.addEventListener("visibilitychange", () => document.hidden || refresh());
