@@ -1,4 +1,12 @@
-"""Fishman and Kiviat: the spectrum of a queue's length."""
+"""Fishman and Kiviat: the spectrum of a queue's length.
+
+The long run lasts 4 million hours and uses the defaults of `spectrum`. Runs of 4,000 hours are the
+paper's, and start empty; their spectra use its 300 Bartlett lags without prewhitening. The paper
+has one run of each kind, and we have 200 to 4,000. Constant service lasts 20 hours, at load 0.9.
+
+Shortest job first has the lower spectrum, by about their ratios. The typical ratio stays beyond
+the bound somewhat further than in their run; it is nearly flat there.
+"""
 
 import math
 from dataclasses import replace
@@ -17,6 +25,14 @@ from queuewatch.detectors.analysis.comparison import compare
 from queuewatch.detectors.analysis.description import Spectrum, spectrum
 from queuewatch.detectors.analysis.lag_windows import ratio
 from queuewatch.sim import Constant, Exponential, Regime, simulate
+
+HEADLINES = (
+    "Long run: correlation time",
+    "Long run: g(0)",
+    "4,000 hours: share of runs with g(0) below their 1010",
+    "4,000 hours: coverage of our 95% interval for the mean",
+    "40,000 hours: coverage of our 95% interval for the mean",
+)
 
 SEED = 1967
 ARRIVALS, SERVICES = 4.5, 5.0

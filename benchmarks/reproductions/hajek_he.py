@@ -1,4 +1,10 @@
-"""Hajek and He: arrivals with the same mean and spectrum, and very different queues."""
+"""Hajek and He: arrivals with the same mean and spectrum, and very different queues.
+
+Values are exact unless marked as simulated, over 32 million slots. The last four findings are 400
+runs with a switch half way, whose halves go through the batch means and log spectra tests of
+`compare`. The paper's relative spreads for Figs. 7 and 9 are a shade under ours, as a coarser
+search for the extremes would give.
+"""
 
 import numpy as np
 from scipy import linalg, optimize, stats
@@ -11,6 +17,13 @@ from queuewatch.sim.slotted import (
     RandomlyFiltered,
     SlottedArrivals,
     simulate_slotted,
+)
+
+HEADLINES = (
+    "Markov, Fig. 7: relative spread",
+    "Markov, Fig. 6: longest mean queue",
+    "Markov switch: share of runs in which the arrivals' mean or spectrum differs",
+    "Markov switch: the same tests on the queue's length",
 )
 
 SEED = 1998

@@ -1,4 +1,15 @@
-"""Hazra: the spectral ratio and the histogram methods, on M/G/1 queues and an assembly station."""
+"""Hazra: the spectral ratio and the histogram methods, on M/G/1 queues and an assembly station.
+
+The thesis shows these as figures, so we measure how far each spike stands above the rest of its
+spectrum, with its 4,096 bins and 100 replications. The assembly station gets 1,000 or more. Three
+details differ:
+
+- The lognormal has a shape of 0.1. The printed square root of 0.1 fits neither its mean nor its
+  standard deviation.
+- Example 4.1 swings the server's speed, where the thesis swings the service time.
+- Example 4.2 samples whether the server is busy, where the thesis counts departures that leave it
+  busy.
+"""
 
 import numpy as np
 
@@ -16,6 +27,12 @@ from queuewatch.detectors.analysis.lag_windows import estimate
 from queuewatch.screening import Effect, Factor, screen_runs
 from queuewatch.sim import ArrivalTrace, Constant, Erlang, Exponential, Regime, Wave, simulate
 from queuewatch.sim.screening.responses import Response
+
+HEADLINES = (
+    "Example 3.4 at ω = 0.125: spike for lognormal service over that for exponential",
+    "Example 4.5, two factors with feedback: the spike over all else",
+    "Example 4.6, type 2 jobs scarce, type 1 moved from 0.01 to 0.018: p at 0.01",
+)
 
 # As in the thesis.
 REPLICATIONS = 100

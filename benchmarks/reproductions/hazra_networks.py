@@ -1,4 +1,8 @@
-"""Hazra: tandem, feed-forward and feedback networks, and their flow balance."""
+"""Hazra: tandem, feed-forward and feedback networks, and their flow balance.
+
+The thesis's spike heights come from 100 replications and have a standard error of about 4.5, which
+sets their tolerance. Ours come from 4,000.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -19,6 +23,11 @@ from benchmarks.reproductions.hazra_theory import closed_form
 from queuewatch.sim import Exponential, Regime
 from queuewatch.sim.screening.harmonics import harmonic
 from queuewatch.sim.screening.responses import Response
+
+HEADLINES = (
+    "Table 6.1, gain of node 1",
+    "Example 6.2: simulation against flow balance, largest gap per unit of input",
+)
 
 # The service rate at every node in chapter 6.
 SERVICE_RATE = 4.0

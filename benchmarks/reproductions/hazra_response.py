@@ -23,6 +23,11 @@ from queuewatch.sim import Exponential, Regime, Wave
 from queuewatch.sim.screening.harmonics import harmonic
 from queuewatch.sim.screening.responses import Response
 
+HEADLINES = (
+    "Load 0.1: closed-form phase against Kolmogorov's, largest gap in degrees",
+    "Load 0.7, ω = 0.25: closed-form gain over Kolmogorov's",
+)
+
 # Table, then arrival rate, amplitude, service rate and frequency, then the printed first harmonic
 # and the value of equation 5.26.
 FIRST_HARMONICS = [

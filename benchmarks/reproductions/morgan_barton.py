@@ -1,4 +1,8 @@
-"""Morgan and Barton, section 4: telling two queues apart."""
+"""Morgan and Barton, section 4: telling two queues apart.
+
+Each experiment has 100 replications (200 for Fig. 9). The paper's Table 1 was worked out from
+rounded step lengths, which explains its last digit.
+"""
 
 from typing import NamedTuple
 
@@ -22,6 +26,15 @@ from queuewatch.detectors.analysis.batch_tests import (
 from queuewatch.detectors.analysis.comparison import inter_arrival
 from queuewatch.detectors.analysis.event_grid import crowding, steps_per_batch
 from queuewatch.sim import Exponential, Hyperexponential, Regime, simulate
+
+HEADLINES = (
+    "Fig. 9, equal queues: type I error at 5%, all tests pooled",
+    "Figs. 10 to 13: whole-band waFm over the best batch means, least ratio",
+    "Figs. 10 to 13: waFm over inter-arrival, greatest ratio",
+    "Fig. 14: waFm 1:50 over the best batch means",
+    "From Fig. 11 to 10: % of the median kept, waFm 1:Nyquist",
+    "From Fig. 11 to 10: % of the median kept, 40 batch means",
+)
 
 SEED = 2022
 BATCHES = 40

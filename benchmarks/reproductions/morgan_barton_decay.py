@@ -1,4 +1,8 @@
-"""Morgan and Barton, section 3: how Fourier magnitudes decay."""
+"""Morgan and Barton, section 3: how Fourier magnitudes decay.
+
+We take the middles of 100 busy periods: 200 time units at load 0.75, and 4,000 at load 0.95.
+Indices run from 1 to 500.
+"""
 
 from collections.abc import Iterator
 from itertools import count, islice
@@ -8,6 +12,12 @@ import numpy as np
 from benchmarks.reproductions.findings import Finding, at_most, between, within
 from queuewatch.detectors.analysis.batch_tests import magnitudes
 from queuewatch.sim import Regime, simulate
+
+HEADLINES = (
+    "Busy, load 0.95: mean ω²|c|² over N",
+    "Busy, load 0.95: the same, closing step counted",
+    "Busy, load 0.95: variance of ω|c| over N, closing step counted",
+)
 
 SEED = 2021
 STEPS = 2**16

@@ -2,6 +2,9 @@
 
 The paper has formulas but no numbers. Its model 3.1 is run here with one factor, white noise of
 variance 1 and the transient that it suggests, `BETA * exp(-ALPHA * t)`.
+
+The share of 5,000 trials that reject must be within four standard errors of what the paper's
+distributions predict. The last four findings are from simulated queues.
 """
 
 import math
@@ -12,6 +15,14 @@ from scipy import special, stats
 from benchmarks.reproductions.findings import Finding, Tolerance, at_least, at_most, within
 from queuewatch.screening import Experiment, Factor, screen, screen_runs
 from queuewatch.sim import Regime
+
+HEADLINES = (
+    "An effect, no transient: power",
+    "An effect, a transient: power",
+    "Differenced, an effect, a transient: power",
+    "An idle factor beside two that swing by 30%: share rejected, against the noise run",
+    "The same idle factor, differenced",
+)
 
 BETA, ALPHA = 20.0, 0.05
 SAMPLES = 256
@@ -138,7 +149,7 @@ def _queues(quick: bool) -> list[Finding]:
             "We disagree for queues: swinging one factor raises the noise at every frequency.",
         ),
         Finding(
-            "The same, differenced",
+            "The same idle factor, differenced",
             LEVEL,
             rejections(tandem, "second.speed", 1000),
             _about(LEVEL, 1000),

@@ -25,6 +25,7 @@ class Outcome:
     name: str
     title: str
     findings: list[Finding]
+    headlines: Sequence[str]
     cpu_seconds: float
 
     def rows(self) -> list[tuple[str, ...]]:
@@ -38,6 +39,23 @@ class Outcome:
             )
             for finding in self.findings
         ]
+
+    def summary(self) -> str:
+        """For the docs: the module's headline findings, any that fail, and a count of them all."""
+        if missing := set(self.headlines) - {finding.what for finding in self.findings}:
+            raise LookupError(f"{self.name} has no finding named {min(missing)!r}")
+        rows = [
+            (what, published, ours, remark)
+            for finding, (what, published, ours, _, remark) in zip(
+                self.findings, self.rows(), strict=True
+            )
+            if what in self.headlines or not finding.holds
+        ]
+        held = sum(finding.holds for finding in self.findings)
+        return (
+            f"{markdown(('What', 'Published', 'Ours', 'Remark'), rows)}\n\n"
+            f"`{self.name}`: {held} of {len(self.findings)} findings are within their tolerances."
+        )
 
 
 def discover() -> list[str]:
@@ -56,7 +74,7 @@ def reproduce(name: str, quick: bool) -> Outcome:
     started = time.process_time()
     findings = module.run(quick)
     title = (module.__doc__ or name).splitlines()[0].rstrip(".")
-    return Outcome(name, title, findings, time.process_time() - started)
+    return Outcome(name, title, findings, module.HEADLINES, time.process_time() - started)
 
 
 def _outcomes(names: Sequence[str], quick: bool, jobs: int) -> Iterator[Outcome]:
@@ -99,7 +117,7 @@ def main(names: Sequence[str], quick: bool, jobs: int, write: bool) -> None:
         console.print(_table(outcome))
         findings += outcome.findings
         if write:
-            rewrite(DOCS / "papers.md", {outcome.name: markdown(HEADINGS, outcome.rows())})
+            rewrite(DOCS / "papers.md", {outcome.name: outcome.summary()})
     failed = [finding.what for finding in findings if not finding.holds]
     if failed:
         raise click.ClickException("outside the tolerance:\n  " + "\n  ".join(failed))

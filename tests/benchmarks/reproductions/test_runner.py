@@ -10,10 +10,13 @@ from benchmarks.tables import DOCS
 
 @pytest.mark.parametrize("name", runner.discover())
 def test_the_quick_reproduction_holds_and_has_a_place_in_the_docs(name):
-    findings = runner.reproduce(name, quick=True).findings
+    outcome = runner.reproduce(name, quick=True)
+    findings = outcome.findings
     assert findings
     assert [finding for finding in findings if not finding.holds] == []
-    assert f"<!-- table: {name} -->" in (DOCS / "papers.md").read_text(encoding="utf-8")
+    page = (DOCS / "papers.md").read_text(encoding="utf-8")
+    assert f"<!-- table: {name} -->" in page
+    assert [what for what in outcome.headlines if what not in page.replace(r"\|", "|")] == []
 
 
 @pytest.mark.parametrize(
@@ -37,3 +40,18 @@ def test_the_exit_status_follows_the_findings(monkeypatch, ours, status):
     result = CliRunner().invoke(runner.main, ["hajek_he", "--jobs", "1"])
     assert result.exit_code == status
     assert ("FAILS" in result.output) == bool(status)
+
+
+def test_the_docs_get_the_headlines_and_whatever_fails():
+    values = {"Headline": 1.0, "Detail": 1.0, "Broken": 2.0}
+    findings = [Finding(what, 1, ours, within(0.1, of=1)) for what, ours in values.items()]
+    summary = runner.Outcome("paper", "Title", findings, ["Headline"], 0).summary()
+    assert "| Headline | 1 | 1 |" in summary
+    assert "| Broken | 1 | 2 FAILS |" in summary
+    assert "Detail" not in summary
+    assert "2 of 3 findings" in summary
+
+
+def test_a_headline_that_names_no_finding_is_refused():
+    with pytest.raises(LookupError, match="Renamed"):
+        runner.Outcome("paper", "Title", [], ["Renamed"], 0).summary()
