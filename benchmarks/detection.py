@@ -7,7 +7,7 @@ from typing import get_args
 
 import click
 
-from benchmarks.tables import DOCS, markdown, rewrite
+from benchmarks.tables import DOCS, extent, markdown, paragraph, rewrite
 from queuewatch.sim.evaluation import (
     CURVE,
     STANDARD_PEERS,
@@ -74,12 +74,74 @@ def calibration(evaluation: Evaluation) -> str:
         rows.setdefault(result.scenario, [result.scenario]).append(cell)
     intervals = dict.fromkeys(result.interval for result in evaluation.scenarios)
     header = ["Queue", *(f"Sampled every {each:g}" for each in intervals)]
+    return markdown(header, rows.values())
+
+
+def case(result: Result) -> str:
+    return f"{result.scenario}, sampled every {result.interval:g}"
+
+
+def false_alarms_in_brief(evaluation: Evaluation) -> str:
     ours = evaluation.overall[0]
+    worst = max(evaluation.scenarios, key=lambda result: result.scores[0].false_alarms.value)
+    return (
+        f"False alarms come to {ratio(ours.false_alarms)} on average, "
+        f"and {ratio(ours.most_false_alarms)} at worst ({case(worst)})."
+    )
+
+
+def calibration_in_brief(evaluation: Evaluation) -> str:
     recoveries = max(result.scores[0].recoveries for result in evaluation.scenarios)
+    return paragraph(
+        false_alarms_in_brief(evaluation),
+        f"In the same unit, `recovered` events come to at most {ratio(recoveries)}.",
+    )
+
+
+def contest_in_brief(evaluation: Evaluation) -> str:
+    """How queuewatch does beside the best peer: on the whole, and where it does worst."""
+    ratios = [
+        (ours.value / best.delay.value, case(result))
+        for result in evaluation.scenarios
+        if (ours := result.scores[0].delay) and (best := result.score_of(BEST_PEER)) and best.delay
+    ]
+    if not ratios:
+        return paragraph(false_alarms_in_brief(evaluation))
+    [best_peer] = (each for each in evaluation.overall if each.detector == BEST_PEER)
+    worst, where = max(ratios)
+    misses = max(
+        result.scores[0].detection.misses.value
+        for result in evaluation.scenarios
+        if result.scores[0].delay
+    )
+    return paragraph(
+        f"queuewatch's delay is {interval(best_peer.ours_over_this, ratio)} of the best peer's.",
+        f"It is the slower in {sum(each > 1 for each, _ in ratios)} of {len(ratios)} cases,",
+        f"and at worst takes {ratio(worst)} times as long ({where}).",
+        f"The largest share of changes that it misses in any case is {percent(misses)}.",
+        false_alarms_in_brief(evaluation),
+    )
+
+
+def standings_in_brief(evaluation: Evaluation) -> str:
+    return f"{as_markdown(overall_table(evaluation))}\n\n{contest_in_brief(evaluation)}"
+
+
+def causes_in_brief(evaluation: Evaluation) -> str:
+    """A row for each switch, with a column of right causes for each interval."""
+    rows: dict[str, list[str]] = {}
+    errors = []
+    for result in evaluation.scenarios:
+        found = result.scores[0].detection
+        right = percent(found.right_cause.value) if found.right_cause else ""
+        rows.setdefault(result.scenario, [result.scenario]).append(right)
+        if found.start_error:
+            errors.append(found.start_error.value)
+    intervals = dict.fromkeys(result.interval for result in evaluation.scenarios)
+    header = ["Switch", *(f"Sampled every {each:g}" for each in intervals)]
     return (
         f"{markdown(header, rows.values())}\n\n"
-        f"The mean is {ratio(ours.false_alarms)} and the worst {ratio(ours.most_false_alarms)}. "
-        f"In the same unit, `recovered` events come to at most {ratio(recoveries)}."
+        f"The median error of `change_time` is {extent(errors, number)}, depending on the case."
     )
 
 
@@ -129,15 +191,21 @@ def with_peers(evaluation: Evaluation) -> str:
     return f"{delays(evaluation)}\n\n{as_markdown(overall_table(evaluation))}"
 
 
-# For each table: its scenarios, its runs, and how it is laid out.
-TABLES: dict[str, tuple[list[Scenario], int, Callable[[Evaluation], str]]] = {
-    "false-alarms": (SUITES["false-alarms"], 400, calibration),
-    "false-alarms-strict": (stricter(SUITES["false-alarms"], 10), 200, calibration),
-    "delay": (SUITES["delay"], 200, with_peers),
-    "unfamiliar": (SUITES["unfamiliar"], 200, with_peers),
-    "causes": (SUITES["causes"], 200, causes),
-    "parts": (SUITES["delay"], 100, contributions),
-    "hajek-he": (SUITES["hajek-he"], 200, with_peers),
+LayOut = Callable[[Evaluation], str]
+# For each table: its scenarios, its runs, the detail that is printed, and what the page gets.
+TABLES: dict[str, tuple[list[Scenario], int, LayOut, LayOut]] = {
+    "false-alarms": (SUITES["false-alarms"], 400, calibration, calibration_in_brief),
+    "false-alarms-strict": (
+        stricter(SUITES["false-alarms"], 10),
+        200,
+        calibration,
+        calibration_in_brief,
+    ),
+    "delay": (SUITES["delay"], 200, with_peers, standings_in_brief),
+    "unfamiliar": (SUITES["unfamiliar"], 200, with_peers, contest_in_brief),
+    "causes": (SUITES["causes"], 200, causes, causes_in_brief),
+    "parts": (SUITES["delay"], 100, contributions, contributions),
+    "hajek-he": (SUITES["hajek-he"], 200, with_peers, contest_in_brief),
 }
 PLOT = "curve"
 
@@ -157,7 +225,7 @@ def main(
     with Workers(jobs) as workers:
         for name in [name for name in names or TABLES if name != PLOT]:
             started = time.monotonic()
-            scenarios, usual_runs, lay_out = TABLES[name]
+            scenarios, usual_runs, lay_out, sum_up = TABLES[name]
             evaluation = evaluate(
                 scenarios,
                 peers if lay_out is with_peers else [],
@@ -166,8 +234,9 @@ def main(
                 seed=seed,
                 workers=workers,
             )
-            text = f"{lay_out(evaluation)}\n\n{evaluation.runs} runs of each, with seed {seed}."
-            click.echo(f"{name} ({time.monotonic() - started:.0f} s)\n\n{text}\n")
+            text = f"{sum_up(evaluation)}\n\n{evaluation.runs} runs of each, with seed {seed}."
+            detail = "" if lay_out is sum_up else f"{lay_out(evaluation)}\n\n"
+            click.echo(f"{name} ({time.monotonic() - started:.0f} s)\n\n{detail}{text}\n")
             if write:
                 rewrite(DOCS / "evaluation.md", {name: text})
         if write and (PLOT in names or not names):

@@ -12,7 +12,7 @@ import click
 import numpy as np
 
 from benchmarks.recorded_faults import broker_faults, flink_outages
-from benchmarks.tables import markdown, show
+from benchmarks.tables import extent, markdown, show
 from queuewatch.sim.evaluation import (
     changes_in,
     evaluate_files,
@@ -29,6 +29,12 @@ WEEKLY = Settings(false_alarm_every=7 * DAY)
 YEARLY = Settings(false_alarm_every=365 * DAY)
 # The bank's full days are Sunday to Thursday.
 WORKING_DAYS = (18, 19, 20, 21, 24, 25, 26, 27, 28, 31)
+# What is done to the calls, and on how many days that should raise an alarm.
+ALTERATIONS = {
+    "half the calls dropped": "at least 8",
+    "calls twice as long": "at least 8",
+    "unaltered": "",
+}
 
 
 def at(year: int, month: int, day: int, hour: int = 0) -> float:
@@ -43,7 +49,7 @@ def alarms_of(feed: Feed, settings: Settings = WEEKLY) -> list[Event]:
     return [event for event in events_of(feed, settings) if event.type == "alarm"]
 
 
-def call_centre(data: Path) -> dict[str, str]:
+def call_centre(data: Path, seed: int) -> dict[str, str]:
     events = events_of(read(data / "call-centre/january.csv").feeds[0], WEEKLY)
     alarms = [event for event in events if event.type == "alarm"]
     outage = [
@@ -57,16 +63,19 @@ def call_centre(data: Path) -> dict[str, str]:
         ["Alarms after day 14", sum(a.time >= at(1999, 1, 15) for a in alarms), "at most 5"],
         ["No calls on 11 and 12 January", outage[0] if outage else "not reported", "reported"],
     ]
-    return {"call-centre": markdown(["What", "Result", "Target"], rows)}
+    return {"call-centre": markdown(["What", "Result", "Target"], rows + altered_calls(data, seed))}
 
 
-def altered_calls(data: Path, seed: int) -> dict[str, str]:
-    """From 08:00 on one day, drop half the calls or double their length. Also change nothing."""
+def altered_calls(data: Path, seed: int) -> list[list[str]]:
+    """From 08:00 on one day, drop half the calls or double their length. Also change nothing.
+
+    Prints each day's first alarms, and returns a row for each alteration.
+    """
     log = data / "call-centre/january-calls.csv"
     calls = np.loadtxt(log, dtype="datetime64[s]", delimiter=",", skiprows=1).astype(np.float64)
     arrivals, departures = calls[:, 0], calls[:, 1]
     rng = np.random.default_rng(seed)
-    rows, found = [], np.zeros(3, dtype=int)
+    rows, delays = [], [[] for _ in ALTERATIONS]
     for day in WORKING_DAYS:
         start = at(1999, 1, day, 8)
         times = np.arange(at(1999, 1, 1), start + 8 * HOUR + 1, 60)
@@ -83,12 +92,17 @@ def altered_calls(data: Path, seed: int) -> dict[str, str]:
             entered, gone = (np.searchsorted(np.sort(t), times, "right") for t in (came, left))
             feed = Feed("calls", times, (entered - gone).astype(np.float64))
             first = next((alarm for alarm in alarms_of(feed) if alarm.time >= start), None)
-            found[number] += first is not None
+            if first:
+                delays[number].append(first.time - start)
             row.append(f"{format_duration(first.time - start)}, {first.direction}" if first else "")
         rows.append(row)
-    rows.append(["Days with an alarm", *(f"{count} of {len(WORKING_DAYS)}" for count in found)])
-    rows.append(["Target", "at least 8", "at least 8", ""])
-    return {"altered-calls": markdown(["Day", "Half dropped", "Twice as long", "Unaltered"], rows)}
+    click.echo(markdown(["Day", *ALTERATIONS], rows) + "\n")
+    summary = []
+    for (alteration, target), found in zip(ALTERATIONS.items(), delays, strict=True):
+        after = f", after {extent(found, format_duration)}" if found else ""
+        days = f"{len(found)} of {len(WORKING_DAYS)}{after}"
+        summary.append([f"Days with an alarm, {alteration}", days, target])
+    return summary
 
 
 def validators(data: Path) -> dict[str, str]:
@@ -121,7 +135,7 @@ def kafka(data: Path) -> dict[str, str]:
     return {"kafka": markdown(header, rows)}
 
 
-PARTS = ("flink-outages", "brokers", "call-centre", "altered-calls", "validators", "kafka")
+PARTS = ("flink-outages", "brokers", "call-centre", "validators", "kafka")
 
 
 @click.command()
@@ -137,8 +151,7 @@ def main(parts: tuple[str, ...], seed: int, write: bool) -> None:
     measures = {
         "flink-outages": flink_outages,
         "brokers": broker_faults,
-        "call-centre": call_centre,
-        "altered-calls": lambda data: altered_calls(data, seed),
+        "call-centre": lambda data: call_centre(data, seed),
         "validators": validators,
         "kafka": kafka,
     }

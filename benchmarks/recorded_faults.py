@@ -69,10 +69,13 @@ def flink_outages(data: Path) -> dict[str, str]:
 
 
 def broker_faults(data: Path) -> dict[str, str]:
-    rows = []
+    """A row for each fault, whose cells have a figure for each broker."""
+    by_fault: dict[str, list[list[str]]] = {}
+    brokers = []
     for path in sorted(data.glob("brokers/*.csv")):
         feed, (broker, fault) = columns(path), path.stem.split("_", 1)
-        row, false_alarms = [broker, fault.replace("_", " ")], []
+        brokers.append(broker)
+        row, false_alarms = [], []
         for roles in ((), ("arrived", "completed", "consumers")):
             flows = {role: feed[role] for role in roles}
             alarms = alarms_in(Engine().feed("queue", feed["time"], feed["length"], **flows))
@@ -81,7 +84,15 @@ def broker_faults(data: Path) -> dict[str, str]:
             missed = "missed" if fault in CAUSES else ""
             row.append(f"{true[0].time - FAULT_AT:.0f}s" if true else missed)
         cause = true[-1].cause if true else None
-        verdict = "" if cause is None else "right" if cause == CAUSES[fault] else f"`{cause}`"
-        rows.append([*row, verdict, ", ".join(false_alarms)])
-    header = ["Broker", "Fault", "Delay, length alone", "Delay, with flows", "Cause, with flows"]
-    return {"broker-faults": markdown([*header, "False alarms: alone, with flows"], rows)}
+        verdict = missed if cause is None else "right" if cause == CAUSES[fault] else f"`{cause}`"
+        by_fault.setdefault(fault, []).append([*row, verdict, *false_alarms])
+    rows = [
+        [
+            fault.replace("_", " "),
+            *(", ".join(filter(None, cells)) for cells in zip(*each, strict=True)),
+        ]
+        for fault, each in by_fault.items()
+    ]
+    header = [f"Fault on {', '.join(dict.fromkeys(brokers))}", "Delay, length alone"]
+    header += ["Delay, with flows", "Cause, with flows", "False alarms, alone", "With flows"]
+    return {"broker-faults": markdown(header, rows)}

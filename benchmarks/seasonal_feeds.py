@@ -13,6 +13,8 @@ from queuewatch.detectors.arrays import Floats
 from queuewatch.stream.durations import DAY, MINUTE
 
 WEEKS, RUNS, SEED = 6, 50, 2026
+# Each feed is run without wander and with this much. The page shows the harder case.
+WANDER = 0.1
 MINUTES = np.arange(WEEKS * 7 * 1_440)
 DAYS, HOURS = MINUTES // 1_440, MINUTES / 60 % 24
 WAVE = 2 + 1.2 * np.sin(2 * np.pi * HOURS / 24)
@@ -62,14 +64,15 @@ def main(write: bool) -> None:
     """Count the alarms of each week, where one a week is asked for."""
     rows = []
     for name in FEEDS:
-        for wander in (0, 0.1):
+        for wander in (0, WANDER):
             first, second, *later = alarms_by_week(name, wander)
             rows.append(
                 [name, f"{wander:.0%}", *(f"{n:.2f}" for n in (first, second, np.mean(later)))]
             )
-    table = markdown(["Feed", "Wander", "Week 1", "Week 2", f"Weeks 3 to {WEEKS}"], rows)
-    click.echo(table)
+    header = ["Feed", "Wander", "Week 1", "Week 2", f"Weeks 3 to {WEEKS}"]
+    click.echo(markdown(header, rows))
     if write:
+        table = markdown(header, [row for row in rows if row[1] == f"{WANDER:.0%}"])
         rewrite(DOCS / "evaluation.md", {"seasonal": f"{table}\n\n{RUNS} runs of each."})
 
 

@@ -9,7 +9,7 @@ import click
 import numpy as np
 from scipy.signal import lfilter
 
-from benchmarks.tables import DOCS, markdown, rewrite
+from benchmarks.tables import DOCS, extent, markdown, rewrite
 from queuewatch import Engine, Settings
 from queuewatch.detectors.arrays import Floats
 from queuewatch.stream.durations import DAY, MINUTE
@@ -74,7 +74,8 @@ def is_found(values: Floats, incident: list[int], start: int) -> bool:
     return bool(np.any(alarm_samples(altered) >= start))
 
 
-def measure(feed: Feed, seed: int) -> list[str]:
+def measure(feed: Feed, seed: int) -> list[float]:
+    """Alarms a week, in the first and later, then the share found of each incident."""
     first = later = 0
     found = np.zeros(len(INCIDENTS))
     for run in range(RUNS):
@@ -83,8 +84,17 @@ def measure(feed: Feed, seed: int) -> list[str]:
         raised = alarm_samples(values)
         first, later = first + np.sum(raised < A_WEEK), later + np.sum(raised >= A_WEEK)
         found += [is_found(values, incident, start) for incident in INCIDENTS.values()]
-    alarms = [f"{count / RUNS:.2f}" for count in (first, later / (WEEKS - 1))]
-    return [*alarms, *(f"{count / RUNS:.0%}" for count in found)]
+    return [count / RUNS for count in (first, later / (WEEKS - 1), *found)]
+
+
+def table(groups: dict[str, list[list[float]]]) -> str:
+    """A row for each group of feeds, with the lowest and the highest of their figures."""
+    header = ["Feed", "Alarms in week 1", f"A week, in weeks 2 to {WEEKS}", *INCIDENTS]
+    spellings = 2 * ["{:.2f}".format] + len(INCIDENTS) * ["{:.0%}".format]
+    rows = [
+        [name, *map(extent, zip(*feeds, strict=True), spellings)] for name, feeds in groups.items()
+    ]
+    return markdown(header, rows)
 
 
 @click.command()
@@ -92,11 +102,13 @@ def measure(feed: Feed, seed: int) -> list[str]:
 @click.option("--write", is_flag=True, help="Rewrite the table in docs/evaluation.md.")
 def main(seed: int, write: bool) -> None:
     """Count the alarms a week, where one is asked for. Then add one incident to each feed."""
-    header = ["Feed", "Alarms in week 1", f"A week, in weeks 2 to {WEEKS}", *INCIDENTS]
-    table = markdown(header, [[name, *measure(feed, seed)] for name, feed in FEEDS.items()])
-    click.echo(table)
+    measured = {name: [measure(feed, seed)] for name, feed in FEEDS.items()}
+    click.echo(table(measured))
     if write:
-        text = f"{table}\n\n{RUNS} runs of each, with seed {seed}."
+        [normal], *others = measured.values()
+        spiky = [figures for [figures] in others]
+        summary = table({"Normal noise": [normal], f"The {len(spiky)} spiky feeds": spiky})
+        text = f"{summary}\n\n{RUNS} runs of each, with seed {seed}."
         rewrite(DOCS / "evaluation.md", {"spiky": text})
 
 

@@ -4,10 +4,14 @@ A page marks the place of a table with two comment lines, and `rewrite` replaces
 
     <!-- table: delay -->
     <!-- end -->
+
+Where a table would be long, its benchmark prints it and gives the page a summary, which always
+includes the worst case.
 """
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+import textwrap
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
@@ -20,6 +24,18 @@ def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
         return "| " + " | ".join(str(cell).replace("|", r"\|") for cell in cells) + " |"
 
     return "\n".join([line(header), "|" + "---|" * len(header), *map(line, rows)])
+
+
+def paragraph(*sentences: str) -> str:
+    """Sentences, wrapped as the pages are."""
+    return textwrap.fill(" ".join(sentences), 100, break_on_hyphens=False)
+
+
+def extent(values: Iterable[float], spell: Callable[[float], str]) -> str:
+    """The lowest and the highest value, or one figure if they read the same."""
+    ordered = sorted(values)
+    lowest, highest = spell(ordered[0]), spell(ordered[-1])
+    return lowest if lowest == highest else f"{lowest} to {highest}"
 
 
 def show(tables: Mapping[str, str], page: str, *, write: bool) -> None:

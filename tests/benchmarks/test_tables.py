@@ -1,6 +1,6 @@
 import pytest
 
-from benchmarks.tables import markdown, rewrite
+from benchmarks.tables import extent, markdown, rewrite
 
 PAGE = "a\n<!-- table: one -->\nold\n<!-- end -->\nb\n<!-- table: two -->\n<!-- end -->\nc\n"
 
@@ -19,3 +19,8 @@ def test_a_missing_mark_leaves_the_page_alone(tmp_path):
     with pytest.raises(LookupError, match="three"):
         rewrite(page, {"one": "new", "three": "new"})
     assert page.read_text() == PAGE
+
+
+@pytest.mark.parametrize(("values", "text"), [([3, 1, 2], "1 to 3"), ([2.1, 1.9], "2"), ([5], "5")])
+def test_an_extent_has_both_ends_unless_they_read_the_same(values, text):
+    assert extent(values, "{:.0f}".format) == text
