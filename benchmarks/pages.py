@@ -94,7 +94,8 @@ def report_row(browser, folder: Path, streams: int, samples: int) -> list[str]:
         page.evaluate("panel.zoomTo([panel.wholeRange()[0] + 100, panel.wholeRange()[1]])")
         zooming = busy() - opening
     times_taken = map(_ms, (written, opening, zooming))
-    return [f"{streams:,} of {samples:,}", _size(path.stat().st_size), *times_taken]
+    title = f"{streams:,} stream{'s' * (streams > 1)} of {samples:,} samples"
+    return [title, _size(path.stat().st_size), *times_taken]
 
 
 def _size(size: float) -> str:
@@ -105,16 +106,31 @@ def _ms(seconds: float) -> str:
     return f"{1000 * seconds:,.0f} ms"
 
 
+def largest(answers: list[list[str]], reports: list[list[str]]) -> str:
+    """The answers that list every stream or have the longest step, and the two largest reports."""
+    ours = answers[: len(PATHS)]
+    worst = max(ours, key=lambda row: int(row[-1].removesuffix(" ms").replace(",", "")))
+    shown = [row for row in ours if row in (*ours[:2], worst)]
+    rows = [
+        [f"{path}, {STREAMS:,} streams", size, total, step, ""] for path, size, total, step in shown
+    ]
+    rows += [
+        [f"A report on {streams}", size, writing, "", opening]
+        for streams, size, writing, opening, _ in reports[-2:]
+    ]
+    return markdown(["What", "Size", "Time to write", "Longest step", "Time to open"], rows)
+
+
 @click.command()
-@click.option("--write", is_flag=True, help="Rewrite the tables of docs/web.md.")
+@click.option("--write", is_flag=True, help="Rewrite the table of docs/web.md.")
 def main(write: bool) -> None:
-    rows = asyncio.run(server_rows(fleet()))
-    server = markdown([f"With {STREAMS:,} streams", "Size", "In all", "Longest step"], rows)
+    answers = asyncio.run(server_rows(fleet()))
+    click.echo(markdown([f"With {STREAMS:,} streams", "Size", "In all", "Longest step"], answers))
     with TemporaryDirectory() as folder, chromium() as browser:
         sizes = (1, 10_000), (1, 1_000_000), (1, 10_000_000), (1_000, 10_000)
-        rows = [report_row(browser, Path(folder), *size) for size in sizes]
-    report = markdown(["Streams, of samples", "File", "Writing", "Opening", "A zoom"], rows)
-    show({"server": server, "report": report}, "web.md", write=write)
+        reports = [report_row(browser, Path(folder), *size) for size in sizes]
+    click.echo(markdown(["Report", "File", "Writing", "Opening", "A zoom"], reports))
+    show({"cost": largest(answers, reports)}, "web.md", write=write)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """How the reader's time grows with the file: `python -m benchmarks.reading [--quick]`.
 
 Each format is written with one and with ten million samples, and read in a process of its own.
-A full run rewrites the table in docs/files.md.
+A full run rewrites the summary in docs/files.md.
 """
 
 import gzip
@@ -14,7 +14,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import polars as pl
 
-from benchmarks.tables import DOCS, markdown, rewrite
+from benchmarks.tables import extent, paragraph, show
 
 START = 1_700_000_000
 READ = """
@@ -72,16 +72,27 @@ def seconds_to_read(write: Callable[[pl.DataFrame, Path], None], rows: int) -> f
     return float(seconds)
 
 
+def summary(times: dict[str, tuple[float, float]], sizes: tuple[int, int]) -> str:
+    """The quickest format and the slowest, and how the time grows with the rows."""
+    quickest, *_, slowest = sorted(times, key=lambda name: times[name][1])
+    growth = extent((large / small for small, large in times.values()), "{:.1f}".format)
+    return paragraph(
+        f"Reading {sizes[1]:,} rows takes from {times[quickest][1]:.2f} s ({quickest})",
+        f"to {times[slowest][1]:.2f} s ({slowest}).",
+        f"That is {growth} times as long as for {sizes[0]:,}.",
+    )
+
+
 def main(quick: bool) -> None:
     sizes = (10_000, 100_000) if quick else (1_000_000, 10_000_000)
-    rows = []
+    times = {}
     for name, write in FORMATS.items():
         small, large = (seconds_to_read(write, size) for size in sizes)
-        rows.append((name, f"{small:.2f} s", f"{large:.2f} s", f"{large / small:.1f}"))
-        print(*rows[-1], sep="  ", flush=True)
-    if not quick:
-        header = ("Format", *(f"{size:,} rows" for size in sizes), "Ratio")
-        rewrite(DOCS / "files.md", {"reading": markdown(header, rows)})
+        times[name] = small, large
+        print(
+            name, f"{small:.2f} s", f"{large:.2f} s", f"{large / small:.1f}", sep="  ", flush=True
+        )
+    show({"reading": summary(times, sizes)}, "files.md", write=not quick)
 
 
 if __name__ == "__main__":
