@@ -63,7 +63,8 @@ _SCENARIO_FLAGS = {"false_alarm_every", "learn", "interval"}
     "--runs",
     type=int,
     metavar="N",
-    help=f"Runs of each scenario. [default: {_RUNS}; in production, 10]",
+    help=f"Runs of each scenario. [default: {_RUNS}; {_QUICK_RUNS} if none is named; "
+    "in production, 10]",
 )
 @click.option("--seed", type=click.IntRange(0), metavar="N", help="[default: 0]")
 @click.option("--jobs", type=click.IntRange(1, 1024), metavar="N", help="[default: all cores]")

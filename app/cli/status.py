@@ -90,3 +90,20 @@ def _print_incident(incident: dict[str, Any], timezone: str) -> None:
     name = click.style(printable(incident["stream"]), bold=True)
     click.echo(f"{click.style(f'{kind:<9}', fg=colour)} {name}  {printable(', '.join(notes))}")
     click.echo(printable(f"{'':<9} {incident['summary']}"))
+    if incident["open"] and incident["type"] == "alarm" and incident["growth"] is not None:
+        click.echo(f"{'':<9} {_figures_now(incident)}")
+
+
+def _figures_now(incident: dict[str, Any]) -> str:
+    """The summary is as old as its alarm, so the stream's present figures follow it."""
+    from queuewatch.stream.watch.phrases import Clock, amount
+
+    clock, growth = Clock(timed=True), incident["growth"]
+    parts = [f"{amount(incident['length'])} waiting"]
+    if growth:
+        parts.append(f"{'growing' if growth > 0 else 'draining'} by {clock.pace(abs(growth))}")
+    if incident["wait"]:
+        parts.append(f"the oldest for {clock.duration(incident['wait'])}")
+    if incident["drained_in"]:
+        parts.append(f"gone in {clock.duration(incident['drained_in'])} at this pace")
+    return f"Now: {', '.join(parts)}."

@@ -34,7 +34,7 @@ function showPast({ incidents, excused, reasons, streams, timezone }) {
   byId("past").hidden = !streams.length;
   const heading = byId("past").querySelector("h2");
   const judged = streams.some(({ progress }) => progress >= 1);
-  heading.append(incidents.length ? count(incidents.length, "incident") : judged ? "No incidents" : "Too short to judge");
+  heading.append(incidents.length ? count(incidents.length, "incident").replace(" ", "\u00a0") : judged ? "No incidents" : "Too short to judge");
   heading.append(...tally(incidents.map(({ kind }) => kind)));
   showTable(byId("past-incidents"), ["Severity", ...titles, "What happened"], incidents,
     (incident) => [badge(incident.kind, incident.kind), ...cells(incident), incident.summary]);

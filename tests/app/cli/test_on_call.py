@@ -1,7 +1,9 @@
 """`status`, `answer` and `silence`, against a daemon."""
 
 import json
+import re
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
 
@@ -27,6 +29,17 @@ def test_status_says_that_all_is_well_only_if_it_is():
             "No open incidents. Streams: 1 ok.",
             "The sink hook fails: HTTP status 503",
         ]
+
+
+def test_status_gives_the_present_figures_beside_an_old_alarm():
+    times = START + 15.0 * np.arange(1_100)
+    lengths = np.r_[np.random.default_rng(0).poisson(20, 1_000), 3_000 * np.arange(1, 101)]
+    with Served() as daemon:
+        daemon.play("q", times, lengths.astype(float))
+        summary, now = run(daemon, "status").output.splitlines()[-2:]
+    assert "300k" not in summary
+    growth = re.fullmatch(r" +Now: 300k waiting, growing by (\d+) a second\.", now)[1]
+    assert int(growth) == pytest.approx(3_000 / 15, rel=0.02)
 
 
 def test_status_shows_the_worst_of_each_group_and_the_answers():
