@@ -14,8 +14,17 @@ import llvmlite
 from numba.core import config
 from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 
 from queuewatch.detectors.compiler.ahead import PROCESSOR, WRITING, ahead_folder
+
+
+class _OwnCache(FunctionCache):  # type: ignore[misc]
+    """numba's own, which would first import all that compiling needs. That takes half a second."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
 
 
 class KernelCache(NullCache):  # type: ignore[misc]
@@ -27,12 +36,12 @@ class KernelCache(NullCache):  # type: ignore[misc]
         self._ahead = IndexDataCacheFile(str(ahead_folder()), name, tools)
         self._writes_ahead = WRITING in os.environ and config.CPU_NAME == PROCESSOR
         try:
-            self._own = NullCache() if self._writes_ahead else FunctionCache(function)
+            self._own = NullCache() if self._writes_ahead else _OwnCache(function)
         except RuntimeError:  # A read-only install with no home folder has nowhere to cache.
             self._own = NullCache()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        rtsys.initialize(context)
         try:
             stored = self._ahead.load(_key(signature, context.codegen()))
         except OSError:  # A folder that this user may not read is as good as none.
