@@ -16,6 +16,7 @@ from queuewatch.detectors.backlog.profile import (
     RUNGS,
     RUNS,
     STALL,
+    SURPLUS,
     WAIT,
     rung_of,
 )
@@ -28,9 +29,9 @@ FAR = 4.0  # A backlog is far beyond a bound when it is this many times as high 
 # By run: the factor on its margin, and the least that its bound can be. Waits and silences vary
 # more than a length does, and 16 jobs that are due fail to come by chance once in ten million.
 _RUN_MARGINS = np.zeros(RUNS)
-_RUN_MARGINS[[RISES, STALL, WAIT, MISSED]] = 1.0, 1.0, 2.0, 1.5
+_RUN_MARGINS[[SURPLUS, RISES, STALL, WAIT, MISSED]] = 1.0, 1.0, 1.0, 2.0, 1.5
 _LEAST_RUNS = np.zeros(RUNS)
-_LEAST_RUNS[[RISES, STALL, WAIT, MISSED]] = 3.0, 2.0, 4.0, 16.0
+_LEAST_RUNS[[SURPLUS, RISES, STALL, WAIT, MISSED]] = 16.0, 3.0, 2.0, 4.0, 16.0
 
 BOUNDS = record(
     limits=PROFILE,

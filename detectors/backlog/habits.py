@@ -1,8 +1,9 @@
 """Backlogs that come back, and so begin to count as usual.
 
 A backlog that raised an alarm is not learned. It is kept as a precedent. Precedents that fall at
-the same time of day or week make a schedule, which excuses their like at that time alone. Enough
-precedents at any times make a habit that is always due. An operator's verdict overrules both.
+the same point of an hour, a day or a week make a schedule, which excuses their like at that time
+alone. Enough precedents at any times make a habit that is always due. An operator's verdict
+overrules both.
 """
 
 import math
@@ -29,8 +30,9 @@ OFTEN = 4  # Backlogs within the time between false alarms that make a habit.
 
 PRECEDENTS = 8
 HABITS = 4  # The first is the one that is always due.
-_DAYS, _WEEKS = 3, 2  # Occurrences that make a schedule.
-_PUNCTUAL = 0.25  # Hours by which a scheduled start may vary, or a tenth of its duration.
+_PERIODS = 1.0, 2.0, 3.0, 4.0, 6.0, 8.0, 12.0, DAILY, WEEKLY
+_NEEDED = 3  # Occurrences that make a schedule. Two do where they could hardly be chance.
+_PUNCTUAL = 0.25  # Hours by which a daily start may vary, or a tenth of its duration.
 _ALIKE = 3.0  # The factor within which the heights of a schedule's occurrences lie.
 _DOUBT = 4.5  # What is added to a habit's margin, over the number of occurrences seen.
 
@@ -60,11 +62,10 @@ HABIT = record(
 CUSTOM = record(
     precedents=(PRECEDENT, PRECEDENTS),
     habits=(HABIT, HABITS),
-    # Working space.
-    work=PROFILE,
-    ordinary=PROFILE,
-    trial=BOUNDS,
 )
+
+# Working space, which all streams share.
+DRAFTS = record(profile=PROFILE, ordinary=PROFILE, bounds=BOUNDS)
 
 
 @routine
@@ -79,19 +80,26 @@ def due_habit(custom: Record, start: float, now: float) -> int:
 
 
 @routine
-def allow_for(custom: Record, due: int, bounds: Record, usual: float) -> None:
-    """Widen ordinary `bounds` for the habit `due`, and follow the operator's verdicts."""
-    ordinary = custom.ordinary
+def allow_for(
+    custom: Record, drafts: Record, due: int, bounds: Record, usual: float, margin: float
+) -> None:
+    """Widen ordinary `bounds` for the habit `due`, and follow the operator's verdicts.
+
+    `margin` is that of the ordinary bounds. A young feed has not shown its largest bursts either.
+    """
+    ordinary = drafts.ordinary
     copy_record(ordinary, bounds.limits)
     for at in range(HABITS):
         habit = custom.habits[at]
         if habit.count and due >= 0 and (at == due or not at):
-            copy_record(custom.work, habit.recent)
-            merge_profile(custom.work, habit.earlier)
-            _widen(custom, custom.work, habit.count, bounds, usual)
+            copy_record(drafts.profile, habit.recent)
+            merge_profile(drafts.profile, habit.earlier)
+            _widen(
+                drafts, drafts.profile, margin + _DOUBT / max(habit.count, _NEEDED), bounds, usual
+            )
     for at in range(PRECEDENTS):
         if custom.precedents[at].verdict == EXPECTED:
-            _widen(custom, custom.precedents[at].profile, OFTEN, bounds, usual)
+            _widen(drafts, custom.precedents[at].profile, MARGIN + _DOUBT / OFTEN, bounds, usual)
     for at in range(PRECEDENTS):
         real, limits = custom.precedents[at].profile, bounds.limits
         if custom.precedents[at].verdict != REAL:
@@ -107,10 +115,10 @@ def allow_for(custom: Record, due: int, bounds: Record, usual: float) -> None:
 
 
 @routine
-def _widen(custom: Record, worst: Record, count: float, bounds: Record, usual: float) -> None:
-    set_bounds(custom.trial, worst, usual, MARGIN + _DOUBT / max(count, _DAYS))
-    merge_profile(bounds.limits, custom.trial.limits)
-    bounds.haste = min(bounds.haste, custom.trial.haste)
+def _widen(drafts: Record, worst: Record, margin: float, bounds: Record, usual: float) -> None:
+    set_bounds(drafts.bounds, worst, usual, margin)
+    merge_profile(bounds.limits, drafts.bounds.limits)
+    bounds.haste = min(bounds.haste, drafts.bounds.haste)
 
 
 @routine
@@ -146,19 +154,20 @@ def free_precedent(custom: Record) -> int:
 
 
 @routine
-def form_habit(custom: Record, latest: int, usual: float, horizon: float) -> int:
+def form_habit(custom: Record, drafts: Record, latest: int, usual: float, horizon: float) -> int:
     """Make or widen the habit that a new precedent completes. Returns its place, or -1."""
     members, new = np.empty(PRECEDENTS, np.int64), custom.precedents[latest]
-    leeway = max(_PUNCTUAL, new.hours / 10)
-    # Long backlogs seldom begin at the same time by chance.
-    for period, needed in ((DAILY, _DAYS - (new.hours >= 1)), (WEEKLY, _WEEKS)):
+    for period in _PERIODS:
+        if period < min(2 * new.hours, DAILY):
+            continue
+        leeway = max(_PUNCTUAL * min(2 * period / DAILY, 1.0), new.hours / 10)
         count = _on_schedule(custom, new, period, leeway, usual, members)
-        if count >= needed:
+        if count >= _NEEDED - (period == WEEKLY or (period == DAILY and new.hours >= 1)):
             place = _place_for_schedule(custom, new.start)
-            _learn(custom, custom.habits[place], members[:count], 2, new.sample)
+            _learn(custom, drafts, custom.habits[place], members[:count], 2, new.sample)
             habit = custom.habits[place]
             habit.period, habit.leeway = period, leeway
-            habit.start, habit.hours = new.start, min(new.hours, period / 2)
+            habit.start, habit.hours = new.start, min(new.hours, 0.75 * period)
             for at in members[:count]:
                 custom.precedents[at].kept = False
             return place
@@ -169,7 +178,7 @@ def form_habit(custom: Record, latest: int, usual: float, horizon: float) -> int
             members[count], count = at, count + 1
     if count < OFTEN:
         return -1
-    _learn(custom, custom.habits[0], members[:count], 3, new.sample)
+    _learn(custom, drafts, custom.habits[0], members[:count], 3, new.sample)
     return 0
 
 
@@ -192,6 +201,7 @@ def _on_schedule(
 ) -> int:
     """Fill `members` with the precedents like `new` that began whole periods before it."""
     count, height = 0, max(new.profile.held[0] - usual, 0.0)
+    reach = 7 if period >= DAILY else _NEEDED  # Within a day, only a run with no gap is a schedule.
     for at in range(PRECEDENTS):
         other = custom.precedents[at]
         periods = np.rint((new.start - other.start) / period)
@@ -199,8 +209,8 @@ def _on_schedule(
         own = max(other.profile.held[0] - usual, 0.0)
         alike = own <= _ALIKE * height and height <= _ALIKE * own
         alike &= other.hours >= new.hours / _ALIKE or new.hours < 1
-        distinct = periods > 0 or other.sample == new.sample
-        if other.kept and not other.verdict and punctual and alike and distinct and periods < 7:
+        recent = 0 < periods < reach or other.sample == new.sample
+        if other.kept and not other.verdict and punctual and alike and recent:
             members[count], count = at, count + 1
     return count
 
@@ -221,7 +231,9 @@ def _place_for_schedule(custom: Record, start: float) -> int:
 
 
 @routine
-def _learn(custom: Record, habit: Record, members: Integers, rank: int, sample: float) -> None:
+def _learn(
+    custom: Record, drafts: Record, habit: Record, members: Integers, rank: int, sample: float
+) -> None:
     """Teach a habit what at least `rank` of these precedents reached. The worst may be real."""
     ordered = np.empty(PRECEDENTS)
     for column in range(RUNGS + RUNS):
@@ -231,11 +243,11 @@ def _learn(custom: Record, habit: Record, members: Integers, rank: int, sample: 
             value = profile.held[column] if column < RUNGS else profile.runs[column - RUNGS]
             count = insert_sorted(ordered, count, value)
         if column < RUNGS:
-            custom.work.held[column] = ordered[count - rank]
+            drafts.profile.held[column] = ordered[count - rank]
         else:
-            custom.work.runs[column - RUNGS] = ordered[count - rank]
+            drafts.profile.runs[column - RUNGS] = ordered[count - rank]
     if not habit.count:
         habit.count, habit.renewed, habit.announced = len(members) - 1, sample, 0.0
         clear_profile(habit.recent)
         clear_profile(habit.earlier)
-    repeat_habit(habit, custom.work, sample)
+    repeat_habit(habit, drafts.profile, sample)

@@ -27,7 +27,16 @@ from queuewatch.detectors.backlog.memory import (
     memorise,
     spread_of,
 )
-from queuewatch.detectors.backlog.profile import MISSED, RISES, RUNGS, RUNS, STALL, rung_of
+from queuewatch.detectors.backlog.profile import (
+    MISSED,
+    RISES,
+    RUNGS,
+    RUNS,
+    STALL,
+    SURPLUS,
+    WAIT,
+    rung_of,
+)
 from queuewatch.detectors.backlog.stairs import (
     STAIRS,
     add_stair,
@@ -48,6 +57,7 @@ _SIGMAS, _SIGMAS_SLOPE = 3.5, 3.4
 _EXCURSIONS = 16  # A record that is not this many times its longest stay gets more of them still.
 _DIP_MARGIN = 1.6
 _HASTE = 0.85  # The margin in duration.
+_BEGUN = 0.2  # The share of its height from which a sample is part of a spike.
 _FEW_JOBS = 16
 _FIRST_JOB = 2  # Samples for which one job may wait in a queue that has never moved.
 
@@ -100,6 +110,10 @@ def run_beyond(ladder: Record, times: float) -> int:
         for run in range(STALL, RUNS):
             if ladder.runs[run] > times * limits[run]:
                 return run
+        # More traffic is harmless until the queue is longer than it has been in health.
+        record_high = ladder.last > ladder.usual + swing_of(ladder)
+        if record_high and ladder.runs[SURPLUS] > times * limits[SURPLUS]:
+            return SURPLUS
     rising = (ladder.runs[RISES] > times * limits[RISES]) & (ladder.last > ladder.foot)
     return RISES if rising else -1
 
@@ -150,6 +164,12 @@ def low_point_rise(ladder: Record) -> float:
         return 0.0
     late, early = low_point(ladder.stairs, stay / 4), low_point(ladder.stairs, 3 * stay / 4)
     return late - early if late - early > (late - ladder.usual) / 3 else 0.0
+
+
+@routine
+def spike_length(ladder: Record) -> float:
+    """For how many samples the queue has been at a good part of its present height."""
+    return stay_above(ladder.stairs, ladder.usual + _BEGUN * (ladder.last - ladder.usual))
 
 
 @routine
@@ -230,7 +250,7 @@ def renew_bounds(ladder: Record, shortest: float, horizon: float, tail: float) -
             limits.held[rung] = ladder.usual + grain_of(whole)
     # Flows may have joined an old stream.
     margin = margin_for(min(whole.count, ladder.flow_samples + 1), horizon)
-    for run in range(STALL, RUNS):
+    for run in (SURPLUS, STALL, WAIT, MISSED):
         known = ladder.flow_samples >= shortest
         limits.runs[run] = run_bound(run, whole.profile.runs[run], margin) if known else math.inf
 

@@ -1,7 +1,7 @@
 """The worst that a stretch of a feed has shown.
 
 For each duration on a ladder, a profile holds the highest level that the feed stayed at or above
-for that long. Beside those it holds the longest of four runs.
+for that long. Beside those it holds the longest of five runs.
 """
 
 import math
@@ -13,11 +13,13 @@ from queuewatch.detectors.compiled import inline_routine, routine
 
 RUNGS = 30  # Durations of 1, 1.5, 2, 3, 4, 6, 8, ... 24,576 samples.
 
-# RISES: rises in a row with no fall. The others come from flows. STALL: samples in which work
-# waited and none was completed. WAIT: the oldest job's age, in samples. MISSED: the jobs that were
-# due since the last one arrived.
-RISES, STALL, WAIT, MISSED = range(4)
-RUNS = 4
+# The first two say that the queue is growing, and the rest that work has stopped moving or coming.
+SURPLUS = 0  # Jobs beyond the usual traffic, since the queue last caught up.
+RISES = 1  # Rises in a row with no fall. It alone needs no flows.
+STALL = 2  # Samples in which work waited and none was completed.
+WAIT = 3  # The oldest job's age, in samples.
+MISSED = 4  # The jobs that were due since the last one arrived.
+RUNS = 5
 
 PROFILE = record(held=("f8", RUNGS), runs=("f4", RUNS))
 

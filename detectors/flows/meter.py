@@ -5,7 +5,7 @@ import math
 from queuewatch.detectors.arrays import Floats, Record, record
 from queuewatch.detectors.compiled import routine
 from queuewatch.detectors.flows.counters import COUNTER, read_counter
-from queuewatch.detectors.flows.traffic import TRAFFIC, due_rate, learn_traffic
+from queuewatch.detectors.flows.traffic import TRAFFIC, brisk_rate, due_rate, learn_traffic
 from queuewatch.detectors.flows.trail import TRAIL, extend_trail, oldest_age, rate_over
 
 ARRIVED, COMPLETED, ARRIVAL_RATE, COMPLETION_RATE, CONSUMERS, AGE = range(6)
@@ -34,6 +34,8 @@ METER = record(
     stalled_at="f8",  # The length at the last completion.
     silence="f8",  # Samples since an arrival.
     missed="f8",  # Jobs that were due in them.
+    surplus="f8",  # Arrivals beyond a brisk rate, summed for as long as the sum stays positive.
+    burst="f8",  # The most that one sample added to it.
     moved_at="f8",  # The time at which a count or the length last changed.
     refresh="f8",  # Seconds between the source's refreshes, or zero if it keeps up.
     trail=TRAIL,
@@ -95,6 +97,13 @@ def _is_unrefreshed(meter: Record, time: float, came: float, went: float, growth
 
 
 @routine
+def follow_surplus(meter: Record, caught_up: bool) -> float:
+    """End the surplus if the queue has caught up. Returns it, less what two bursts could bring."""
+    meter.surplus *= not caught_up
+    return float(max(meter.surplus - 2 * meter.burst, 0.0))
+
+
+@routine
 def is_counting(meter: Record) -> bool:
     return bool(meter.traffic.seconds > 0 and meter.uncounted < _FORGOTTEN)
 
@@ -125,6 +134,9 @@ def _follow_runs(meter: Record, came: float, went: float, length: float, span: f
     else:
         meter.stall += 1
     meter.stall_jobs = meter.stall * span * meter.traffic.lately
+    extra = came - brisk_rate(meter.traffic) * span
+    meter.burst = max(meter.burst * (meter.surplus > 0), extra)
+    meter.surplus = max(meter.surplus + extra, 0.0)
     if came > 0 or length > meter.length:
         meter.silence = meter.missed = 0.0
     else:

@@ -6,8 +6,11 @@ from queuewatch.detectors.arrays import Record, record
 from queuewatch.detectors.baselines.week import DAYS, HOURS, SLOTS
 from queuewatch.detectors.compiled import routine
 
+MORE = 1.2  # Times the usual rate from which arrivals count as more traffic.
+
 _WEEKS_REMEMBERED = 4
 _HOUR = _LATELY = 3_600.0  # Seconds.
+_FEW_JOBS = 16
 _PARTS = 4  # Points at which the usual rate of a span is looked up.
 _NEW_DAY = 0.05  # The share of other days' traffic that a weekday never seen is sure to have.
 
@@ -34,7 +37,9 @@ def learn_traffic(traffic: Record, slot: int, jobs: float, span: float, disturbe
             miss = traffic.jobs / traffic.seconds - traffic.rate[at]
             traffic.rate[at] += miss / traffic.weeks[at]
         traffic.slot, traffic.jobs, traffic.seconds, traffic.disturbed = slot, 0.0, 0.0, False
-    traffic.jobs += jobs
+    # A sample that brings hours of work at once is a batch, and not the rate of its hour.
+    comparable = traffic.known >= _LATELY and span < _HOUR
+    traffic.jobs += min(jobs, traffic.lately * _HOUR + _FEW_JOBS) if comparable else jobs
     traffic.seconds += span
     traffic.disturbed |= disturbed
     if not disturbed:
@@ -53,6 +58,12 @@ def usual_rate(traffic: Record, hour: float, span: float) -> float:
             return float(traffic.lately)
         total += traffic.rate[before] + at % 1 * (traffic.rate[after] - traffic.rate[before])
     return float(total / _PARTS)
+
+
+@routine
+def brisk_rate(traffic: Record) -> float:
+    """The rate above which arrivals are more than is usual, both of late and at this hour."""
+    return float(MORE * max(traffic.lately, traffic.rate[traffic.slot]))
 
 
 @routine

@@ -24,6 +24,7 @@ from queuewatch.detectors.backlog.ladder import (
     learn_pending,
     renew_bounds,
     run_beyond,
+    spike_length,
     start_over,
 )
 from queuewatch.detectors.backlog.leak import LEAK
@@ -93,7 +94,7 @@ def follow_backlog(watch: Record, backlog: Record, scratch: Record, held: bool) 
     if stance != WITHIN and backlog.calm >= CALM:
         _end(watch, backlog, scratch, held)
     elif stance != BEYOND and not (held and backlog.calm) and stands_out(watch, backlog):
-        _stand_out(watch, backlog, held)
+        _stand_out(watch, backlog, scratch, held)
     elif stance == WITHIN and value < ladder.dip and matters(watch.plan, ladder.mean, value, value):
         backlog.stance, backlog.began, backlog.calm = BELOW, watch.index, 0
     elif stance == WITHIN and not held and value <= ladder.usual and ladder.pending.count >= BATCH:
@@ -242,17 +243,19 @@ def _is_calm(watch: Record, backlog: Record, held: bool) -> bool:
 
 
 @routine
-def _stand_out(watch: Record, backlog: Record, held: bool) -> None:
+def _stand_out(watch: Record, backlog: Record, scratch: Record, held: bool) -> None:
     """The feed has passed its bounds. Try those of the habit that is due."""
     ladder = backlog.ladder
     if backlog.stance != EXCUSED:
-        backlog.began = watch.index + 1 - int(max(stay_above(ladder.stairs, ladder.usual), 1))
+        backlog.began = watch.index + 1 - int(max(spike_length(ladder), 1))
     if not held:
         backlog.first_began = backlog.began
     start, now = clock_hour(watch, backlog.began), clock_hour(watch, watch.index)
     backlog.habit = -1 if watch.plan.always_alarm else due_habit(backlog.custom, start, now)
     renew_ladder(watch, backlog)
-    allow_for(backlog.custom, backlog.habit, ladder.bounds, ladder.usual)
+    allow_for(
+        backlog.custom, scratch.drafts, backlog.habit, ladder.bounds, ladder.usual, ladder.margin
+    )
     backlog.stance, backlog.calm = BEYOND if stands_out(watch, backlog) else EXCUSED, 0
 
 

@@ -6,9 +6,11 @@ from queuewatch.detectors.arrays import Record
 from queuewatch.detectors.backlog.course import is_resting, is_worse
 from queuewatch.detectors.backlog.ladder import (
     is_critical,
+    is_few_jobs,
     is_rising,
     low_point_rise,
     run_beyond,
+    spike_length,
     swing_of,
 )
 from queuewatch.detectors.backlog.leak import leak_pace, will_reach
@@ -18,7 +20,7 @@ from queuewatch.detectors.backlog.stairs import stay_above
 from queuewatch.detectors.compiled import routine
 from queuewatch.detectors.flows.meter import rates_over
 from queuewatch.detectors.statistics import FLOW, JUMP, LEAK, LIMIT, TROUGH
-from queuewatch.stream.watch.backlogs import CALM, EXCUSED, SUDDEN, backlog_stay
+from queuewatch.stream.watch.backlogs import CALM, EXCUSED, SUDDEN, WITHIN, backlog_stay
 from queuewatch.stream.watch.diagnosis import is_deserted
 from queuewatch.stream.watch.findings import (
     CRITICAL,
@@ -39,7 +41,6 @@ from queuewatch.stream.watch.gauges import (
     forecast_limit,
     have_consumers_stopped,
     read_gauges,
-    spike_length,
 )
 from queuewatch.stream.watch.history import place
 from queuewatch.stream.watch.incident import is_open
@@ -98,10 +99,16 @@ def severity_of(watch: Record, backlog: Record, incident: Record, meter: Record)
 def is_unchecked(watch: Record, backlog: Record, incident: Record) -> bool:
     """Whether a backlog still grows long after its alarm."""
     ladder, course = backlog.ladder, incident.course
-    at_peak = is_open(incident) and incident.latest.rising and ladder.last > course.peak
-    stay = backlog_stay(watch, backlog)
-    long_after = min(course.samples, stay) >= max(UNCHECKED * watch.plan.lasting, stay / 4)
-    return bool(at_peak and long_after and (is_rising(ladder) or low_point_rise(ladder)))
+    if not (is_open(incident) and incident.latest.rising):
+        return False
+    stay, rise = backlog_stay(watch, backlog), low_point_rise(ladder)
+    if min(course.samples, stay) < max(UNCHECKED * watch.plan.lasting, stay / 4):
+        return False
+    if ladder.last > course.peak:
+        return is_rising(ladder) or rise > 0
+    # Under the teeth of a sawtooth, the growth shows only in the low point.
+    level = ladder.usual + rise
+    return rise > ladder.usual - ladder.memory.whole.lowest and not is_few_jobs(ladder, level)
 
 
 @routine
@@ -189,6 +196,8 @@ def describe_end(
 ) -> None:
     """Describe the level of the last samples, at which an incident ends."""
     told = incident.latest
+    if incident.piled_up and backlog.stance == WITHIN:  # The charts may have passed over a backlog.
+        samples = min(samples, watch.index - backlog.ended + CALM)
     _begin(watch, finding, samples)
     finding.time = max(finding.time, incident.told_at)
     finding.before, finding.after = (

@@ -3,6 +3,7 @@
 import numpy as np
 
 from queuewatch.detectors.arrays import Record, record
+from queuewatch.detectors.backlog.habits import DRAFTS
 from queuewatch.detectors.baselines.seasonal import OUTLOOK
 from queuewatch.detectors.baselines.week import WEEK
 from queuewatch.detectors.charts.charts import CHARTS
@@ -70,6 +71,7 @@ SCRATCH = record(
     early_window=WINDOW,
     ring=RING,
     charts=CHARTS,
+    drafts=DRAFTS,
     outlook=OUTLOOK,
     shift=("f8", CHARTED),
     flows=("f8", len(ROLES)),

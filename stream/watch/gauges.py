@@ -6,12 +6,12 @@ import numpy as np
 
 from queuewatch.detectors.arrays import Record
 from queuewatch.detectors.backlog.bounds import FAR
-from queuewatch.detectors.backlog.ladder import run_beyond, swing_of
+from queuewatch.detectors.backlog.ladder import run_beyond, spike_length, swing_of
 from queuewatch.detectors.backlog.profile import MISSED, RISES, STALL
 from queuewatch.detectors.backlog.stairs import stay_above
 from queuewatch.detectors.compiled import routine
 from queuewatch.detectors.flows.meter import rates_over
-from queuewatch.detectors.flows.traffic import usual_rate
+from queuewatch.detectors.flows.traffic import MORE, usual_rate
 from queuewatch.stream.watch.backlogs import (
     BEYOND,
     SUDDEN,
@@ -31,13 +31,11 @@ from queuewatch.stream.watch.ring import slope, window_start
 from queuewatch.stream.watch.seasons import hour_of_week
 
 _CALM_SPAN = 64  # Samples over which the figures are taken when nothing is happening.
-_BEGUN = 0.2  # The share of its height from which a sample is part of a spike.
 _STOPPED = 1.5  # Times the longest healthy pause.
 # Jobs that must come, or be due, in a pause for it to be no mere slow job. The second figure is
 # for consumers that have been working on this backlog, and so have had many chances to pause.
 _SEVERAL = 5, 12
-_MORE = 1.2  # Times the usual rate from which arrivals count as more traffic.
-_SLOWER = 0.93  # The share of it under which completions, with work waiting, count as slower.
+_SLOWER = 0.93  # The share of the usual rate under which completions, with work waiting, are slow.
 
 
 @routine
@@ -122,15 +120,17 @@ def cause_from_flows(watch: Record, backlog: Record, meter: Record, samples: flo
     span = min(max(samples, 2.0), 2 * _CALM_SPAN) * watch.plan.interval
     usual = usual_rate(meter.traffic, hour_of_week(watch, watch.index), span)
     arrivals, completions = rates_over(meter, span)
-    if not completions > 0 or meter.stall > backlog.ladder.memory.whole.profile.runs[STALL]:
+    pause = backlog.ladder.memory.whole.profile.runs[STALL]
+    if meter.stall > pause:
         return UNKNOWN
     # A count of n varies by the root of n at least.
-    noise = 2 * math.sqrt(usual / span)
-    if arrivals > max(_MORE * usual, usual + noise) and completions > _SLOWER * usual:
+    noise = 3 * math.sqrt(usual / span)
+    # Consumers that work in batches may not have had their turn yet.
+    keeping_up = completions > _SLOWER * usual or samples <= pause
+    if arrivals > max(MORE * usual, usual + noise) and keeping_up:
         return MORE_TRAFFIC
-    if completions < _SLOWER * usual or arrivals < (1 + _MORE) / 2 * usual:
-        return SLOWER_SERVICE
-    return UNKNOWN
+    slower = completions < _SLOWER * usual or arrivals < (1 + MORE) / 2 * usual
+    return SLOWER_SERVICE if slower and completions > 0 else UNKNOWN
 
 
 @routine
@@ -153,12 +153,6 @@ def duration_of(watch: Record, backlog: Record, meter: Record) -> float:
     stay, top = backlog_stay(watch, backlog), spike_length(ladder)
     # A leap from a long backlog is a new beginning.
     return float(max(top if 0 < FAR * top < stay else stay, rises))
-
-
-@routine
-def spike_length(ladder: Record) -> float:
-    """For how many samples the queue has been at a good part of its present height."""
-    return stay_above(ladder.stairs, ladder.usual + _BEGUN * (ladder.last - ladder.usual))
 
 
 @routine

@@ -8,6 +8,7 @@ from queuewatch.detectors.statistics import CHARTED
 
 LENGTH = 64
 SCORE_STEPS = 50  # Scores are stored in fiftieths of the limit.
+_LARGEST = 1e37  # Single precision holds a few times this, and a gain can make a forecast larger.
 
 HISTORY = record(
     end=("i8", LENGTH),  # The window's last sample.
@@ -37,12 +38,18 @@ def remember(history: Record, end: int, window: Record, charts: Record, charted:
     history.written += 1
     at = place(history, 0)
     history.end[at], history.mean[at], history.wafm[at] = end, window.mean, window.wafm
-    history.excess[at] = window.mean - window.expected
-    history.spread[at], history.expected_wafm[at] = window.spread, window.expected_wafm
+    history.excess[at] = _in_range(window.mean - window.expected)
+    history.spread[at] = _in_range(window.spread)
+    history.expected_wafm[at] = _in_range(window.expected_wafm)
     for statistic in range(CHARTED):
-        history.residual[at, statistic] = window.residual[statistic] if charted else 0.0
+        history.residual[at, statistic] = _in_range(window.residual[statistic]) if charted else 0.0
         score = min(max(charts.score[statistic], -2.5), 2.5)
         history.score[at, statistic] = int(SCORE_STEPS * score)
+
+
+@routine
+def _in_range(value: float) -> float:
+    return math.copysign(_LARGEST, value) if abs(value) > _LARGEST else value
 
 
 @routine

@@ -6,6 +6,7 @@ The result is left in `scratch.news`, for the incident to act on.
 import math
 
 from queuewatch.detectors.arrays import Record
+from queuewatch.detectors.backlog.bounds import FAR
 from queuewatch.detectors.baselines.seasonal import largest_gain, seasonal_residuals
 from queuewatch.detectors.baselines.steady import steady_residuals
 from queuewatch.detectors.baselines.week import HOURS
@@ -66,6 +67,7 @@ _DAYS_TO_JUDGE_A_NEW_ONE = 3  # Any three days include a working day.
 _APART = 6  # Hours after which a change of level is not the change of traffic that came before it.
 _BURST = 2.0  # Times a limit, to which one window carries a chart if it has a burst.
 _LIVELIER = 2.0  # The factor on waFm that one harmless burst may bring, at the usual level.
+_FOOT = 0.125  # The share of its healthy peaks under which a seasonal feed is quiet.
 _EARLY = 1.05  # The factor on the limits for a window that is judged before its end.
 _HESITATION = 8  # Windows that a signal back towards home waits to become a recovery.
 
@@ -251,7 +253,11 @@ def _is_news(watch: Record) -> bool:
 @routine
 def _is_slight(watch: Record, signal: Record, window: Record) -> bool:
     """Whether a seasonal feed differs from its usual week no more than any two days differ."""
-    level = signal.before - watch.week.origin - watch.week.base
+    base = watch.week.origin + watch.week.base
+    level, after = signal.before - base, signal.after - base
+    # Its quietest hours differ most, in proportion, and matter least.
+    if max(level, after) < _FOOT * (watch.familiar - base) and after < FAR * level:
+        return not is_deserted(signal)
     near = abs(signal.after - signal.before) < min(SLIGHT * level, _USUAL_RANGE * window.spread)
     return bool(near and 1 - SLIGHT < signal.wafm_after / signal.wafm_before < _LIVELIER)
 

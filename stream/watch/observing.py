@@ -7,8 +7,9 @@ import math
 
 from queuewatch.detectors.arrays import Floats, Record, record
 from queuewatch.detectors.backlog.ladder import BATCH, climb, is_beyond, set_run, start_ladder
-from queuewatch.detectors.backlog.profile import MISSED, STALL, WAIT
+from queuewatch.detectors.backlog.profile import MISSED, STALL, SURPLUS, WAIT
 from queuewatch.detectors.compiled import inline_routine, kernel, routine
+from queuewatch.detectors.flows.meter import follow_surplus
 from queuewatch.stream.watch.backlogs import BACKLOG, WITHIN
 from queuewatch.stream.watch.deciding import decide
 from queuewatch.stream.watch.fields import WATCH
@@ -18,7 +19,7 @@ from queuewatch.stream.watch.ring import push
 from queuewatch.stream.watch.sizing import is_judged_now
 
 LARGEST_VALUE = 1e30  # Values count as at most this, so that their powers and sums stay finite.
-_HICCUP = 2  # Samples for which any counter may stand still.
+_HICCUP = 2.5  # Samples, or refreshes of a slower source, for which any counter may stand still.
 _LONELY = 8  # After this many values with no neighbour, steps are taken across the gaps.
 
 COUNTED_STREAM = record(watch=WATCH, backlog=BACKLOG, incident=INCIDENT)
@@ -62,12 +63,17 @@ def note_flows(stream: Record, meter: Record) -> None:
     """Hand the ladder the runs of the flows that the meter has just read."""
     ladder = stream.backlog.ladder
     ladder.flow_samples += 1
+    hiccup = _HICCUP * max(meter.refresh / stream.watch.plan.interval, 1.0)
+    # A slow source that has shown nothing new since the last completion may only be late.
+    fresh = not (meter.refresh and 0 < meter.stall <= min(meter.silence, hiccup))
     # A small length that never moves may be an artefact, such as Kafka's transaction markers.
-    waiting = meter.length > ladder.usual
+    waiting = fresh and meter.length > ladder.usual
     set_run(ladder, STALL, meter.stall * (waiting or meter.length > meter.stalled_at))
     wait = meter.wait if waiting else meter.age
     set_run(ladder, WAIT, wait / stream.watch.plan.interval if wait > 0 else 0.0)
-    set_run(ladder, MISSED, meter.missed * (meter.silence > _HICCUP))
+    set_run(ladder, MISSED, meter.missed * (meter.silence > hiccup))
+    surplus = follow_surplus(meter, meter.length <= ladder.mean)
+    set_run(ladder, SURPLUS, max(surplus, ladder.runs[SURPLUS]) * (meter.surplus > 0))
 
 
 @kernel

@@ -51,7 +51,9 @@ def remember_backlog(watch: Record, backlog: Record, scratch: Record, incident: 
         renew_ladder(watch, backlog)
         new.kept = learnable = False
     forget_pending(ladder)
-    habit = form_habit(custom, at, ladder.usual, plan.false_alarm_every) if learnable else -1
+    if not learnable:
+        return
+    habit = form_habit(custom, scratch.drafts, at, ladder.usual, plan.false_alarm_every)
     if habit > 0 and _is_job(custom.habits[habit]) and not is_modest(ladder, peak):
         take_out_of_week(watch, custom.habits[habit])
     if habit >= 0 and _is_news(custom.habits[habit], ladder.usual):

@@ -7,14 +7,17 @@ from queuewatch.detectors.backlog.ladder import (
     grain_of,
     is_few_jobs,
     is_growing,
+    is_modest,
     run_beyond,
     swing_of,
 )
-from queuewatch.detectors.backlog.profile import RISES, STALL
+from queuewatch.detectors.backlog.profile import MISSED, RISES, STALL, SURPLUS
 from queuewatch.detectors.backlog.stairs import low_point
 from queuewatch.detectors.compiled import routine
+from queuewatch.detectors.statistics import CHARTED
 from queuewatch.stream.watch.backlogs import (
     CALM,
+    SUDDEN,
     WITHIN,
     stands_out,
 )
@@ -64,8 +67,11 @@ def _outgrows_change(watch: Record, backlog: Record, incident: Record, meter: Re
     ladder, told = backlog.ladder, incident.latest
     if incident.severity < WARNING or not told.rising or run_beyond(ladder, 1.0) > RISES:
         return True
-    higher = excess_of(ladder.bounds, ladder.stairs) > FAR * max(told.after - ladder.mean, 0.0)
-    runs_away = run_beyond(ladder, 1.0) == RISES and is_growing(ladder)
+    level = told.after
+    if told.statistic >= CHARTED and not is_modest(ladder, level):
+        level = min(level, watch.alarm.after)  # That backlog has drained, and excuses no other.
+    higher = excess_of(ladder.bounds, ladder.stairs) > FAR * max(level - ladder.mean, 0.0)
+    runs_away = run_beyond(ladder, 1.0) >= 0 and is_growing(ladder)
     return higher or runs_away or _turns_critical(watch, backlog, incident, meter)
 
 
@@ -75,22 +81,31 @@ def _has_worsened(watch: Record, backlog: Record, incident: Record, meter: Recor
     height, worst = ladder.last - ladder.usual, ladder.pending.profile.held[0] - ladder.usual
     if not stands_out(watch, backlog) or 0 < height < NEGLIGIBLE * worst:
         return False
-    # Only a great height is worth a further alarm once there has been a critical one.
-    floor = ladder.memory.whole.lowest
-    high = ladder.last - floor > FAR * (ladder.bounds.limits.held[0] - floor)
     if is_worse(course, ladder.last, ladder.usual, swing_of(ladder)):
-        return bool(high or incident.severity < CRITICAL)
-    if is_draining(backlog, incident) and not is_resting(course):
+        return incident.severity < CRITICAL or _is_new_leap(backlog, incident)
+    starved = run_beyond(ladder, 1.0) == MISSED  # It then drains for the wrong reason.
+    if is_draining(backlog, incident) and not (is_resting(course) or starved):
         return False
     if course.samples < watch.plan.soon:
         return False
     if _turns_critical(watch, backlog, incident, meter):
         return True
-    # One alarm is kept in hand for the rise to critical.
-    told_enough = incident.alarms + (incident.severity < CRITICAL) >= MOST_TOLD
+    # One alarm is kept in hand for the rise to critical, which may as well explain a few jobs.
+    mild = incident.severity < CRITICAL
+    told_enough = incident.alarms + mild >= MOST_TOLD or (mild and is_few_jobs(ladder, ladder.last))
     if told_enough or course.since_peak:
         return False
     return not is_over_limit(incident) and _is_better_cause(watch, backlog, incident, meter)
+
+
+@routine
+def _is_new_leap(backlog: Record, incident: Record) -> bool:
+    """Whether a critical backlog has leapt to a great height, and not just gone on climbing."""
+    ladder, course, floor = backlog.ladder, incident.course, backlog.ladder.memory.whole.lowest
+    climbing = not (course.since_peak or is_resting(course))
+    if climbing and (course.samples < SUDDEN or incident.alarms >= MOST_TOLD):
+        return False
+    return bool(ladder.last - floor > FAR * (ladder.bounds.limits.held[0] - floor))
 
 
 @routine
@@ -108,9 +123,8 @@ def _has_grown(backlog: Record, incident: Record) -> bool:
     height = max(told.length, told.after) - ladder.usual
     low = low_point(ladder.stairs, CALM)
     grown = low - ladder.usual > _GROWN * height
-    return bool(
-        grown and (run_beyond(ladder, 1.0) == RISES or not is_few_jobs(ladder, low - height))
-    )
+    rising = run_beyond(ladder, 1.0) in (SURPLUS, RISES)
+    return bool(grown and (rising or not is_few_jobs(ladder, low - height)))
 
 
 @routine

@@ -7,6 +7,7 @@ home, it has all that was known of it there. If the new regime lasts, it is the 
 import math
 
 from queuewatch.detectors.arrays import Record
+from queuewatch.detectors.baselines.seasonal import look_up_hour
 from queuewatch.detectors.baselines.week import accept_latest, take_back
 from queuewatch.detectors.charts.charts import advance_charts, clear_charts
 from queuewatch.detectors.charts.limits import learn_noise
@@ -87,7 +88,7 @@ def come_home(watch: Record, scratch: Record, windows: int) -> None:
         advance_charts(charts, watch.signal)
         learn_noise(noise, charts, watch.signal, noise.windows + 1, 1.0)
         clear_charts(charts)
-        watch.recent_alarms += 0.0 if watch.seasonal else _WITHDRAWN
+        watch.recent_alarms += _WITHDRAWN
     copy_record(watch.checkpoint, watch.current)
 
 
@@ -114,6 +115,7 @@ def accept_change(watch: Record) -> None:
     """The new regime has come to stay. A steady feed can still come home later."""
     if watch.seasonal:
         accept_latest(watch.week)
+        look_up_hour(watch.week, watch.week.slot, watch.hour)
         watch.place = AT_HOME
         start_regime(watch, True)
     elif watch.place == AWAY:

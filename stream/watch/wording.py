@@ -45,7 +45,12 @@ _BACKLOGS = _CHANGES | {
 }
 _OF_GROWTH = "growing_backlog", "slower_service", "more_traffic"  # Their openings claim it.
 _WITHOUT_PACE = "spike", "dip", "producers_stopped"
-_WHEN = {DAILY: "at this time each day", WEEKLY: "at this time each week", 0.0: "again and again"}
+_WHEN = {
+    0.0: "again and again",
+    1.0: "every hour",
+    DAILY: "at this time each day",
+    WEEKLY: "at this time each week",
+}
 _STALE = {
     SILENCE: "No data for {}.",
     ALL_LATE: "No new data for {}. Samples still come, but all are dropped as late or repeated: "
@@ -76,7 +81,8 @@ def _sentence(finding: Finding, clock: Clock) -> str:
     if kind == ALARM:
         opening, *rest = (_change if finding["statistic"] < CHARTED else _backlog)(finding, clock)
         since = clock.duration(span)
-        lasted, ago = (f" for {since}", f" {since} ago") if span > 0 else ("", " just now")
+        lasted = f" for {since}" if span > 0 else " since the last sample"
+        ago = f" {since} ago" if span > 0 else " just now"
         return " ".join([opening.format(lasted=lasted, ago=ago), *rest])
     if kind == RECOVERED and amounts(finding["after"], finding["before"])[0] == "0":
         return f"Back to normal, with {'next to ' if finding['after'] else ''}nothing waiting."
@@ -88,7 +94,7 @@ def _sentence(finding: Finding, clock: Clock) -> str:
         return f"The first day's backlog of about {level} has gone, and counts as part of any day."
     if kind == NOW_RECURRING:
         what = "Backlogs of up to" if finding["rising"] else "Dips to"
-        when = _WHEN[finding["period"]]
+        when = _WHEN.get(finding["period"], f"every {finding['period']:g} hours")
         return f"{what} about {level} have come {when}, so they now count as usual."
     return _liveness(finding, format_duration(span))
 

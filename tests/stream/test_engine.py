@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from queuewatch import Engine, InputError, Settings
@@ -126,6 +126,10 @@ def test_a_change_never_begins_before_the_last_recovery(seed, settings):
 finite = st.floats(allow_nan=False, allow_infinity=False)
 
 
+OVERFLOWING = [0, 0, 0, np.nan, -2.253e16, np.nan, 2.216e28, 1.404e15, 1.287e15, *[np.nan] * 3]
+
+
+@example(OVERFLOWING, 52, Settings(seasons="daily", negative="keep"))
 @given(st.lists(finite | st.just(np.nan), min_size=1, max_size=12), seeds, settings)
 def test_any_finite_values_give_finite_events_and_scores(palette, seed, settings):
     rng = np.random.default_rng(seed)

@@ -1,5 +1,6 @@
 """Recordings of real systems, whose faults are known."""
 
+import json
 from datetime import UTC, datetime
 
 import polars as pl
@@ -50,3 +51,12 @@ def test_a_weekly_pattern_does_not_hide_the_call_centres_outage(real_data):
         for each in events
         if monday <= each.time < monday + DAY
     )
+
+
+def test_a_recovery_is_dated_after_its_backlog_and_names_the_level_since(real_data, cli):
+    history = real_data / "validator-queue" / "historical_data.json"
+    printed = cli("replay", history, "--column", "exit_queue", "--json").stdout
+    events = [json.loads(line) for line in printed.splitlines()]
+    spike = next(each for each in events if each.get("cause") == "spike")
+    end = next(e for e in events if e["type"] == "recovered" and e["time"] > spike["time"])
+    assert end["change_time"] > spike["time"] and end["after"] < spike["after"] / 10

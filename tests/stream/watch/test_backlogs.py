@@ -16,7 +16,7 @@ from tests.stream.feeds import (
     office,
     types,
 )
-from tests.stream.queues import during, lag, pile, workers
+from tests.stream.queues import Counted, during, lag, pile, workers
 
 
 def events_of(times, values, **settings):
@@ -246,5 +246,29 @@ def test_a_short_queue_after_a_cure_is_an_alarm_only_if_it_lasts(lasts, told):
         )
         assert during(events, cure - 5 * MINUTE, cure + 10 * MINUTE, "recovered")
         assert bool(during(events, cure, cure + 3 * HOUR)) == told
+
+    nearly_always(check)
+
+
+def test_a_job_that_lands_in_an_outage_makes_no_fourth_alarm():
+    def check(rng):
+        stop, samples = 3_000, 3_200
+        arrivals, capacity = rng.poisson(600, samples), np.full(samples, 3_000)
+        capacity[stop], capacity[stop + 1 :] = arrivals[stop] - 50, 0
+        arrivals[stop + 40] += 400_000
+        alarms = during(Counted(arrivals, capacity).events(), 60 * stop, 60 * samples)
+        assert len(alarms) <= 3 and alarms[-1].severity == "critical"
+
+    nearly_always(check)
+
+
+def test_a_backlog_that_grows_under_an_hourly_job_turns_critical():
+    def check(rng):
+        minutes, slow = np.arange(8 * 1_440), 7 * 1_440
+        jobs = np.where(minutes == slow, 12_000, 36_000) * (minutes % 60 == 0)
+        capacity = np.where(minutes < slow, 7_200, 1_400)
+        queue = Counted(rng.poisson(1_000, len(minutes)) + jobs, capacity)
+        alarms = during(queue.events(), 60 * slow, 60 * (slow + 160))
+        assert alarms[-1].severity == "critical"
 
     nearly_always(check)

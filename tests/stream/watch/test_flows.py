@@ -233,3 +233,64 @@ def test_jobs_that_are_never_served_do_not_turn_stopped_producers_into_stopped_c
         assert {alarm.cause for alarm in told} == {"producers_stopped"}
 
     nearly_always(check)
+
+
+def test_a_surge_is_found_sooner_from_its_arrivals_than_from_the_length():
+    start, delays = 600, []
+    for seed in range(20):
+        rng, rates = np.random.default_rng(seed), np.full(1_200, 7.0)
+        rates[start:] = 10.5
+        queue = Counted(rng.poisson(rates), rng.poisson(10, len(rates)), 0.5)
+        firsts = [queue.events(flows)[0] for flows in (queue.flows(), None)]
+        delays.append([each.time - queue.times[start] for each in firsts])
+    with_flows, without = np.median(delays, axis=0)
+    assert np.min(delays) > 0 and with_flows < 0.7 * without
+
+
+def test_more_traffic_that_the_consumers_keep_up_with_is_no_alarm():
+    def check(rng):
+        queue = workers(rng, SAMPLES, slice(SAMPLES // 2, None), arrivals=2, capacity=3)
+        assert not [each for each in queue.events(queue.flows()) if each.direction == "up"]
+
+    nearly_always(check)
+
+
+def test_a_slow_source_is_no_stop_and_shows_a_real_one_within_four_refreshes():
+    def check(rng):
+        stop, refresh = 600, 10
+        queue = workers(rng, 900, slice(stop, None), arrivals=0, interval=0.5)
+        queue.lengths, queue.arrived, queue.completed = (
+            np.repeat(column[::refresh], refresh)
+            for column in (queue.lengths + 3 * (queue.arrivals > 0), queue.arrived, queue.completed)
+        )
+        (stopped,) = [each for each in queue.events(queue.flows()) if each.severity == "critical"]
+        assert stopped.cause == "producers_stopped"
+        assert queue.times[stop] < stopped.time <= queue.times[stop + 4 * refresh]
+
+    nearly_always(check)
+
+
+def test_a_surge_is_not_blamed_on_consumers_that_work_in_batches():
+    def check(rng):
+        samples, start = 6_000, 5_002
+        arrivals = rng.poisson(np.where(np.arange(samples) < start, 100, 2_500))
+        capacity = 2_400 * (np.arange(samples) % 20 == 0)
+        queue = Counted(arrivals, capacity, 15)
+        alarms = during(queue.events(queue.flows()), 15 * start, 15 * (start + 16))
+        assert alarms[-1].cause == "more_traffic"
+
+    nearly_always(check)
+
+
+def test_a_nightly_batch_is_not_taken_for_the_usual_traffic_of_its_hour():
+    def check(rng):
+        minutes = np.arange(9 * 1_440)
+        surge = 8 * 1_440 + 160
+        arrivals = rng.poisson(np.where(minutes < surge, 100, 500)) + 40_000 * (
+            (minutes % 1_440 == 120) & (minutes < 8 * 1_440)
+        )
+        queue = Counted(arrivals, rng.poisson(400, len(minutes)))
+        alarms = during(queue.events(queue.flows()), 60 * surge, 60 * (surge + 30))
+        assert {each.cause for each in alarms} - {"spike"} == {"more_traffic"}
+
+    nearly_always(check)

@@ -167,3 +167,39 @@ def test_a_backlog_does_not_end_at_the_height_of_a_job_in_which_the_stream_began
         assert during(events, start, start + 6 * HOUR, "recovered")[0].after < 100
 
     nearly_always(check)
+
+
+@pytest.mark.parametrize("hours", [3, 6, 12])
+def test_a_job_every_few_hours_hides_no_smaller_backlog_between_its_runs(hours):
+    def check(rng):
+        times, starts = days(6, MINUTE), DAY + hours * HOUR * np.arange(5 * 24 // hours)
+        fault = 5 * DAY + 1.5 * HOUR
+        values = with_jobs(rng, times, starts) + pile(times, fault, MINUTE, 4_000, 20 * MINUTE)
+        events, excused = watched(times, values)
+        notice = during(events, DAY, starts[3], "recurring")[0]
+        assert f"every {hours} hours" in notice.summary
+        assert not any(paged(events, starts[3:]))
+        assert {each.reason for each in excused} == {"scheduled"}
+        assert during(events, fault, fault + 2 * MINUTE)
+
+    nearly_always(check)
+
+
+def test_a_jobs_second_night_is_a_warning_where_its_first_was_critical():
+    def check(rng):
+        times, starts = days(4, MINUTE), DAY * np.arange(2, 4) + 2 * HOUR
+        events, _ = watched(times, with_jobs(rng, times, starts))
+        worst = [during(events, start, start + HOUR)[-1].severity for start in starts]
+        assert worst == ["critical", "warning"]
+
+    nearly_always(check)
+
+
+def test_a_huge_backlog_that_drained_during_a_change_does_not_excuse_the_next():
+    def check(rng):
+        times, starts = days(3, MINUTE), 2 * DAY + HOUR * np.array([6, 11, 19])
+        higher = 100 * between(times, 2, 3)
+        events, _ = watched(times, with_jobs(rng, times, starts, peak=200_000) + higher)
+        assert during(events, 2 * DAY, starts[0]) and all(paged(events, starts))
+
+    nearly_always(check)

@@ -300,3 +300,27 @@ def test_the_charts_keep_the_promise_on_a_queue_that_nears_its_capacity_each_noo
         told += alarms(watch(lengths, times, false_alarm_every=WEEK), since_day=7)
     charted = [alarm for alarm in told if alarm.statistic not in ("jump", "trough")]
     assert len(charted) <= weeks + 2 * np.sqrt(weeks)
+
+
+def test_a_change_far_under_a_seasonal_feeds_peaks_is_no_alarm():
+    times = days(23)
+    level = 20 * office(times) * np.where(between(times, 22, 22.25), 0.5, 1)
+
+    def check(rng):
+        events = [e for e in watch(rng.poisson(level), times) if e.time > MONDAY + 22 * DAY]
+        assert not events, story(events)
+
+    nearly_always(check)
+
+
+def test_a_spike_that_was_learned_hides_no_lasting_rise_far_under_it():
+    times = days(8)
+    level = np.where(between(times, 6, 8), 400, 50)
+
+    def check(rng):
+        values = rng.poisson(level)
+        values[250] = 5_000
+        events = watch(values, times, seasons="daily", false_alarm_every=365 * DAY)
+        assert [e for e in events if e.direction == "up" and e.time >= MONDAY + 6 * DAY]
+
+    nearly_always(check)

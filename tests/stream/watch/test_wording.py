@@ -145,7 +145,9 @@ def test_limits_and_frozen_values_are_not_rounded():
 
 def test_what_has_just_begun_has_no_duration_and_a_detector_counts_samples():
     assert backlog("consumers_stopped", change_time=460).startswith("Consumers stopped just now.")
-    assert change(change_time=460).startswith("The queue has been longer than usual. ")
+    assert change(change_time=460).startswith(
+        "The queue has been longer than usual since the last sample. "
+    )
     assert backlog(timed=False, growth=0.05) == (
         "The backlog has been growing for 360 samples. 25 waiting, usually 10, "
         "growing by 0.05 a sample."
