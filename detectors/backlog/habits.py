@@ -85,7 +85,7 @@ def allow_for(
 ) -> None:
     """Widen ordinary `bounds` for the habit `due`, and follow the operator's verdicts.
 
-    `margin` is that of the ordinary bounds. A young feed has not shown its largest bursts either.
+    `margin` is the least that a habit gets. It is wider for a feed that is young or alarms often.
     """
     ordinary = drafts.ordinary
     copy_record(ordinary, bounds.limits)

@@ -10,6 +10,7 @@ MORE = 1.2  # Times the usual rate from which arrivals count as more traffic.
 
 _WEEKS_REMEMBERED = 4
 _HOUR = _LATELY = 3_600.0  # Seconds.
+_JUST_NOW = 600.0
 _FEW_JOBS = 16
 _PARTS = 4  # Points at which the usual rate of a span is looked up.
 _NEW_DAY = 0.05  # The share of other days' traffic that a weekday never seen is sure to have.
@@ -18,6 +19,7 @@ TRAFFIC = record(
     rate=("f4", SLOTS),
     weeks=("u1", SLOTS),
     lately="f8",
+    just_now="f8",  # The same with a short memory, which keeps up with a morning's rise.
     known="f8",  # Seconds in `lately`.
     # The hour in progress.
     slot="i8",
@@ -45,6 +47,8 @@ def learn_traffic(traffic: Record, slot: int, jobs: float, span: float, disturbe
     if not disturbed:
         traffic.known = max(min(traffic.known + span, _LATELY), span)
         traffic.lately += (jobs - span * traffic.lately) / traffic.known
+        memory = max(min(traffic.known, _JUST_NOW), span)
+        traffic.just_now += (jobs - span * traffic.just_now) / memory
 
 
 @routine
@@ -63,7 +67,7 @@ def usual_rate(traffic: Record, hour: float, span: float) -> float:
 @routine
 def brisk_rate(traffic: Record) -> float:
     """The rate above which arrivals are more than is usual, both of late and at this hour."""
-    return float(MORE * max(traffic.lately, traffic.rate[traffic.slot]))
+    return float(MORE * max(traffic.just_now, traffic.lately, traffic.rate[traffic.slot]))
 
 
 @routine

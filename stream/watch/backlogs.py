@@ -43,6 +43,7 @@ from queuewatch.detectors.copying import clear_record
 from queuewatch.detectors.statistics import JUMP, TROUGH
 from queuewatch.stream.watch.findings import EXCUSED_BACKLOG, begin_finding, report
 from queuewatch.stream.watch.history import place
+from queuewatch.stream.watch.regimes import temper
 from queuewatch.stream.watch.sizing import OFF, SLIGHT, WITHOUT_ENVELOPE, matters, time_at
 from queuewatch.stream.watch.withholding import EXPECTED, NOTHING, RECURRING, SCHEDULED
 
@@ -253,9 +254,8 @@ def _stand_out(watch: Record, backlog: Record, scratch: Record, held: bool) -> N
     start, now = clock_hour(watch, backlog.began), clock_hour(watch, watch.index)
     backlog.habit = -1 if watch.plan.always_alarm else due_habit(backlog.custom, start, now)
     renew_ladder(watch, backlog)
-    allow_for(
-        backlog.custom, scratch.drafts, backlog.habit, ladder.bounds, ladder.usual, ladder.margin
-    )
+    margin = ladder.margin * temper(watch)
+    allow_for(backlog.custom, scratch.drafts, backlog.habit, ladder.bounds, ladder.usual, margin)
     backlog.stance, backlog.calm = BEYOND if stands_out(watch, backlog) else EXCUSED, 0
 
 
