@@ -32,7 +32,7 @@ from queuewatch.stream.detector import PARTS
 from queuewatch.stream.events import Cause
 
 # Not the default of `queuewatch evaluate`, on which the detector is developed.
-SEED = 2031
+SEED = 2032
 
 
 def as_markdown(table: Table) -> str:

@@ -166,9 +166,7 @@ def _doubt(watch: Record, backlog: Record, incident: Record) -> float:
     """The samples for which a queue that looks drained may only be at a low ebb."""
     if not incident.piled_up or not incident.latest.rising:
         return 0.0
-    longest = watch.plan.lasting / 2 - CALM
     if is_few_jobs(backlog.ladder, incident.course.peak):  # They are often all gone by chance.
-        if swing_of(backlog.ladder) <= grain_of(backlog.ladder.memory.whole):  # Its first work?
-            return float(FAR * _EBB)
-        longest = max(longest, _EBB)
-    return float(min((backlog.ended - backlog.first_began) / 4, longest))
+        first_work = swing_of(backlog.ladder) <= grain_of(backlog.ladder.memory.whole)
+        return float(FAR * _EBB if first_work else _EBB)
+    return float(min((backlog.ended - backlog.first_began) / 4, watch.plan.lasting / 2 - CALM))

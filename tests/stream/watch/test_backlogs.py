@@ -9,6 +9,7 @@ from tests.stream.feeds import (
     HOUR,
     MINUTE,
     MONDAY,
+    between,
     clock,
     days,
     levels,
@@ -265,10 +266,24 @@ def test_a_job_that_lands_in_an_outage_makes_no_fourth_alarm():
 def test_a_backlog_that_grows_under_an_hourly_job_turns_critical():
     def check(rng):
         minutes, slow = np.arange(8 * 1_440), 7 * 1_440
-        jobs = np.where(minutes == slow, 12_000, 36_000) * (minutes % 60 == 0)
+        jobs = np.where(minutes > slow, 30_000, 36_000) * (minutes % 60 == 0)
         capacity = np.where(minutes < slow, 7_200, 1_400)
         queue = Counted(rng.poisson(1_000, len(minutes)) + jobs, capacity)
-        alarms = during(queue.events(), 60 * slow, 60 * (slow + 160))
+        queue.lengths += rng.poisson(5, len(minutes))
+        alarms = during(queue.events(), 60 * slow, 60 * (slow + 110))
         assert alarms[-1].severity == "critical"
+
+    nearly_always(check)
+
+
+def test_a_few_jobs_that_are_gone_for_some_minutes_and_come_back_are_one_incident():
+    def check(rng):
+        times, start = days(15, MINUTE), 14 * DAY
+        values = rng.binomial(2, 0.05, len(times)) + 6 * sum(
+            between(times, at / DAY, (at + 4 * MINUTE) / DAY) for at in (start, start + 14 * MINUTE)
+        )
+        events = Engine().feed("q", times, values)
+        assert len(during(events, start - MINUTE, start + HOUR)) == 1
+        assert during(events, start + 18 * MINUTE, start + HOUR, "recovered")
 
     nearly_always(check)
