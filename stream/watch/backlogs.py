@@ -254,7 +254,7 @@ def _stand_out(watch: Record, backlog: Record, scratch: Record, held: bool) -> N
     start, now = clock_hour(watch, backlog.began), clock_hour(watch, watch.index)
     backlog.habit = -1 if watch.plan.always_alarm else due_habit(backlog.custom, start, now)
     renew_ladder(watch, backlog)
-    margin = ladder.margin * temper(watch)
+    margin = ladder.margin * math.sqrt(temper(watch))
     allow_for(backlog.custom, scratch.drafts, backlog.habit, ladder.bounds, ladder.usual, margin)
     backlog.stance, backlog.calm = BEYOND if stands_out(watch, backlog) else EXCUSED, 0
 

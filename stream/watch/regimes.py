@@ -31,7 +31,7 @@ _WITHDRAWN = 0.75  # An alarm that passed at once was more likely false, and cou
 
 @routine
 def temper(watch: Record) -> float:
-    """The factor on the charts' limits, and on the margin of habits."""
+    """The factor on the charts' limits. The margin of habits gets its square root."""
     excess = watch.recent_alarms - _ALLOWANCE
     return float(min(_TEMPER**excess, _WIDEST)) if excess > 0 else 1.0
 
