@@ -34,6 +34,7 @@ _PERIODS = 1.0, 2.0, 3.0, 4.0, 6.0, 8.0, 12.0, DAILY, WEEKLY
 _NEEDED = 3  # Occurrences that make a schedule. Two do where they could hardly be chance.
 _PUNCTUAL = 0.25  # Hours by which a daily start may vary, or a tenth of its duration.
 _ALIKE = 3.0  # The factor within which the heights of a schedule's occurrences lie.
+_DWARFED = 20.0  # The factor in height from which two backlogs are not of one kind at all.
 _DOUBT = 4.5  # What is added to a habit's margin, over the number of occurrences seen.
 
 PRECEDENT = record(
@@ -53,6 +54,7 @@ HABIT = record(
     hours="f8",
     leeway="f8",
     announced="f8",  # Its height above the usual level when the user was last told of it.
+    announced_runs=("f4", RUNS),  # The same for its runs.
     renewed="f8",  # Samples seen when `recent` was begun.
     sample="f8",  # Samples seen when it last came.
     recent=PROFILE,
@@ -171,14 +173,18 @@ def form_habit(custom: Record, drafts: Record, latest: int, usual: float, horizo
             for at in members[:count]:
                 custom.precedents[at].kept = False
             return place
-    count = 0
+    heights, count = np.empty(PRECEDENTS), 0
     for at in range(PRECEDENTS):
         other = custom.precedents[at]
         if other.kept and not other.verdict and new.sample - other.sample <= horizon:
-            members[count], count = at, count + 1
+            members[count] = at
+            count = insert_sorted(heights, count, _height(other, usual))
     if count < OFTEN:
         return -1
-    _learn(custom, drafts, custom.habits[0], members[:count], 3, new.sample)
+    # One small backlog beside three outages does not make the outages usual.
+    dwarfed = heights[count - _NEEDED] > _DWARFED * heights[count - OFTEN]
+    rank = OFTEN if dwarfed else _NEEDED
+    _learn(custom, drafts, custom.habits[0], members[:count], rank, new.sample)
     return 0
 
 
@@ -200,19 +206,24 @@ def _on_schedule(
     custom: Record, new: Record, period: float, leeway: float, usual: float, members: Integers
 ) -> int:
     """Fill `members` with the precedents like `new` that began whole periods before it."""
-    count, height = 0, max(new.profile.held[0] - usual, 0.0)
+    count, height = 0, _height(new, usual)
     reach = 7 if period >= DAILY else _NEEDED  # Within a day, only a run with no gap is a schedule.
     for at in range(PRECEDENTS):
         other = custom.precedents[at]
         periods = np.rint((new.start - other.start) / period)
         punctual = abs(new.start - other.start - periods * period) <= leeway
-        own = max(other.profile.held[0] - usual, 0.0)
+        own = _height(other, usual)
         alike = own <= _ALIKE * height and height <= _ALIKE * own
         alike &= other.hours >= new.hours / _ALIKE or new.hours < 1
         recent = 0 < periods < reach or other.sample == new.sample
         if other.kept and not other.verdict and punctual and alike and recent:
             members[count], count = at, count + 1
     return count
+
+
+@routine
+def _height(precedent: Record, usual: float) -> float:
+    return float(max(precedent.profile.held[0] - usual, 0.0))
 
 
 @routine
@@ -248,6 +259,8 @@ def _learn(
             drafts.profile.runs[column - RUNGS] = ordered[count - rank]
     if not habit.count:
         habit.count, habit.renewed, habit.announced = len(members) - 1, sample, 0.0
+        for run in range(RUNS):
+            habit.announced_runs[run] = 0.0
         clear_profile(habit.recent)
         clear_profile(habit.earlier)
     repeat_habit(habit, drafts.profile, sample)

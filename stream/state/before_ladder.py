@@ -130,7 +130,8 @@ def _reopen_incident(
     incident["severity"] = WARNING if alarm["rising"] else INFO
     course = incident["course"]
     course["low"] = course["high"] = course["peak"] = course["last"] = was["last"]
-    course["rest_low"] = course["rest_high"] = math.nan
+    course["trough"] = course["fell_from"] = was["last"]
+    course["rest_high"], course["ceiling"] = math.nan, math.inf
     if was["firing"] and (was["growing"] or was["last"] > top):
         # It may well be critical, and must not be announced again for turning out so.
         incident["phase"], incident["severity"], told["rising"] = Phase.PILED_UP, CRITICAL, True

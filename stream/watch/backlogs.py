@@ -77,8 +77,13 @@ def is_learning(watch: Record, backlog: Record) -> bool:
 
 
 @routine
-def follow_backlog(watch: Record, backlog: Record, scratch: Record, held: bool) -> None:
-    """Bring the stance up to date with the latest sample. Nothing is learned while `held`."""
+def follow_backlog(
+    watch: Record, backlog: Record, scratch: Record, held: bool, again: bool
+) -> None:
+    """Bring the stance up to date with the latest sample.
+
+    Nothing is learned while `held` by an incident. With `again`, that has had a backlog already.
+    """
     ladder, stance, value = backlog.ladder, backlog.stance, backlog.ladder.last
     if ladder.renewed_at < 0:  # It has come from an earlier release.
         renew_ladder(watch, backlog)
@@ -95,7 +100,7 @@ def follow_backlog(watch: Record, backlog: Record, scratch: Record, held: bool) 
     if stance != WITHIN and backlog.calm >= CALM:
         _end(watch, backlog, scratch, held)
     elif stance != BEYOND and not (held and backlog.calm) and stands_out(watch, backlog):
-        _stand_out(watch, backlog, scratch, held)
+        _stand_out(watch, backlog, scratch, again)
     elif stance == WITHIN and value < ladder.dip and matters(watch.plan, ladder.mean, value, value):
         backlog.stance, backlog.began, backlog.calm = BELOW, watch.index, 0
     elif stance == WITHIN and not held and value <= ladder.usual and ladder.pending.count >= BATCH:
@@ -244,12 +249,12 @@ def _is_calm(watch: Record, backlog: Record, held: bool) -> bool:
 
 
 @routine
-def _stand_out(watch: Record, backlog: Record, scratch: Record, held: bool) -> None:
+def _stand_out(watch: Record, backlog: Record, scratch: Record, again: bool) -> None:
     """The feed has passed its bounds. Try those of the habit that is due."""
     ladder = backlog.ladder
     if backlog.stance != EXCUSED:
         backlog.began = watch.index + 1 - int(max(spike_length(ladder), 1))
-    if not held:
+    if not again:
         backlog.first_began = backlog.began
     start, now = clock_hour(watch, backlog.began), clock_hour(watch, watch.index)
     backlog.habit = -1 if watch.plan.always_alarm else due_habit(backlog.custom, start, now)

@@ -141,7 +141,8 @@ def decide(
 ) -> None:
     """Act on the latest sample. It has `stepped` if it added a step to the ring buffer."""
     stance, scratch.news = backlog.stance, NO_NEWS
-    follow_backlog(watch, backlog, scratch, incident.phase in (_PILED_UP, _DIPPED))
+    held = incident.phase in (_PILED_UP, _DIPPED)
+    follow_backlog(watch, backlog, scratch, held, held and incident.piled_up)
     if is_coming_home(watch, backlog, incident):
         watch.withheld = watch.withheld or RETURNING
         if watch.index - backlog.began >= watch.plan.first_backlog:
@@ -156,7 +157,8 @@ def decide(
     elif incident.phase in (_PILED_UP, _DIPPED) and has_ended(watch, backlog, incident):
         _close(watch, backlog, incident, scratch)
     if is_open(incident):
-        follow_course(incident.course, backlog.ladder.last, backlog.ladder.usual)
+        ladder = backlog.ladder
+        follow_course(incident.course, ladder.last, ladder.usual, swing_of(ladder))
     reported = incident.phase == _PILED_UP and backlog.stance == BEYOND
     if reported:
         note_backlog(incident)

@@ -14,15 +14,18 @@ from queuewatch.detectors.backlog.habits import (
 from queuewatch.detectors.backlog.ladder import (
     forget_pending,
     is_modest,
+    swing_of,
 )
 from queuewatch.detectors.backlog.profile import (
+    MISSED,
+    WAIT,
     clear_profile,
     merge_profile,
     rung_of,
 )
 from queuewatch.detectors.compiled import routine
 from queuewatch.stream.watch.backlogs import BEYOND, clock_hour, learn_samples, renew_ladder
-from queuewatch.stream.watch.findings import NOW_RECURRING, begin_finding, report
+from queuewatch.stream.watch.findings import NOW_RECURRING, PRODUCERS_STOPPED, begin_finding, report
 from queuewatch.stream.watch.seasons import take_out_of_week
 from queuewatch.stream.watch.sizing import OFF, time_at
 
@@ -45,7 +48,8 @@ def remember_backlog(watch: Record, backlog: Record, scratch: Record, incident: 
     learnable, peak = not (new.verdict or plan.always_alarm), new.profile.held[0]
     # A stream that starts at night has not seen what its working day is like.
     first_day = backlog.first_began * watch.hours_per_sample < DAILY and plan.seasons != OFF
-    if learnable and first_day and new.hours >= 1 and is_modest(ladder, peak):
+    starved = new.profile.runs[MISSED] > ladder.bounds.limits.runs[MISSED]
+    if learnable and first_day and not starved and new.hours >= 1 and is_modest(ladder, peak):
         _announce(watch, backlog, scratch, FIRST_DAY, peak)
         learn_samples(watch, backlog)
         renew_ladder(watch, backlog)
@@ -56,9 +60,8 @@ def remember_backlog(watch: Record, backlog: Record, scratch: Record, incident: 
     habit = form_habit(custom, scratch.drafts, at, ladder.usual, plan.false_alarm_every)
     if habit > 0 and _is_job(custom.habits[habit]) and not is_modest(ladder, peak):
         take_out_of_week(watch, custom.habits[habit])
-    if habit >= 0 and _is_news(custom.habits[habit], ladder.usual):
-        peak = max(custom.habits[habit].recent.held[0], ladder.usual)
-        _announce(watch, backlog, scratch, custom.habits[habit].period, peak)
+    if habit >= 0:
+        _announce_habit(watch, backlog, scratch, custom.habits[habit])
 
 
 @routine
@@ -107,19 +110,43 @@ def _is_job(schedule: Record) -> bool:
 
 
 @routine
-def _announce(watch: Record, backlog: Record, scratch: Record, period: float, level: float) -> None:
-    """Say that backlogs up to this level, or dips down to it, now count as usual."""
-    finding = scratch.finding
-    begin_finding(finding, time_at(watch.plan, watch.index), watch.index)
-    finding.before, finding.after, finding.period = backlog.ladder.mean, level, period
-    finding.rising = level >= finding.before
+def _announce_habit(watch: Record, backlog: Record, scratch: Record, habit: Record) -> None:
+    """Say what a habit excuses, if that is new or has grown enough since it was last said."""
+    ladder, finding = backlog.ladder, scratch.finding
+    height = max(habit.recent.held[0] - ladder.usual, 0.0)
+    higher = not height < _WIDER * habit.announced
+    paused, waited = _is_new_run(ladder, habit, MISSED), _is_new_run(ladder, habit, WAIT)
+    if not (higher or paused or waited):
+        return
+    _describe(watch, backlog, finding, habit.period, ladder.usual + height)
+    if paused:
+        finding.cause = PRODUCERS_STOPPED
+    elif waited and not (higher and height > swing_of(ladder)):
+        finding.wait = habit.recent.runs[WAIT] * watch.plan.interval
+    else:
+        habit.announced = height
     report(scratch.findings, finding, NOW_RECURRING)
 
 
 @routine
-def _is_news(habit: Record, usual: float) -> bool:
-    """Whether a habit is new, or has grown enough since it was last announced."""
-    height = max(habit.recent.held[0] - usual, 0.0)
-    news = not height < _WIDER * habit.announced
-    habit.announced = height if news else habit.announced
+def _is_new_run(ladder: Record, habit: Record, run: int) -> bool:
+    """Whether a habit excuses a run that is well beyond what has been said. It is then noted."""
+    longest = habit.recent.runs[run]
+    news = longest > max(ladder.bounds.limits.runs[run], _WIDER * habit.announced_runs[run])
+    if news:
+        habit.announced_runs[run] = longest
     return bool(news)
+
+
+@routine
+def _announce(watch: Record, backlog: Record, scratch: Record, period: float, level: float) -> None:
+    """Say that backlogs up to this level, or dips down to it, now count as usual."""
+    _describe(watch, backlog, scratch.finding, period, level)
+    report(scratch.findings, scratch.finding, NOW_RECURRING)
+
+
+@routine
+def _describe(watch: Record, backlog: Record, finding: Record, period: float, level: float) -> None:
+    begin_finding(finding, time_at(watch.plan, watch.index), watch.index)
+    finding.before, finding.after, finding.period = backlog.ladder.mean, level, period
+    finding.rising = level >= finding.before

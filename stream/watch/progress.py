@@ -2,7 +2,7 @@
 
 from queuewatch.detectors.arrays import Record
 from queuewatch.detectors.backlog.bounds import FAR, excess_of
-from queuewatch.detectors.backlog.course import is_resting, is_worse
+from queuewatch.detectors.backlog.course import has_relapsed, is_resting, is_worse
 from queuewatch.detectors.backlog.ladder import (
     grain_of,
     is_few_jobs,
@@ -32,6 +32,7 @@ from queuewatch.stream.watch.findings import (
     CRITICAL,
     GROWING_BACKLOG,
     MORE_TRAFFIC,
+    PRODUCERS_STOPPED,
     SLOWER_SERVICE,
     SPIKE,
     UNKNOWN,
@@ -81,12 +82,18 @@ def _has_worsened(watch: Record, backlog: Record, incident: Record, meter: Recor
     height, worst = ladder.last - ladder.usual, ladder.pending.profile.held[0] - ladder.usual
     if not stands_out(watch, backlog) or 0 < height < NEGLIGIBLE * worst:
         return False
-    if is_worse(course, ladder.last, ladder.usual, swing_of(ladder)):
-        return incident.severity < CRITICAL or _is_new_leap(backlog, incident)
-    starved = run_beyond(ladder, 1.0) == MISSED  # It then drains for the wrong reason.
-    if is_draining(backlog, incident) and not (is_resting(course) or starved):
-        return False
+    worse = is_worse(course, ladder.last, ladder.usual, swing_of(ladder))
+    if worse and (incident.severity < CRITICAL or _is_new_leap(backlog, incident)):
+        return True
     if course.samples < watch.plan.soon:
+        return False
+    relapsed = has_relapsed(course, ladder.last, ladder.usual, swing_of(ladder))
+    if relapsed and not is_few_jobs(ladder, course.fell_from):
+        return True
+    # With the producers stopped, the queue drains for the wrong reason.
+    if run_beyond(ladder, 1.0) == MISSED and incident.latest.cause != PRODUCERS_STOPPED:
+        return bool(backlog_cause(watch, backlog, incident, meter) == PRODUCERS_STOPPED)
+    if is_draining(backlog, incident) and not is_resting(course):
         return False
     if _turns_critical(watch, backlog, incident, meter):
         return True
@@ -102,7 +109,7 @@ def _has_worsened(watch: Record, backlog: Record, incident: Record, meter: Recor
 def _is_new_leap(backlog: Record, incident: Record) -> bool:
     """Whether a critical backlog has leapt to a great height, and not just gone on climbing."""
     ladder, course, floor = backlog.ladder, incident.course, backlog.ladder.memory.whole.lowest
-    climbing = not (course.since_peak or is_resting(course))
+    climbing = not (course.since_peak or ladder.last > course.ceiling)
     if climbing and (course.samples < SUDDEN or incident.alarms >= MOST_TOLD):
         return False
     return bool(ladder.last - floor > FAR * (ladder.bounds.limits.held[0] - floor))

@@ -110,7 +110,12 @@ def _visit(watch: Record, hour: float, share: float, outlook: Record) -> None:
 @routine
 def _review_days(watch: Record) -> None:
     week, seasons = watch.week, watch.plan.seasons
+    from_zero = week.base == -week.origin
     close_day(week)
+    if from_zero != (week.base == -week.origin):  # A gain is a share of the level above the base.
+        clear_record(watch.current.seasonal)
+        clear_record(watch.checkpoint.seasonal)
+        clear_record(watch.home.seasonal)
     # An incident is no evidence against the pattern.
     if not (watch.seasonal and watch.place != AT_HOME):
         # Until a few weekdays are known, the charts would take their differences for noise.

@@ -83,7 +83,7 @@ def _is_stable(watch: Record, backlog: Record, incident: Record) -> bool:
 def is_coming_home(watch: Record, backlog: Record, incident: Record) -> bool:
     """Whether a change that had settled stands out only because it has been undone."""
     ladder, old = backlog.ladder, incident.usual
-    if incident.phase != Phase.SETTLED.value or watch.seasonal:
+    if incident.phase != Phase.SETTLED.value or watch.seasonal or run_beyond(ladder, 1.0) > RISES:
         return False
     if incident.latest.rising:
         return bool(backlog.stance == BELOW and ladder.last >= old - swing_of(ladder))

@@ -93,10 +93,18 @@ def _sentence(finding: Finding, clock: Clock) -> str:
     if kind == NOW_RECURRING and finding["period"] == FIRST_DAY:
         return f"The first day's backlog of about {level} has gone, and counts as part of any day."
     if kind == NOW_RECURRING:
-        what = "Backlogs of up to" if finding["rising"] else "Dips to"
         when = _WHEN.get(finding["period"], f"every {finding['period']:g} hours")
-        return f"{what} about {level} have come {when}, so they now count as usual."
+        return f"{_recurring(finding, clock)} have come {when}, so they now count as usual."
     return _liveness(finding, format_duration(span))
+
+
+def _recurring(finding: Finding, clock: Clock) -> str:
+    if CAUSES[finding["cause"]] == "producers_stopped":
+        return "Pauses of the producers"
+    if finding["wait"] > 0:
+        return f"Waits of up to about {clock.duration(finding['wait'])}"
+    what = "Backlogs of up to" if finding["rising"] else "Dips to"
+    return f"{what} about {amount(finding['after'])}"
 
 
 def _liveness(finding: Finding, span: str) -> str:

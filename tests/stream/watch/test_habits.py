@@ -16,7 +16,7 @@ from tests.stream.feeds import (
     office,
     types,
 )
-from tests.stream.queues import during, lag, pile
+from tests.stream.queues import Counted, during, lag, pile
 
 
 def with_jobs(rng, times, starts, peak=20_000, lasts=40 * MINUTE):
@@ -90,6 +90,49 @@ def test_frequent_backlogs_are_each_an_alarm_or_listed_after_a_notice():
         assert notice.time < min(each.start for each in excused)
         listed = [any(abs(each.start - MONDAY - at) < HOUR for each in excused) for at in starts]
         assert listed == [not alarmed for alarmed in paged(events, starts)]
+
+    nearly_always(check)
+
+
+def test_one_small_backlog_does_not_make_the_fourth_outage_usual():
+    def check(rng):
+        times, (small, *starts) = days(6, MINUTE), irregular(rng, 5)
+        values = with_jobs(rng, times, starts, peak=200_000)
+        events, _ = watched(times, values + pile(times, small, MINUTE, 2_000, 10 * MINUTE))
+        assert all(paged(events, [small, *starts]))
+
+    nearly_always(check)
+
+
+def notices_after(events, time):
+    return [event.summary for event in events if event.type == "recurring" and event.time > time]
+
+
+@pytest.mark.parametrize("backlogs", [0, 4])
+def test_stopped_producers_are_excused_only_after_a_notice_that_names_them(backlogs):
+    def check(rng):
+        starts = (irregular(rng, backlogs + 7) // MINUTE).astype(int)
+        rates = np.tile([[100.0], [160.0]], 6 * 24 * 60)
+        for number, start in enumerate(starts):
+            rates[int(number < backlogs), start : start + 30] = 0
+        queue = Counted(*rng.poisson(rates))
+        events = queue.events(queue.flows())
+        assert paged(events, MINUTE * starts)[backlogs] and not paged(events, MINUTE * starts)[-1]
+        notice = notices_after(events, queue.times[starts[backlogs]])[0]
+        assert notice.startswith("Pauses of the producers have come again and again")
+
+    nearly_always(check)
+
+
+def test_long_waits_in_a_short_queue_are_announced_as_waits():
+    def check(rng):
+        times, starts = days(6, MINUTE), irregular(rng, 6)
+        ages = rng.uniform(1, 5, len(times))
+        for start in (starts // MINUTE).astype(int):
+            ages[start : start + 30] = MINUTE * np.arange(1, 31)
+        events = Engine().feed("q", times, lag(rng, times), age=ages)
+        notice = notices_after(events, MONDAY + starts[0])[0]
+        assert notice.startswith("Waits of up to about 30m have come again and again")
 
     nearly_always(check)
 
