@@ -1,7 +1,8 @@
 """The engine: timed samples of many named streams in, events out."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import groupby
 from types import MappingProxyType
 from typing import Any, get_args
 
@@ -29,7 +30,14 @@ from queuewatch.stream.state.readings import (
 )
 from queuewatch.stream.state.record import STREAM, as_given, take_settings
 from queuewatch.stream.state.reporting import as_event, as_excused, incident_id
-from queuewatch.stream.state.snapshots import StateMismatch, pack, require_fit, unpack
+from queuewatch.stream.state.snapshots import (
+    StateMismatch,
+    pack,
+    require_fit,
+    unpack,
+    unpack_bytes,
+    with_other_settings,
+)
 from queuewatch.stream.state.tables import bytes_of, grown, next_size
 from queuewatch.stream.timing.calendars import SPAN, calendar
 from queuewatch.stream.values import as_values
@@ -92,7 +100,7 @@ class Engine:
         if name not in self._rows:
             given = self._given_for(name, self._rules)
             row = self._claim(name)
-            _configure(self._streams, self._scratch, row, given, math.nan)
+            self._configure(row, row + 1, given)
         return self._rows[name]
 
     def remove(self, name: str) -> None:
@@ -206,7 +214,9 @@ class Engine:
     def dump(self, name: str) -> bytes:
         """All that is known of a stream, in a form that every later release can `load`."""
         row = self._rows[name]
-        return pack(bytes_of(self._streams, row), self._flows.dump(self._streams["flows"][row]))
+        return pack(
+            bytes_of(self._streams, row).data, self._flows.dump(self._streams["flows"][row])
+        )
 
     def load(self, name: str, blob: bytes, now: float = math.nan) -> None:
         """Open a stream from its `dump`, under this engine's settings; `now` restarts its silence.
@@ -217,7 +227,7 @@ class Engine:
         require_fit(name, stored[0], given[0])
         row = self._rows[name] if name in self._rows else self._claim(name)
         self._put(row, stored, self._flows.load(flows))
-        _configure(self._streams, self._scratch, row, given, float(now))
+        self._configure(row, row + 1, given, now)
 
     def reconfigure(self, settings: Rules) -> None:
         """Change the settings of all streams, or raise `StateMismatch` and change none."""
@@ -225,7 +235,7 @@ class Engine:
         for name, row, given in changes:
             require_fit(name, self._streams[row], given[0])
         for _, row, given in changes:
-            _configure(self._streams, self._scratch, row, given, math.nan)
+            self._configure(row, row + 1, given)
         self._rules = settings
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -236,10 +246,58 @@ class Engine:
         if self._streams["given"]["lateness"].any():
             self._flows.widen()
         for row in self._rows.values():  # Another release may have had other limits.
-            _configure(self._streams, self._scratch, row, self._streams["given"][[row]], math.nan)
+            self._configure(row, row + 1, self._streams["given"][[row]])
+
+    def _dump_bare(self, names: Iterable[str]) -> Iterator[bytes]:
+        """Their dumps, without checksums. Several threads may do this at once."""
+        table, flows = self._streams.view(np.uint8).data, self._streams["flows"]
+        for name in names:
+            row = self._rows[name]
+            stream = table[row * STREAM.itemsize : (row + 1) * STREAM.itemsize]
+            yield pack(stream, self._flows.dump(flows[row]), bare=True)
+
+    def _reserve(self, streams: int) -> None:
+        """Begin to load that many streams into an empty engine: `_place` them, then `_adopt` them.
+
+        If either raises `StateMismatch`, the engine is of no further use.
+        """
+        self._streams = grown(self._streams, streams)
+
+    def _place(self, first: int, dumps: Iterable[tuple[str, bytes | None]]) -> dict[int, Record]:
+        """Copy named dumps into the rows from `first` on. Several threads may do this at once.
+
+        Returns their flows, by row. A stream with no dump is a new one.
+        """
+        table, found = self._streams.view(np.uint8).reshape(-1, STREAM.itemsize), {}
+        for row, (name, blob) in enumerate(dumps, first):
+            if blob is not None:
+                stream, flows = unpack_bytes(name, blob)
+                table[row] = np.frombuffer(stream, np.uint8)  # numpy copies without the GIL.
+                if flows:
+                    found[row] = np.array(flows)
+        return found
+
+    def _adopt(self, placed: Sequence[tuple[str, float]], flows: Mapping[int, Record]) -> None:
+        """Open the next placed rows. Each has a name, and `now` as for `load`."""
+        for row, dump in flows.items():
+            self._streams["flows"][row] = self._flows.load(dump)
+        end = len(self._names)
+        self._dropped -= count_dropped(self._streams[end : end + len(placed)])
+        alike = groupby(placed, lambda each: (_settings_of(each[0], self._rules), each[1]))
+        for (settings, now), run in alike:
+            first = end
+            for name, _ in run:
+                end = self._claim(name) + 1
+            streams, given = self._streams[first:end], self._given_for(name, settings)
+            for at in with_other_settings(streams, given):
+                require_fit(self._names[first + at], streams[at], given[0])
+            self._configure(first, end, given, now)
+
+    def _configure(self, first: int, end: int, given: Record, now: float = math.nan) -> None:
+        _configure(self._streams, self._scratch, first, end, given, float(now))
 
     def _given_for(self, name: str, rules: Rules) -> Record:
-        settings = rules if isinstance(rules, Settings) else rules(name)
+        settings = _settings_of(name, rules)
         if settings not in self._given:
             self._given[settings] = as_given(settings, len(self._spans))
             spans = calendar(settings.timezone, settings.quiet)
@@ -300,6 +358,10 @@ class Engine:
         return events
 
 
+def _settings_of(name: str, rules: Rules) -> Settings:
+    return rules if isinstance(rules, Settings) else rules(name)
+
+
 def _checked(
     times: ArrayLike, values: ArrayLike, flows: Mapping[str, ArrayLike | None]
 ) -> tuple[Floats, Floats, Floats]:
@@ -312,12 +374,15 @@ def _checked(
 
 
 @kernel
-def _configure(streams: Record, scratches: Record, row: int, given: Record, now: float) -> None:
-    stream = streams[row]
-    if not (stream.open and math.isnan(now)):
-        stream.heard = now
-    stream.open = True
-    take_settings(stream, scratches[0], given[0])
+def _configure(
+    streams: Record, scratches: Record, first: int, end: int, given: Record, now: float
+) -> None:
+    for row in range(first, end):
+        stream = streams[row]
+        if not (stream.open and math.isnan(now)):
+            stream.heard = now
+        stream.open = True
+        take_settings(stream, scratches[0], given[0])
 
 
 @kernel

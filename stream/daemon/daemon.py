@@ -4,7 +4,7 @@
     polling sources -------^          |          |
                                       +-> recorder -> saver -> SQLite
 
-All of it runs on one event loop. Threads only load, write to the disk and parse large answers.
+All of it runs on one event loop. Threads only load, save and parse large answers.
 """
 
 import asyncio
@@ -30,7 +30,7 @@ from queuewatch.stream.daemon.sinks.publisher import Publisher
 from queuewatch.stream.daemon.sources.brokers.roster import Roster
 from queuewatch.stream.daemon.sources.brokers.source import previewing
 from queuewatch.stream.daemon.sources.subscriber import Subscriber
-from queuewatch.stream.daemon.starting import load_kernels, load_state
+from queuewatch.stream.daemon.starting import load_state, prepare
 from queuewatch.stream.daemon.store.database import Database
 from queuewatch.stream.daemon.store.recorder import Recorder
 from queuewatch.stream.daemon.store.restoring import Restored
@@ -66,7 +66,7 @@ class Daemon:
         plan = self.plan
         with ExitStack() as opened:
             if plan.state:
-                self._database = Database(plan.state)
+                self._database = Database(plan.state, check_later=True)
                 opened.callback(self._database.close)
             self._gate = Gate(plan.curve, self._refusals)
             opened.callback(self._gate.close)
@@ -86,7 +86,7 @@ class Daemon:
         """Load the kernels and the state. It writes nothing."""
         self.view.not_ready = "loading the kernels"
         async with previewing(self.plan):
-            await asyncio.to_thread(load_kernels)
+            await asyncio.to_thread(prepare, self._database)
         self.view.not_ready = "loading the state"
         return await asyncio.to_thread(load_state, self._database, self.plan.rules, relearn)
 

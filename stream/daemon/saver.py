@@ -1,6 +1,7 @@
 """Writing the recorder's transactions, on a thread so that the disk never holds up the intake."""
 
 import asyncio
+import logging
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -11,6 +12,8 @@ from queuewatch.stream.daemon.store.answers import Answer
 from queuewatch.stream.daemon.store.database import Changes, Database, StoreError
 from queuewatch.stream.daemon.store.recorder import Recorder
 
+log = logging.getLogger(__name__)
+
 # Seconds between saves: while samples come, at most while events do, and while nothing does.
 _BUSY = 1.0
 _HURRIED = 0.05
@@ -18,7 +21,8 @@ _IDLE = 9.0
 # Snapshots a second, at least, and the seconds in which a round must end whatever the fleet.
 _SNAPSHOT_RATE = 300
 _LONGEST_ROUND = 300
-# Snapshots taken without a pause for the intake, and in one transaction at a stop.
+# Snapshots taken without a pause for the intake, and in one transaction at a stop. A fleet that
+# would need several such transactions gets a new file instead, if there is room for one.
 _SLICE = 100
 _FINAL_SLICE = 2_000
 
@@ -78,16 +82,22 @@ class Saver:
         if self._refused:
             await self._write(self._refused)
         self._recorder.start_round()
-        changes = self._take()
-        while self._recorder.in_round:
-            writing = asyncio.create_task(self._write(changes))
-            await asyncio.sleep(0)  # The next slice is made ready while this one is written.
+        await self._write(self._take())
+        if self._recorder.streams <= _FINAL_SLICE or not await self._replace_streams():
             self._recorder.snapshot(_FINAL_SLICE)
-            if not self._recorder.in_round:
-                self._recorder.close_journal()
-            changes = self._take()
-            await writing
-        await self._write(changes)
+            while self._recorder.in_round:
+                await self._write(self._take())
+                self._recorder.snapshot(_FINAL_SLICE)
+        self._recorder.close_journal()
+        await self._write(self._take())
+
+    async def _replace_streams(self) -> bool:
+        try:
+            await asyncio.to_thread(self._database.replace_streams, self._recorder.all_snapshots())
+        except StoreError as error:
+            log.warning("Saving in place, which is slower: %s", error)
+            return False
+        return True
 
     def _take(self) -> Changes:
         changes = self._recorder.take()

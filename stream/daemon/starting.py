@@ -1,5 +1,7 @@
 """The slow part of a start, run on a thread so that health checks and signals are answered."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 
 from queuewatch.stream.daemon.feeding.graphite import read_regular
@@ -21,6 +23,15 @@ def load_kernels() -> None:
     engine.recent("trial")
     engine.load("copy", engine.dump("trial"))
     read_regular(b"trial 1 1", 1.0)
+
+
+def prepare(database: Database | None) -> None:
+    """Load the kernels, and meanwhile have SQLite check its file, for which it needs no GIL."""
+    with ThreadPoolExecutor(1) as thread:
+        checking = thread.submit(database.check_pages) if database else None
+        load_kernels()
+    if checking:
+        checking.result()
 
 
 def load_state(database: Database | None, rules: Rules, relearn: bool) -> Restored:

@@ -20,6 +20,7 @@ from queuewatch.stream.state.record import STREAM
 
 LAYOUT = 3
 _MAGIC = b"qwst"
+_BARE = b"QWST"  # The magic of a state with no checksum, because what holds it has its own.
 _HEADER = struct.Struct("<4sII")  # The magic, the layout and a checksum of the rest.
 _FLOWS_ROW = STREAM.fields["flows"][1]  # type: ignore[index]
 
@@ -28,19 +29,26 @@ class StateMismatch(InputError):
     """Stored state that is damaged, too new, or was learned under settings that no longer fit."""
 
 
-def pack(stream: Record, flows: bytes) -> bytes:
+def pack(stream: memoryview, flows: bytes, *, bare: bool = False) -> bytes:
     """`stream` is the bytes of its record. `flows` may be empty."""
     # The row of its flows means nothing to another engine.
     parts, checksum = (stream[:_FLOWS_ROW], bytes(8), stream[_FLOWS_ROW + 8 :], flows), 0
-    for part in parts:
-        checksum = zlib.crc32(part, checksum)
-    return b"".join((_HEADER.pack(_MAGIC, LAYOUT, checksum), *parts))
+    if not bare:
+        for part in parts:
+            checksum = zlib.crc32(part, checksum)
+    return b"".join((_HEADER.pack(_BARE if bare else _MAGIC, LAYOUT, checksum), *parts))
 
 
 def unpack(name: str, blob: bytes) -> tuple[Record, Record]:
     """The stream in `blob`, in the present layout, and the bytes of its flows."""
+    stream, flows = unpack_bytes(name, blob)
+    return np.frombuffer(stream, STREAM), np.frombuffer(flows, np.uint8)
+
+
+def unpack_bytes(name: str, blob: bytes) -> tuple[memoryview, memoryview]:
+    """What `unpack` gives, without the cost of making arrays."""
     magic, layout, checksum = _HEADER.unpack_from(blob.ljust(_HEADER.size, b"\0"))
-    if magic == _MAGIC and layout > LAYOUT:
+    if magic in (_MAGIC, _BARE) and layout > LAYOUT:
         raise StateMismatch(
             f"the state of {name!r} has layout {layout}, and this queuewatch reads up to {LAYOUT}: "
             "upgrade queuewatch"
@@ -49,10 +57,19 @@ def unpack(name: str, blob: bytes) -> tuple[Record, Record]:
     kind = earlier_layout(layout) if 0 < layout < LAYOUT else STREAM
     beyond = len(body) - kind.itemsize
     whole = is_dump_size(beyond) if layout == LAYOUT else not beyond
-    if magic != _MAGIC or not layout or not whole or zlib.crc32(body) != checksum:
+    sound = magic == _BARE or (magic == _MAGIC and zlib.crc32(body) == checksum)
+    if not (layout and whole and sound):
         raise StateMismatch(f"the state of {name!r} is damaged")
-    stored, flows = np.frombuffer(body, kind, 1), np.frombuffer(body[kind.itemsize :], np.uint8)
-    return stored if layout == LAYOUT else upgrade(stored, STREAM), flows
+    stream, flows = body[: kind.itemsize], body[kind.itemsize :]
+    if layout < LAYOUT:
+        stream = upgrade(np.frombuffer(stream, kind), STREAM).view(np.uint8).data
+    return stream, flows
+
+
+def with_other_settings(streams: Record, given: Record) -> list[int]:
+    """The places of the only streams that `require_fit` could refuse."""
+    plain = np.dtype((np.void, given.itemsize))
+    return np.flatnonzero(streams["given"].view(plain) != given.view(plain)).tolist()
 
 
 def require_fit(name: str, stream: Record, given: Record) -> None:

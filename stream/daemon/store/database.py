@@ -5,10 +5,9 @@ Format N is what the first N of `_STEPS` make, with every blob a checksummed Zst
 
 import math
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field
-from itertools import tee
 from pathlib import Path
 from typing import Literal, NamedTuple, TypeVar
 
@@ -17,7 +16,9 @@ import zstandard
 
 from queuewatch.detectors.errors import InputError
 from queuewatch.stream.daemon.store.answers import Answer
-from queuewatch.stream.daemon.store.frames import converted, packer, unpacker
+from queuewatch.stream.daemon.store.batches import batched
+from queuewatch.stream.daemon.store.drafts import draft_of, replacing
+from queuewatch.stream.daemon.store.frames import packer, unpacker
 from queuewatch.stream.daemon.store.lock import locked
 from queuewatch.stream.events import Event
 
@@ -120,9 +121,12 @@ class Changes:
 
 
 class Database:
-    """An open, locked and checked state folder. One thread at a time may use it."""
+    """An open, locked and checked state folder. One thread at a time may use it.
 
-    def __init__(self, folder: Path) -> None:
+    With `check_later`, the caller must `check_pages` before any other use.
+    """
+
+    def __init__(self, folder: Path, *, check_later: bool = False) -> None:
         self.path = folder / FILE_NAME
         self._pack, self._unpack = packer(), unpacker()
         with self._explained(), ExitStack() as opened:
@@ -138,11 +142,19 @@ class Database:
                 ) from None
             if not self.path.exists():
                 self._create()
-            self._format = self._check()
-            self._sql = sqlite3.connect(self.path, check_same_thread=False)
-            opened.callback(self._sql.close)
+            self._format = self._check_format()
+            if not check_later:
+                self.check_pages()
+            self._connect()
+            opened.callback(lambda: self._sql.close())
             self._opened = opened.pop_all()
-        self._writing = False
+
+    def check_pages(self) -> None:
+        """Look for damage to the structure of the file, which takes reading all of it."""
+        with self._explained(), closing(self._connect_to_check()) as sql:
+            [[verdict]] = sql.execute("PRAGMA quick_check(1)")
+        if verdict != "ok":
+            raise self.damaged(verdict.splitlines()[-1])
 
     def close(self) -> None:
         """Leave one self-contained file, and release the lock."""
@@ -180,6 +192,24 @@ class Database:
             sql.executemany("DELETE FROM marks WHERE name = ?", zip(changes.marks))
             sql.executemany("INSERT INTO marks VALUES (?, ?)", marks)
 
+    def replace_streams(self, batches: Iterable[list[Snapshot]]) -> None:
+        """Store these streams in place of all streams and the journal, or change nothing.
+
+        They go into a new file, which takes room on the disk, but writes each once and not twice.
+        """
+        with self._explained():
+            if not self._writing:
+                self._prepare()
+            try:
+                with replacing(self.path) as draft:
+                    self._copy_with(batches, draft)
+                    # The old file's log must not outlive it, or it would be applied to the new one.
+                    if self._sql.execute("PRAGMA journal_mode = DELETE").fetchone() != ("delete",):
+                        raise StoreError(f"{self.path} is open in another program")
+            finally:
+                self._sql.close()
+                self._connect()
+
     def marks(self) -> dict[str, float]:
         with self._explained():
             return dict(self._rows("SELECT name, value FROM marks", tuple[str, float]))
@@ -199,14 +229,16 @@ class Database:
             [blob] = row
             return None if blob is None else self._unpack(blob)
 
-    def snapshots(self) -> Iterator[Snapshot]:
-        """Every stream with its state. This is far quicker than asking for each."""
+    def count_streams(self) -> int:
+        with self._explained():
+            return int(self._sql.execute("SELECT count(*) FROM streams").fetchone()[0])
+
+    def packed_snapshots(self) -> Iterator[list[Snapshot]]:
+        """Every stream, in batches, with its state still packed as a frame."""
         with self._explained():
             query = "SELECT id, name, position, CAST(state AS BLOB) FROM streams ORDER BY 1"
-            rows, blobs = tee(self._sql.execute(query))
-            states = converted(unpacker(), (row[3] for row in blobs))
-            for row, state in zip(rows, states, strict=True):
-                yield msgspec.convert((*row[:3], state), Snapshot)
+            for rows in batched(self._sql.execute(query)):
+                yield msgspec.convert(rows, list[Snapshot])
 
     def entries(self) -> Iterator[Entry]:
         with self._explained():
@@ -242,25 +274,47 @@ class Database:
         """SQLite checks no types, and one flipped bit can turn a number into text."""
         return [msgspec.convert(row, shape) for row in self._sql.execute(query)]
 
+    def _connect(self) -> None:
+        self._sql = sqlite3.connect(self.path, check_same_thread=False)
+        self._writing = False
+
     def _create(self) -> None:
         # The file appears whole, so that an empty one can only be damage.
-        draft = self.path.with_suffix(".new")
+        draft = draft_of(self.path)
         draft.unlink(missing_ok=True)
         with closing(sqlite3.connect(draft)) as sql:
             _migrate(sql, 0, FORMAT)
         draft.rename(self.path)
 
-    def _check(self) -> int:
-        """The format of a file that is sound."""
-        with self.path.open("rb") as file:
-            header = file.read(_WRITE_VERSION + 1)
-        if not header:
-            raise self.damaged("it is empty")
+    def _copy_with(self, batches: Iterable[list[Snapshot]], draft: Path) -> None:
+        """Write a file with these streams, no journal, and all else as it is."""
+        with closing(sqlite3.connect(draft)) as sql:
+            # A draft that is cut short is thrown away, and `replacing` flushes a whole one.
+            for pragma in ("journal_mode = OFF", "synchronous = OFF"):
+                sql.execute(f"PRAGMA {pragma}")
+            _migrate(sql, 0, FORMAT)
+            for batch in batches:
+                sql.executemany("INSERT INTO streams VALUES (?, ?, ?, ?)", batch)
+            for table in ("events", "marks", "answers"):
+                rows = self._sql.execute(f"SELECT * FROM {table} ORDER BY rowid")
+                places = ", ".join("?" for _ in rows.description)
+                sql.executemany(f"INSERT INTO {table} VALUES ({places})", rows)
+            sql.commit()
+
+    def _connect_to_check(self) -> sqlite3.Connection:
         # Closing a writable connection would fold the write-ahead log into a file we may refuse.
         # But only a writable one can roll back a crash during a change of journal mode.
         mode = "rw" if Path(f"{self.path}-journal").exists() else "ro"
         uri = f"{self.path.absolute().as_uri()}?mode={mode}"
-        with closing(sqlite3.connect(uri, uri=True)) as sql:
+        return sqlite3.connect(uri, uri=True)
+
+    def _check_format(self) -> int:
+        """The format of a file whose header and schema are sound."""
+        with self.path.open("rb") as file:
+            header = file.read(_WRITE_VERSION + 1)
+        if not header:
+            raise self.damaged("it is empty")
+        with closing(self._connect_to_check()) as sql:
             [[application]] = sql.execute("PRAGMA application_id")
             [[version]] = sql.execute("PRAGMA user_version")
             if application != _APPLICATION:
@@ -274,13 +328,11 @@ class Database:
                 raise self.damaged(f"its tables are not those of format {version}")
             if header[_WRITE_VERSION] > 2:
                 raise self.damaged("its header forbids writing")
-            [[verdict]] = sql.execute("PRAGMA quick_check(1)")
-            if verdict != "ok":
-                raise self.damaged(verdict.splitlines()[-1])
         return int(version)
 
     def _prepare(self) -> None:
         """Put off until the first write, so that a refused start changes no byte."""
+        draft_of(self.path).unlink(missing_ok=True)  # A kill during a stop leaves one.
         for pragma in ("journal_mode = WAL", "synchronous = FULL", "secure_delete = OFF"):
             self._sql.execute(f"PRAGMA {pragma}")
         self._sql.execute(f"PRAGMA journal_size_limit = {2**26}")

@@ -92,7 +92,9 @@ class Replayer:
 
     def __init__(self, database: Database) -> None:
         self._database = database
-        self._waiting = deque(database.streams())
+        self._entries = database.entries()
+        self._first = next(self._entries, None)
+        self._waiting = deque(database.streams() if self._first else ())
         self._ids = np.sort(np.array([stream.id for stream in self._waiting], dtype=np.int64))
         # The engine's row for each of `_ids`, and -1 until that stream is loaded.
         self._rows = np.full(len(self._ids), -1, dtype=np.int64)
@@ -100,14 +102,13 @@ class Replayer:
 
     def replay(self) -> Recovery | None:
         """The engine at the journal's end, or None if there is no journal."""
-        entries = self._database.entries()
-        if (first := next(entries, None)) is None:
+        if (first := self._first) is None:
             return None
         recovery = Recovery.empty(self._read(first, _decode_rules))
         recovery.behind = True
         engine, clock = recovery.engine, first.clock
         self._load(recovery, first.position, clock)
-        for entry in entries:
+        for entry in self._entries:
             clock = entry.clock
             self._load(recovery, entry.position, clock)
             if entry.kind in ("samples", "flows"):
@@ -159,8 +160,13 @@ def _spread(bits: bytes, figures: bytes, samples: int) -> Floats:
     return column
 
 
+def heard_at(stream: Snapshot, clock: float) -> float:
+    """The `now` with which to load it."""
+    return clock if stream.position == OFFLINE else np.nan
+
+
 def load_snapshot(database: Database, stream: Snapshot, engine: "Engine", clock: float) -> int:
-    """Put a stored stream into `engine`, and return its row. Its state is read if need be."""
-    if (state := stream.state or database.state(stream.id)) is not None:
-        engine.load(stream.name, state, now=clock if stream.position == OFFLINE else np.nan)
+    """Put a stored stream into `engine`, and return its row."""
+    if (state := database.state(stream.id)) is not None:
+        engine.load(stream.name, state, now=heard_at(stream, clock))
     return engine.open(stream.name)

@@ -1,11 +1,12 @@
 """Collecting what a running daemon must store, and deciding when streams get a snapshot."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from queuewatch.detectors.arrays import Floats, Integers
 from queuewatch.stream.daemon.setup.rules import Rules
+from queuewatch.stream.daemon.store.batches import batched, in_parallel
 from queuewatch.stream.daemon.store.database import Changes, Entry, EntryKind, Record, Snapshot
 from queuewatch.stream.daemon.store.frames import packer
 from queuewatch.stream.daemon.store.journal import (
@@ -45,10 +46,10 @@ class Recorder:
         self._clock = restored.marks.get("clock", 0.0)
         self._last_id = int(restored.marks.get("last_id", 0))
         self._last_number = restored.records[-1].number if restored.records else 0
-        self._ids = np.zeros(0, dtype=np.int64)  # By the engine's row.
-        for name, stream in restored.recovery.ids.items():
-            self._assign(self._engine.rows[name], stream)
-        self._unsaved, self._pack = 0, packer()
+        rows = list(map(self._engine.rows.__getitem__, restored.recovery.ids))
+        self._ids = np.zeros(max(rows, default=0) + 1, dtype=np.int64)  # By the engine's row.
+        self._ids[rows] = list(restored.recovery.ids.values())
+        self._unsaved = 0
         # The round under way: the streams it has yet to take, and what it will make obsolete.
         self._round: list[str] = []
         self._round_start: tuple[int, int] | None = None
@@ -59,7 +60,9 @@ class Recorder:
 
     def opened(self, name: str, row: int) -> None:
         self._last_id += 1
-        self._assign(row, self._last_id)
+        if row >= len(self._ids):
+            self._ids = np.pad(self._ids, (0, row + 1))
+        self._ids[row] = self._last_id
         self._changes.snapshots[self._last_id] = Snapshot(self._last_id, name, self._position, None)
 
     def removed(self, row: int) -> None:
@@ -117,7 +120,7 @@ class Recorder:
     def start_round(self) -> None:
         """Begin to snapshot every stream, after which the journal so far can go."""
         self.reconfigured(self._rules)
-        self._round = list(self._engine.rows)
+        self._round = list(self._engine.rows)[::-1]  # SQLite fills pages best in this order.
         self._round_start = self._position, self._last_number
         self._samples, self._since, self._overdue = 0, self._position, False
 
@@ -136,20 +139,22 @@ class Recorder:
         if self._round_start is None:
             return
         self.urgent = True
-        for _ in range(min(most, len(self._round))):
-            name = self._round.pop()
-            if name in self._engine:
-                stream = int(self._ids[self._engine.rows[name]])
-                state = self._pack(self._engine.dump(name))
-                self._changes.snapshots[stream] = Snapshot(stream, name, self._position, state)
+        names = [self._round.pop() for _ in range(min(most, len(self._round)))]
+        taken = self._snapshots([name for name in names if name in self._engine])
+        self._changes.snapshots |= {snapshot.id: snapshot for snapshot in taken}
         if not self._round:
-            self._changes.journal_from, last_before = self._round_start
-            # Events that the journal would raise again must stay, to be recognised.
-            self._changes.events_from = 1 + min(last_before, self._last_number - self.history)
-            self._round_start = None
+            self._end_round()
+
+    def all_snapshots(self) -> Iterator[list[Snapshot]]:
+        """Every stream, in batches made on several threads. The engine must be left alone."""
+        rows = self._engine.rows
+        ids = self._ids.tolist()
+        names = sorted(rows, key=lambda name: ids[rows[name]])
+        return in_parallel(self._snapshots, batched(names))
 
     def close_journal(self) -> None:
-        """Drop the whole journal: a round has just ended, with no call to the engine during it."""
+        """Drop the whole journal: every stream has a snapshot since the last call to the engine."""
+        self._end_round()
         self._changes.journal_from = self._position + 1
 
     def take(self) -> Changes:
@@ -163,6 +168,20 @@ class Recorder:
         self._unsaved, self.urgent = 0, False
         return changes
 
+    def _snapshots(self, names: list[str]) -> list[Snapshot]:
+        rows, pack = self._engine.rows, packer()
+        return [
+            Snapshot(int(self._ids[rows[name]]), name, self._position, pack(state))
+            for name, state in zip(names, self._engine._dump_bare(names), strict=True)
+        ]
+
+    def _end_round(self) -> None:
+        if self._round_start is not None:
+            self._changes.journal_from, last_before = self._round_start
+            # Events that the journal would raise again must stay, to be recognised.
+            self._changes.events_from = 1 + min(last_before, self._last_number - self.history)
+            self._round, self._round_start = [], None
+
     def _round_is_due(self) -> bool:
         return (
             self._overdue
@@ -173,8 +192,3 @@ class Recorder:
     def _append(self, kind: EntryKind, body: bytes) -> None:
         self._position += 1
         self._changes.entries.append(Entry(self._position, kind, self._clock, body))
-
-    def _assign(self, row: int, stream: int) -> None:
-        if row >= len(self._ids):
-            self._ids = np.pad(self._ids, (0, row + 1))
-        self._ids[row] = stream

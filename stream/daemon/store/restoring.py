@@ -8,6 +8,7 @@ from queuewatch.stream.daemon.setup.rules import Rules
 from queuewatch.stream.daemon.store.answers import Answer
 from queuewatch.stream.daemon.store.database import SOURCE_MARK, Database, Record, StoreError
 from queuewatch.stream.daemon.store.journal import Recovery, Replayer, load_snapshot
+from queuewatch.stream.daemon.store.loading import load_together
 
 log = logging.getLogger(__name__)
 
@@ -43,12 +44,13 @@ def restore(database: Database, rules: Rules, *, relearn: bool) -> Restored:
         log.warning("Learning afresh: %s", error, extra={"stream": name})
         forgotten.append(stream)
 
-    recovery = Replayer(database).replay()
-    if recovery is None:
+    clock = marks.get("clock", 0.0)
+    recovery = Replayer(database).replay() or load_together(database, rules, clock)
+    if recovery is None:  # One at a time, to find the streams that cannot be loaded.
         recovery = Recovery.empty(rules)
-        for stream in database.snapshots():
+        for stream in sorted(database.streams()):
             try:
-                load_snapshot(database, stream, recovery.engine, marks.get("clock", 0.0))
+                load_snapshot(database, stream, recovery.engine, clock)
                 recovery.ids[stream.name] = stream.id
             except InputError as error:
                 give_up(stream.name, stream.id, error)

@@ -229,7 +229,7 @@ def test_a_verdict_is_given_again_only_to_a_stream_whose_snapshot_lacks_it(tmp_p
     given = []
     monkeypatch.setattr(Engine, "mark", lambda _, *call: given.append(call) or call[1] != "lost")
     life = Life(tmp_path)
-    for name in ("old", "fresh"):
+    for name in ("fresh", "old"):
         life.feed(name, *feed())
         assert life.watch.mark(name, "i", "real")
     assert not life.watch.mark("old", "lost", "real")
