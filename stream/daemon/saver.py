@@ -21,10 +21,11 @@ _IDLE = 9.0
 # Snapshots a second, at least, and the seconds in which a round must end whatever the fleet.
 _SNAPSHOT_RATE = 300
 _LONGEST_ROUND = 300
-# Snapshots taken without a pause for the intake, and in one transaction at a stop. A fleet that
-# would need several such transactions gets a new file instead, if there is room for one.
+# Snapshots taken without a pause for the intake, and in one transaction at a stop.
 _SLICE = 100
 _FINAL_SLICE = 2_000
+# A stop writes so many streams to a new file, if it can. Fewer take about a second in place.
+_LARGE_FLEET = 10_000
 
 
 class Saver:
@@ -83,7 +84,7 @@ class Saver:
             await self._write(self._refused)
         self._recorder.start_round()
         await self._write(self._take())
-        if self._recorder.streams <= _FINAL_SLICE or not await self._replace_streams():
+        if self._recorder.streams < _LARGE_FLEET or not await self._replace_streams():
             self._recorder.snapshot(_FINAL_SLICE)
             while self._recorder.in_round:
                 await self._write(self._take())

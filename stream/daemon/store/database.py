@@ -53,6 +53,21 @@ CREATE TABLE answers (id TEXT PRIMARY KEY, answer TEXT NOT NULL);
 _STEPS = (_FORMAT_1, _FORMAT_2)
 FORMAT = len(_STEPS)
 
+_DRAFT_PRAGMAS = """
+-- Large pages are far quicker to write. They would make a small fleet's every save large.
+PRAGMA page_size = 65536;
+-- 32 MB, to hold the index of names, which may come in any order.
+PRAGMA cache_size = -32768;
+-- A draft that is cut short is thrown away, and `replacing` flushes a whole one.
+PRAGMA journal_mode = OFF;
+PRAGMA synchronous = OFF;
+"""
+# An update leaves the index of names alone.
+_PUT_STREAM = """
+REPLACE INTO streams VALUES (?, ?, ?, ?)
+ON CONFLICT (id) DO UPDATE SET position = excluded.position, state = excluded.state
+"""
+
 # Whether an event was for the sinks, or held back by a silence or a verdict. A `late` record is
 # no new event: it repeats one that was held, at the point where the sinks are told after all.
 Handling = Literal["sent", "held", "late"]
@@ -179,7 +194,7 @@ class Database:
             if not self._writing:
                 self._prepare()
             sql.executemany("DELETE FROM streams WHERE id = ?", zip(changes.removed))
-            sql.executemany("REPLACE INTO streams VALUES (?, ?, ?, ?)", changes.snapshots.values())
+            sql.executemany(_PUT_STREAM, changes.snapshots.values())
             sql.execute("DELETE FROM journal WHERE position < ?", [changes.journal_from])
             sql.executemany("REPLACE INTO journal VALUES (?, ?, ?, ?)", entries)
             sql.executemany("REPLACE INTO events VALUES (?, ?, ?, ?, ?)", records)
@@ -289,9 +304,7 @@ class Database:
     def _copy_with(self, batches: Iterable[list[Snapshot]], draft: Path) -> None:
         """Write a file with these streams, no journal, and all else as it is."""
         with closing(sqlite3.connect(draft)) as sql:
-            # A draft that is cut short is thrown away, and `replacing` flushes a whole one.
-            for pragma in ("journal_mode = OFF", "synchronous = OFF"):
-                sql.execute(f"PRAGMA {pragma}")
+            sql.executescript(_DRAFT_PRAGMAS)
             _migrate(sql, 0, FORMAT)
             for batch in batches:
                 sql.executemany("INSERT INTO streams VALUES (?, ?, ?, ?)", batch)

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import zstandard
 
-# A third quicker both ways than level 1, for states that are 4% larger.
+# A quarter quicker to pack than level -1, for young states that are 16% larger.
 _QUICK = zstandard.ZstdCompressionParameters.from_level(
-    -1, source_size=2**15, hash_log=10, write_checksum=True
+    -7, source_size=2**15, hash_log=10, write_checksum=True
 )
 
 

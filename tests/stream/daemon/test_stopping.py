@@ -20,6 +20,7 @@ NAMES = [f"q{number}" for number in range(7)]
 
 @pytest.fixture(autouse=True)
 def few_streams_are_many(monkeypatch):
+    monkeypatch.setattr(saver, "_LARGE_FLEET", len(NAMES))
     monkeypatch.setattr(saver, "_FINAL_SLICE", 2)
     monkeypatch.setattr(batches, "_BATCH", 2)
 
