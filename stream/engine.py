@@ -214,9 +214,8 @@ class Engine:
     def dump(self, name: str) -> bytes:
         """All that is known of a stream, in a form that every later release can `load`."""
         row = self._rows[name]
-        return pack(
-            bytes_of(self._streams, row).data, self._flows.dump(self._streams["flows"][row])
-        )
+        flows = self._flows.dump(self._streams["flows"][row])
+        return pack(bytes_of(self._streams, row).data, flows)
 
     def load(self, name: str, blob: bytes, now: float = math.nan) -> None:
         """Open a stream from its `dump`, under this engine's settings; `now` restarts its silence.

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import zstandard
 
-# A quarter quicker to pack than level -1, for young states that are 16% larger.
+# A quarter quicker to pack than level -1, for states that are up to a sixth larger.
 _QUICK = zstandard.ZstdCompressionParameters.from_level(
     -7, source_size=2**15, hash_log=10, write_checksum=True
 )

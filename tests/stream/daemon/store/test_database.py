@@ -100,6 +100,15 @@ def test_a_flipped_bit_in_the_schema_is_named_as_damage_or_does_no_harm(file):
     assert refused > 100
 
 
+def test_a_daemon_refuses_damage_that_no_reading_would_meet(file):
+    harmed = bytearray(file.read_bytes())
+    harmed[39] ^= 8  # The number of free pages.
+    file.write_bytes(harmed)
+    with pytest.raises(StoreError, match="is damaged"), Inside(state=file.parent):
+        pass
+    assert file.read_bytes() == harmed
+
+
 def test_a_folder_has_one_user_at_a_time(file):
     with Store(file.parent), pytest.raises(InputError, match="in use"):
         Store(file.parent)
