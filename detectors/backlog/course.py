@@ -48,10 +48,13 @@ def is_worse(course: Record, value: float, usual: float, swing: float) -> bool:
 
 @routine
 def has_relapsed(course: Record, value: float, usual: float, swing: float) -> bool:
-    """Whether it had plainly begun to drain, and is now well above the peak from which it fell."""
+    """Whether it had plainly begun to drain, and is now well above the peak from which it fell.
+
+    A fall into the healthy range is not meant, or each higher tooth of a sawtooth would count.
+    """
     material = _MATERIAL * (course.fell_from - usual)
     drained = course.fell_from - course.trough > max(material, _LEAP * swing)
-    return bool(drained and value > course.fell_from + material)
+    return bool(drained and course.trough > usual + swing and value > course.fell_from + material)
 
 
 @routine

@@ -87,8 +87,7 @@ def _has_worsened(watch: Record, backlog: Record, incident: Record, meter: Recor
         return True
     if course.samples < watch.plan.soon:
         return False
-    relapsed = has_relapsed(course, ladder.last, ladder.usual, swing_of(ladder))
-    if relapsed and not is_few_jobs(ladder, course.fell_from):
+    if _is_relapse(backlog, incident):
         return True
     # With the producers stopped, the queue drains for the wrong reason.
     if run_beyond(ladder, 1.0) == MISSED and incident.latest.cause != PRODUCERS_STOPPED:
@@ -109,10 +108,20 @@ def _has_worsened(watch: Record, backlog: Record, incident: Record, meter: Recor
 def _is_new_leap(backlog: Record, incident: Record) -> bool:
     """Whether a critical backlog has leapt to a great height, and not just gone on climbing."""
     ladder, course, floor = backlog.ladder, incident.course, backlog.ladder.memory.whole.lowest
-    climbing = not (course.since_peak or ladder.last > course.ceiling)
+    climbing = not (course.since_peak or is_resting(course))
     if climbing and (course.samples < SUDDEN or incident.alarms >= MOST_TOLD):
         return False
     return bool(ladder.last - floor > FAR * (ladder.bounds.limits.held[0] - floor))
+
+
+@routine
+def _is_relapse(backlog: Record, incident: Record) -> bool:
+    """Whether a critical backlog of many jobs has relapsed, and has not had too many alarms."""
+    ladder, course = backlog.ladder, incident.course
+    if incident.severity < CRITICAL or incident.alarms > MOST_TOLD:
+        return False
+    relapsed = has_relapsed(course, ladder.last, ladder.usual, swing_of(ladder))
+    return relapsed and not is_few_jobs(ladder, course.fell_from)
 
 
 @routine

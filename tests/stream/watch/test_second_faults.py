@@ -4,11 +4,14 @@ import numpy as np
 import pytest
 
 from queuewatch import Engine, Settings
+from queuewatch.sim.production.model import Queue
+from queuewatch.sim.production.shapes import SHAPES
 from tests.stream.feeds import (
     DAY,
     HOUR,
     MINUTE,
     MONDAY,
+    alarms,
     between,
     days,
     nearly_always,
@@ -93,6 +96,12 @@ def test_a_backlog_that_drains_and_then_outgrows_its_peak_is_an_alarm_again():
         assert len(during(events, again, again + HOUR)) == 1
 
     nearly_always(check)
+
+
+def test_the_ever_higher_teeth_of_an_autoscalers_first_morning_are_not_each_a_relapse():
+    mornings = (Queue(SHAPES["autoscaled pool"], 1, seed).run() for seed in range(10))
+    told = [len(alarms(Engine().feed("q", each.time, each.length), -np.inf)) for each in mornings]
+    assert np.mean(told) <= 8
 
 
 def test_producers_that_stop_during_a_critical_backlog_are_named_once_it_has_drained():
