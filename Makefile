@@ -23,14 +23,18 @@ build/kafka: tests/integration/kafka/pom.xml
 demo: install
 	$(BIN)/queuewatch demo
 
+# These tests need no server, but each repeats a whole study. They run with the integration tests.
+STUDIES := tests/benchmarks/reproductions/test_runner.py tests/sim/evaluation/test_contest.py \
+	tests/sim/evaluation/test_calibration.py
+
 # Compiling once first keeps each worker, and each process that a test starts, from doing it too.
 test: install
 	$(BIN)/python examples/detector.py > /dev/null
 	$(BIN)/queuewatch simulate | $(BIN)/queuewatch replay - > /dev/null
-	$(BIN)/pytest --numprocesses auto --ignore tests/integration
+	$(BIN)/pytest --numprocesses auto $(addprefix --ignore ,tests/integration $(STUDIES))
 
 test-integration: .venv/installed-integration build/kafka
-	$(BIN)/pytest --numprocesses 2 --dist loadfile tests/integration
+	$(BIN)/pytest --numprocesses 2 --dist loadfile tests/integration $(STUDIES)
 
 # The oldest versions that pyproject.toml allows, but for Spark's. They get a cache of their own.
 LOWEST := build/lowest
