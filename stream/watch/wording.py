@@ -60,6 +60,7 @@ _STALE = {
 
 _STILL = 0.1  # The share of its usual movement under which a queue has as good as stopped.
 _MARKED = 0.2  # The share by which two figures must differ for the difference to be worth a word.
+_INSTANT = 1.0  # Beside a backlog, a wait of no more seconds than this says only that it is new.
 # A smaller shortfall is within the error of the rates. A larger is a stop, which no capacity cures.
 _LEAST_SHORTFALL, _MOST_SHORTFALL = 0.05, 9.0
 
@@ -157,7 +158,8 @@ def _backlog(finding: Finding, clock: Clock) -> list[str]:
     if growth:
         state += f", {'growing' if growth > 0 else 'draining'} by {clock.pace(abs(growth))}"
     parts = [_opening(finding, growth), f"{state}."]
-    if finding["wait"] > 0 and finding["length"] > 0:
+    of_wait = finding["statistic"] == FLOW or CAUSES[finding["cause"]] == "over_limit"
+    if finding["wait"] > (0 if of_wait else _INSTANT) and finding["length"] > 0:
         parts.append(f"The oldest has waited {clock.duration(finding['wait'])}.")
     return parts + _outlook(finding, clock) if growth else parts
 
@@ -183,6 +185,8 @@ def _opening(finding: Finding, growth: float) -> str:
         return f"Over the limit of {exactly(finding['max_length'])}."
     if finding["statistic"] == FLOW and cause in ("spike", "unknown"):
         return "Jobs are waiting longer than usual."
+    if not _span(finding) and cause in ("growing_backlog", "unknown"):
+        return "The queue is unusually long."  # One sample shows no course.
     # At a pace that would have built it many times over, it cannot have grown all along.
     lately = _MARKED * growth * _span(finding) > finding["length"] - finding["before"] > 0
     if (growth < 0 or lately) and cause in _OF_GROWTH:

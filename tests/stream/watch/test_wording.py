@@ -193,3 +193,20 @@ def test_the_words_of_real_alarms_agree_with_their_figures():
         assert [event.summary for event in saying if not holds(event)] == []
     absurd = re.compile(r"\b0m?s\b|\bnan\b|\binf\b|wafm|[{}]", re.IGNORECASE)
     assert [event.summary for event in raised if absurd.search(event.summary)] == []
+
+
+@pytest.mark.parametrize("cause", ["growing_backlog", "unknown"])
+def test_a_backlog_of_one_sample_is_not_said_to_have_lasted(cause):
+    assert backlog(cause, change_time=460, after=45_000) == (
+        "The queue is unusually long. 45k waiting, usually 10."
+    )
+
+
+def test_a_wait_of_an_instant_is_told_only_where_the_wait_may_be_the_trouble():
+    assert backlog("spike", "jump", wait=0.026) == "A sudden spike. 25 waiting, usually 10."
+    assert backlog("spike", "jump", wait=2).endswith("The oldest has waited 2s.")
+    assert backlog("spike", "flow", wait=0.4).endswith("The oldest has waited 400ms.")
+    assert backlog("over_limit", "limit", max_length=math.nan, max_wait=0.25, wait=0.4) == (
+        "Jobs wait longer than the limit of 250ms. 25 waiting, usually 10. "
+        "The oldest has waited 400ms."
+    )
