@@ -20,6 +20,7 @@ Roles = dict[str, dict[str, str]]
 
 RATE_OF = {"arrived": "arrival_rate", "completed": "completion_rate"}
 _KAFKA = {"log end offset": "arrived", "current offset": "completed"}
+_SPELLED_UNITS = {"millis": 1e-3, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
 _LABEL = re.compile(r'([^{,=]+)="((?:[^"\\]|\\.)*)"')
 # A count for each period falls as often as it rises. A running count falls only at a reset.
 _MOST_FALLS = 0.25
@@ -33,7 +34,7 @@ def named_role(name: str) -> tuple[str, list[str]] | None:
     ('arrived', ['orders'])
     """
     own = words(quantity(name))
-    if own[-1:] in (["total"], ["seconds"], ["s"]):
+    if own[-1:] in (["total"], ["seconds"], ["s"]) or (own[-2:-1] == ["age"] and _unit(name)):
         own.pop()
     if role := _KAFKA.get(" ".join(own)):
         return role, []
@@ -56,8 +57,12 @@ def may_be_flow(name: str, source: Source) -> bool:
 
 def flagged(names: Sequence[str], source: Source) -> dict[str, str]:
     """The role of each name that `--flow` matches."""
-    wishes = source.options.flows.items()
-    return {name: role for role, wish in wishes for name in matching(wish, names)}
+    roles: dict[str, str] = {}
+    for role, wish in source.options.flows.items():
+        for name in matching(wish, names):
+            if (other := roles.setdefault(name, role)) != role:
+                raise source.error(f"--flow gives {quoted(name)} two roles: {other} and {role}")
+    return roles
 
 
 def find_roles(names: Sequence[str], asked: Collection[str], source: Source) -> Roles:
@@ -132,16 +137,19 @@ def with_flows(
             if (flow := flows.get(name)) is None:
                 continue
             column = quantity(name)
-            if role not in source.options.flows:
-                if role in RATE_OF and not _accumulates(flow.values):
-                    source.note(
-                        f"{quoted(column)} is left out: it falls too often for a running "
-                        f"count. If it is per second, give --flow {RATE_OF[role]}={column}"
-                    )
+            insisted = role in source.options.flows
+            if role in RATE_OF and not _accumulates(flow.values):
+                fate = "may give false alarms" if insisted else "is left out"
+                source.note(
+                    f"{quoted(column)} {fate}: it falls too often for a running "
+                    f"count. If it is per second, give --flow {RATE_OF[role]}={column}"
+                )
+                if not insisted:
                     continue
+            if not insisted:
                 taken[column] = None
-            unit = SECONDS.get("".join(words(column)[-1:]), 1.0) if role == "age" else 1.0
-            yield role, _at_times(flow, feed.times, same_rows) * unit
+            unit = _unit(name) if role == "age" else None
+            yield role, _at_times(flow, feed.times, same_rows) * (unit or 1.0)
 
     feeds = [replace(feed, flows=dict(fitting(feed))) for feed in feeds] if roles else feeds
     if taken:
@@ -181,6 +189,12 @@ def _rank(rest: list[str]) -> int:
     """How little the rest of a name sounds like a length, from 0 to 3."""
     hints = [word in known.LENGTH for word in rest]
     return 0 if not rest else 1 if all(hints) else 2 if any(hints) else 3
+
+
+def _unit(name: str) -> float | None:
+    """The seconds in the unit of time that a name ends in."""
+    last = "".join(words(quantity(name))[-1:])
+    return SECONDS.get(last) or _SPELLED_UNITS.get(last) or SECONDS.get(last.removesuffix("s"))
 
 
 def _labels(name: str) -> dict[str, str]:

@@ -84,6 +84,8 @@ def test_the_flag_names_any_column(flows, refusal):
     assert flows(content, flows={"arrived": "in", "completed": "OUT"}) == {"lag": FLOWS}
     assert "'gone' matches no numbers: there are 'lag'" in refusal(content, flows={"age": "gone"})
     assert "no length beside it" in refusal("time,lag\n1,2\n", flows={"age": "lag"})
+    both = {"arrived": "in", "completed": "in"}
+    assert "gives 'in' two roles: arrived and completed" in refusal(content, flows=both)
     assert "matches both" in refusal(table("time,lag,x1,x2"), flows={"age": "x*"})
 
 
@@ -109,6 +111,29 @@ def test_counts_for_each_period_are_not_running_counts(flows, notes):
     assert list(flows(content, flows={"completion_rate": "completed"})["lag"]) == [
         "completion_rate"
     ]
+
+
+def test_a_flagged_count_that_does_not_run_is_taken_with_a_warning(flows, notes):
+    counts = [5 + t % 2 for t in range(20)]
+    content = "time,lag,done\n" + "".join(f"{t},1,{n}\n" for t, n in enumerate(counts))
+    assert flows(content, flows={"completed": "done"}) == {"lag": {"completed": counts}}
+    assert "'done' may give false alarms" in notes(content, flows={"completed": "done"})
+
+
+@pytest.mark.parametrize(
+    ("column", "seconds"),
+    [
+        ("age_seconds", 500),
+        ("age_ms", 0.5),
+        ("Age (ms)", 0.5),
+        ("age_milliseconds", 0.5),
+        ("age_minutes", 30_000),
+        ("age_hours", 1_800_000),
+    ],
+)
+def test_an_age_is_read_in_the_unit_of_its_name(flows, column, seconds):
+    for flag in ({}, {"age": column}):
+        assert flows(f"time,lag,{column}\n1,5,500\n", flows=flag) == {"lag": {"age": [seconds]}}
 
 
 def test_an_age_is_in_seconds(flows):
