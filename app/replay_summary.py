@@ -56,6 +56,17 @@ def dropped(outcomes: Sequence[Outcome]) -> list[str]:
     return notes
 
 
+def blind_limits(outcomes: Sequence[Outcome]) -> list[str]:
+    """A note on the streams that have a `max_wait`, and nothing to tell the wait from."""
+    names = [
+        outcome.feed.name
+        for outcome in outcomes
+        if outcome.settings.max_wait is not None and outcome.feed.flows.keys() <= {"consumers"}
+    ]
+    cure = "name an age, a count or a rate with --flow"
+    return [f"max_wait can raise no alarm in {listing(names)}: {cure}"] if names else []
+
+
 def _describe(outcome: Outcome, timezone: str) -> list[str]:
     times, status = outcome.feed.times, outcome.status
     grid = ""

@@ -86,19 +86,19 @@ def command(
         inputs = _prepare(paths, reading, rules, per_file)
 
     from queuewatch.replay import in_order
-    from queuewatch.replay_summary import dropped, summary
+    from queuewatch.replay_summary import blind_limits, dropped, summary
 
     outcomes = _replay(inputs, rules, state, traced=report is not None)
     zones = {outcome.settings.timezone for outcome in outcomes}
     zone = zones.pop() if len(zones) == 1 else defaults.timezone
-    print_notes(skipped := dropped(outcomes))
+    print_notes(notes := dropped(outcomes) + blind_limits(outcomes))
     print_events(events := in_order(outcomes), as_json=as_json, timezone=zone)
     for line in [""] * bool(events and not as_json) + summary(outcomes, zone):
         click.echo(printable(line), err=as_json)
     if state:
         note(f"Saved what was learned in {state}")
     if report:
-        _write_report(report, outcomes, files, zone, inputs.notes + skipped)
+        _write_report(report, outcomes, files, zone, inputs.notes + notes)
 
 
 def _require_writable(report: Path, files: list[str]) -> None:

@@ -37,7 +37,7 @@ _LENGTH = {"type": float, "metavar": "N"}
 _BAND = {"type": _band, "metavar": "LO:HI"}
 _DETECTION: dict[str, tuple[str, dict[str, Any]]] = {
     "max_length": ("A longer queue always raises a critical alarm.", _LENGTH),
-    "max_wait": ("So does an older job. Needs its age, or both counts, as flows.", _DURATION),
+    "max_wait": ("So does an older job. Needs its age, a count or a rate as a flow.", _DURATION),
     "false_alarm_every": (
         "Mean time between false alarms, per stream. "
         "[default: 7d, or 1,000 samples if that is longer: 42d for hourly ones]",

@@ -21,6 +21,7 @@ from queuewatch.stream.daemon.feeding.admission import Intake
 from queuewatch.stream.daemon.feeding.inbox import Backlog
 from queuewatch.stream.daemon.feeding.journalled import TICK, Watch
 from queuewatch.stream.daemon.feeding.marks import Marks
+from queuewatch.stream.daemon.monitoring.blind_limits import BlindLimits
 from queuewatch.stream.daemon.monitoring.refusals import Refusals
 from queuewatch.stream.daemon.monitoring.view import DaemonView
 from queuewatch.stream.daemon.net.gate import Gate
@@ -55,6 +56,7 @@ class Daemon:
         self.view = DaemonView()
         self.desk = Desk(self.view)
         self._refusals = Refusals(self.view.rejected)
+        self._blind_limits = BlindLimits(self.view, plan.rules)
         self._backlog = Backlog(plan.limits.backlog_size, self.view)
         self._stopping = asyncio.Event()
         self._subscribers: list[Subscriber] = []
@@ -130,6 +132,7 @@ class Daemon:
         if plan.rules != self.plan.rules:
             self._intake.batcher.flush()
             self._watch.reconfigure(plan.rules)
+            self._blind_limits = BlindLimits(self.view, plan.rules)
         self.plan = plan
         self._intake.limits = plan.limits
         self._backlog.capacity = plan.limits.backlog_size
@@ -190,6 +193,7 @@ class Daemon:
                     self.view.expired += len(expired)
                     log.info("Forgot %d idle streams, such as %s.", len(expired), expired[0])
                 self._dispatcher.sweep(self._roster.failing)
+                self._blind_limits.warn()
 
     def _show_parts(self) -> None:
         sockets = [subscriber.health for subscriber in self._subscribers]

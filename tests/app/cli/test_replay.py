@@ -274,3 +274,10 @@ def test_a_limit_holds_in_a_file_that_is_too_short_for_anything_else(tmp_path):
     path = write(tmp_path / "short.csv", slice(30), lag=np.arange(len(TIMES)))
     printed = replay(path, "--max-length", 25).stdout
     assert "1 alarm (1 critical). Too short to raise an alarm for anything but a limit" in printed
+
+
+def test_a_limit_on_a_wait_that_is_not_known_gets_a_note(tmp_path):
+    columns = {"a": lengths(0), "b": lengths(1), "b_completed": 100 * np.arange(len(TIMES))}
+    path = write(tmp_path / "flows.csv", **columns)
+    assert "max_wait can raise no alarm in 'a': " in replay(path, "--max-wait", "1m").stderr
+    assert "max_wait" not in replay(path).stderr
