@@ -1,13 +1,12 @@
 """`queuewatch answer`."""
 
 from concurrent.futures import ThreadPoolExecutor
-from fnmatch import fnmatchcase
 from typing import Any
 from urllib.parse import quote
 
 import click
 
-from queuewatch.cli.daemon_api import DaemonApi, daemon_options, warn_unless_stored
+from queuewatch.cli.daemon_api import DaemonApi, daemon_options, fits, warn_unless_stored
 from queuewatch.cli.shared_flags import json_option
 from queuewatch.detectors.errors import InputError
 
@@ -58,9 +57,7 @@ def command(word: str, targets: tuple[str, ...], daemon: DaemonApi, as_json: boo
 
 def _fitting(incidents: list[dict[str, Any]], target: str) -> list[dict[str, Any]]:
     found = [one for one in incidents if one["id"] == target] or [
-        one
-        for one in incidents
-        if one["open"] and (one["stream"] == target or fnmatchcase(one["stream"], target))
+        one for one in incidents if one["open"] and fits(one["stream"], target)
     ]
     if not found:
         raise InputError(f"no incident fits {target!r}: `queuewatch status --ended` lists them")

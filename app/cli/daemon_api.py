@@ -4,6 +4,7 @@ import contextlib
 import functools
 import os
 from collections.abc import Callable
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -107,6 +108,11 @@ def daemon_options(command: Callable[..., None]) -> Callable[..., None]:
         command(daemon=DaemonApi(http, token_file), **flags)
 
     return gathered
+
+
+def fits(stream: str, pattern: str) -> bool:
+    """A stream's own name always fits, even with brackets in it."""
+    return stream == pattern or fnmatchcase(stream, pattern)
 
 
 def warn_unless_stored(answer: dict[str, Any]) -> None:

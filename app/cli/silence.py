@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from queuewatch.cli.daemon_api import DaemonApi, daemon_options, warn_unless_stored
+from queuewatch.cli.daemon_api import DaemonApi, daemon_options, fits, warn_unless_stored
 from queuewatch.cli.shared_flags import duration_option, json_option
 from queuewatch.detectors.errors import InputError
 from queuewatch.stream.durations import format_duration
@@ -41,6 +41,8 @@ def command(
     else:
         wish = {"match": pattern, "for": seconds, "comment": comment}
         silences = [daemon.ask("api/silences", "POST", wish)]
+        if not any(fits(stream["name"], pattern) for stream in daemon.ask("api/streams")):
+            click.echo(f"No stream fits {pattern!r} yet. It must fit the whole name.", err=True)
     if as_json:
         click.echo(msgspec.json.encode(silences))
     else:

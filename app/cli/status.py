@@ -7,10 +7,14 @@ import click
 from queuewatch.cli.daemon_api import DaemonApi, daemon_options
 from queuewatch.cli.shared_flags import json_option
 from queuewatch.cli.silence import describe
+from queuewatch.stream.durations import format_duration
 
 # Incidents shown of each group, unless all are asked for.
 _WORST_FEW = 3
+_NOTABLE_LAG = 2.0  # Seconds. Less is the ordinary wait for the next batch.
 _COLOURS = {"critical": "red", "warning": "yellow"}
+# As on the page: this state is no incident, and must not be taken for the severity of that name.
+_STATE_NAMES = {"warning": "unusual"}
 
 
 @click.command("status")
@@ -61,13 +65,16 @@ def _faults(overview: dict[str, Any]) -> list[str]:
     """What is wrong with the daemon itself."""
     failing = [part for part in overview["parts"] if part["problem"]]
     faults = [f"The {part['kind']} {part['name']} fails: {part['problem']}" for part in failing]
+    if overview["lag"] >= _NOTABLE_LAG:
+        faults.append(f"The daemon is {format_duration(overview['lag'])} behind its input.")
     if overview["reload_problem"]:
         faults.append(f"The last reload was refused: {overview['reload_problem']}")
     return faults
 
 
 def _headline(incidents: int, states: dict[str, int], faults: list[str]) -> str:
-    streams = ", ".join(f"{count:,} {state}" for state, count in states.items() if count)
+    named = {_STATE_NAMES.get(state, state): count for state, count in states.items()}
+    streams = ", ".join(f"{count:,} {state}" for state, count in named.items() if count)
     if incidents:
         verdict = f"{incidents:,} open incident{'s' * (incidents > 1)}."
     else:
@@ -106,4 +113,6 @@ def _figures_now(incident: dict[str, Any]) -> str:
         parts.append(f"the oldest for {clock.duration(incident['wait'])}")
     if incident["drained_in"]:
         parts.append(f"gone in {clock.duration(incident['drained_in'])} at this pace")
+    if incident["limit_in"]:
+        parts.append(f"at its limit in {clock.duration(incident['limit_in'])}")
     return f"Now: {', '.join(parts)}."

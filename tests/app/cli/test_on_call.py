@@ -2,13 +2,15 @@
 
 import json
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from click.testing import CliRunner
 
 from queuewatch.cli.main import main
-from tests.daemons import Server, feed, free_port
+from queuewatch.stream.daemon.setup.rules import Rules
+from tests.daemons import SETTINGS, Server, feed, free_port
 from tests.on_call import START, Served, event, hook
 
 
@@ -40,6 +42,27 @@ def test_status_gives_the_present_figures_beside_an_old_alarm():
     assert "300k" not in summary
     growth = re.fullmatch(r" +Now: 300k waiting, growing by (\d+) a second\.", now)[1]
     assert int(growth) == pytest.approx(3_000 / 15, rel=0.02)
+
+
+def test_status_says_when_the_limit_will_be_reached():
+    times = START + 15.0 * np.arange(1_100)
+    lengths = np.r_[np.random.default_rng(0).poisson(20, 1_000), 3_000 * np.arange(1, 101)]
+    with Served(rules=Rules(replace(SETTINGS, max_length=420_000))) as daemon:
+        daemon.play("q", times, lengths.astype(float))
+        assert run(daemon, "status").output.endswith(" a second, at its limit in 10m.\n")
+
+
+def test_status_tells_an_unusual_stream_from_a_warning_and_reports_a_daemon_that_lags():
+    overview = {"parts": [], "reload_problem": None, "lag": 90, "states": {"warning": 2, "ok": 1}}
+
+    def answer(request):
+        return 200, json.dumps(overview if "overview" in request.path else []).encode()
+
+    with Server(answer) as daemon:
+        assert run(daemon.url, "status").output.splitlines() == [
+            "No open incidents. Streams: 2 unusual, 1 ok.",
+            "The daemon is 1.5m behind its input.",
+        ]
 
 
 def test_status_shows_the_worst_of_each_group_and_the_answers():
@@ -95,6 +118,15 @@ def test_a_silence_is_listed_and_undone():
         assert "at most 365d" in run(daemon, "silence", "b", "--for", "400d").stderr
         assert "no longer silenced" in run(daemon, "silence", "--undo", "a/*").stdout
         assert run(daemon, "silence").output == "No silences.\n"
+
+
+def test_a_silence_that_fits_no_stream_holds_but_is_questioned():
+    with Served() as daemon:
+        daemon.play("kafka/a[0]", *(column[:50] for column in feed()))
+        patterns = "kafka", "kafka/*", "kafka/a[0]"
+        doubted = ["No stream fits" in run(daemon, "silence", one).stderr for one in patterns]
+        assert doubted == [True, False, False]
+        assert len(daemon.ask("silences").body) == len(patterns)
 
 
 def test_the_token_comes_from_a_file_or_the_environment(tmp_path):
