@@ -7,6 +7,7 @@ import numpy as np
 
 from queuewatch.detectors.arrays import Floats
 from queuewatch.stream.events import Event
+from queuewatch.stream.views import Status
 from queuewatch.web.passed_over import passed_over
 from queuewatch.web.section import Section
 from queuewatch.web.spectra import Spectra, spectra_around
@@ -19,7 +20,8 @@ _NEAR_EVENT = 200
 # Scores are rounded to this, far below a pixel, because they then compress several times better.
 _SCORE_STEP = 2.0**-7
 # The fields of a trace that are drawn with the feed, and not folded away with the control charts.
-_BESIDE_FEED = "mean", "low", "high", "arrival_rate", "completion_rate"
+_BESIDE_FEED = "mean", "low", "high"
+_RATES = "arrival_rate", "completion_rate"
 
 
 def picture(section: Section, run: int = 1) -> dict[str, Any]:
@@ -49,7 +51,17 @@ def main_lines(section: Section) -> dict[str, Line]:
     """The feed, what is usual for it, and its rates."""
     columns = {name: getattr(section.trace, name) for name in _BESIDE_FEED}
     feed = Line(*break_at_gaps(section.times, section.values, _held(section)))
-    return {"feed": feed, **_window_lines(section, columns)}
+    rates = _window_lines(section, {name: getattr(section.trace, name) for name in _RATES})
+    rates = {name: _until_now(line, section.status, name) for name, line in rates.items()}
+    return {"feed": feed, **_window_lines(section, columns), **rates}
+
+
+def _until_now(line: Line, status: Status, name: str) -> Line:
+    """A window ends only every so many samples, and a flow may have stopped since the last."""
+    now, rate = status.last_time, getattr(status, name)
+    if now is None or rate is None or not len(line.time) or line.time[-1] >= now:
+        return line
+    return Line(np.append(line.time, now), np.append(line.value, rate))
 
 
 def _held(section: Section) -> float:

@@ -200,6 +200,10 @@ def test_an_incident_is_answered_and_each_answer_is_taken_back(visit, tmp_path):
         expect(page.locator("#incidents")).to_contain_text(re.compile(r"now 1[45](\.\d)?k"))
         for figure in ("Oldest has waited5m", "Completions0/s", "Drained innot draining"):
             expect(page.locator("#figures")).to_contain_text(figure)
+        alarmed = datetime.fromtimestamp(get(f"{daemon.http}/api/incidents")[0]["updated"])
+        expect(page.locator("#incidents")).to_contain_text(f"At {alarmed:%H:%M:%S}: {summary}")
+        assert page.locator("#incidents > li").evaluate("li => li.scrollWidth <= li.clientWidth")
+        assert page.evaluate("rates.data[1].y.at(-1)") == 0
 
         for label, word in (
             ("Acknowledge", "acknowledged"),

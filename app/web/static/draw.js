@@ -154,8 +154,9 @@ function drawFeed(target, view) {
 }
 
 function drawRates(target, view) {
+  // A rate is the average since the point before it. A slope would show a stop as a slow decline.
   const rate = (line, name) =>
-    trace(outline(line, view.range), view.clock, { line: pen(name, 1.6), ...hover(name) });
+    trace(outline(line, view.range), view.clock, { line: pen(name, 1.6, { shape: "vh" }), ...hover(name) });
   const traces = [
     rate(view.stream.arrival_rate, "arrivals"),
     rate(view.stream.completion_rate, "completions"),

@@ -74,10 +74,10 @@ class IncidentList {
   }
 
   lone(incident) {
-    const { stream, summary, verdict, acknowledged, silenced } = incident;
+    const { stream, verdict, acknowledged, silenced } = incident;
     return [
       this.link(incident, badge(kindOf(incident), kindOf(incident))),
-      element("p", {}, summary),
+      element("p", {}, dated(incident)),
       element("p", { className: "hint" }, began([incident]), size(incident) && ` · now ${size(incident)}`),
       element("div", { className: "answers" },
         ...this.answers.incidentButtons(incident, [acknowledged ? verdict : "acknowledged"]),
@@ -86,7 +86,7 @@ class IncidentList {
   }
 
   group(members) {
-    const [{ group, summary }] = members;
+    const [{ group }] = members;
     const shown = this.unfolded.has(group) ? members : members.slice(0, FIRST_MEMBERS);
     const toggle = () => { this.unfolded.delete(group) || this.unfolded.add(group); this.redraw(); };
     const row = (incident) => element("li", {},
@@ -99,7 +99,7 @@ class IncidentList {
     return [
       element("div", { className: "heading" },
         span("name", `${number(members.length)} began together`), span("tally", ...tally(members.map(kindOf)))),
-      element("p", {}, `The worst: ${summary}`),
+      element("p", {}, dated(members[0], "The worst, at")),
       element("p", { className: "hint" }, began(members)),
       element("div", { className: "answers" }, acknowledge, members.every(({ silenced }) => silenced) ?
         badge("", "silenced") : this.answers.silenceButton(patternFor(members.map(({ stream }) => stream)))),
@@ -108,6 +108,13 @@ class IncidentList {
         [button(shown === members ? "Show fewer" : `Show all ${number(members.length)}`, toggle, { value: group })] : []),
     ];
   }
+}
+
+// A sentence such as "Consumers stopped 1m ago" is as old as its alarm, which may be days.
+function dated({ summary, updated, since }, lead = "At") {
+  const { label } = clockFor(since);
+  const [day, time] = label(updated).split(" ");
+  return `${lead} ${label(since).startsWith(`${day} `) && time.includes(":") ? time : label(updated)}: ${summary}`;
 }
 
 function began(incidents) {

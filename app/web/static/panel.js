@@ -88,7 +88,7 @@ class Panel {
     const event = this.live ? eventBehind(this.stream) : this.chosen();
     byId("sentence").textContent = event?.summary ?? sentenceWithoutEvent(status, this.live);
     byId("said").textContent = !event ? "" : `As of ${this.clock.label(event.time)}.` +
-      (this.live && status.last_time > event.time ? ` The figures are current, ${roughly(status.last_time - event.time)} on.` : "");
+      (this.live && status.last_time > event.time ? ` The figures below are ${roughly(status.last_time - event.time)} newer.` : "");
     fillTerms(byId("figures"), this.live ? figuresOfStatus(status) : figuresOfEvent(event));
     this.ontell?.(this.chosen());
   }
