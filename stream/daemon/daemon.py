@@ -14,6 +14,7 @@ from contextlib import ExitStack
 from itertools import count
 from typing import Self
 
+from queuewatch.stream.daemon.blind_limits import BlindLimits
 from queuewatch.stream.daemon.connections import Connections
 from queuewatch.stream.daemon.desk import Desk
 from queuewatch.stream.daemon.dispatcher import Dispatcher
@@ -21,7 +22,6 @@ from queuewatch.stream.daemon.feeding.admission import Intake
 from queuewatch.stream.daemon.feeding.inbox import Backlog
 from queuewatch.stream.daemon.feeding.journalled import TICK, Watch
 from queuewatch.stream.daemon.feeding.marks import Marks
-from queuewatch.stream.daemon.monitoring.blind_limits import BlindLimits
 from queuewatch.stream.daemon.monitoring.refusals import Refusals
 from queuewatch.stream.daemon.monitoring.view import DaemonView
 from queuewatch.stream.daemon.net.gate import Gate

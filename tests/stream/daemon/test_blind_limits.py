@@ -4,7 +4,7 @@ import numpy as np
 
 from queuewatch import Engine, Settings
 from queuewatch.stream.daemon import daemon as daemon_module
-from queuewatch.stream.daemon.monitoring.blind_limits import BlindLimits
+from queuewatch.stream.daemon.blind_limits import BlindLimits
 from queuewatch.stream.daemon.monitoring.view import DaemonView
 from queuewatch.stream.daemon.setup.rules import Rules
 from tests.daemons import SETTINGS, Inside, feed, until
