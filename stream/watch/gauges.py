@@ -127,8 +127,8 @@ def cause_from_flows(watch: Record, backlog: Record, meter: Record, samples: flo
     noise = 3 * math.sqrt(usual / span)
     # Consumers that work in batches may not have had their turn yet.
     keeping_up = completions > _SLOWER * usual or samples <= pause
-    if arrivals > max(MORE * usual, usual + noise) and keeping_up:
-        return MORE_TRAFFIC
+    if arrivals > max(MORE * usual, usual + noise) and (keeping_up or samples <= SUDDEN):
+        return MORE_TRAFFIC if keeping_up else UNKNOWN
     slower = completions < _SLOWER * usual or arrivals < (1 + MORE) / 2 * usual
     return SLOWER_SERVICE if slower and completions > 0 else UNKNOWN
 

@@ -71,7 +71,9 @@ def note_flows(stream: Record, meter: Record) -> None:
     set_run(ladder, STALL, meter.stall * (waiting or meter.length > meter.stalled_at))
     wait = meter.wait if waiting else meter.age
     set_run(ladder, WAIT, wait / stream.watch.plan.interval if wait > 0 else 0.0)
-    set_run(ladder, MISSED, meter.missed * (meter.silence > hiccup))
+    # A short silence raises no alarm, but it joins the record: some traffic comes in bursts.
+    brief = 0.0 if meter.refresh else min(meter.missed, ladder.bounds.limits.runs[MISSED])
+    set_run(ladder, MISSED, meter.missed if meter.silence > hiccup else brief)
     surplus = follow_surplus(meter, meter.length <= ladder.mean)
     set_run(ladder, SURPLUS, max(surplus, ladder.runs[SURPLUS]) * (meter.surplus > 0))
 

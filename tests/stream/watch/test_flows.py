@@ -294,3 +294,25 @@ def test_a_nightly_batch_is_not_taken_for_the_usual_traffic_of_its_hour():
         assert {each.cause for each in alarms} - {"spike"} == {"more_traffic"}
 
     nearly_always(check)
+
+
+def test_traffic_that_comes_in_bursts_is_not_taken_for_stopped_producers():
+    def check(rng):
+        samples = 14 * 1_440
+        bursts = 150 * (np.arange(samples) % 30 == 0)
+        queue = Counted(rng.poisson(3, samples) + bursts, rng.poisson(5_000, samples))
+        assert "producers_stopped" not in {each.cause for each in queue.events(queue.flows())}
+
+    nearly_always(check)
+
+
+def test_a_sudden_batch_is_not_blamed_on_consumers_that_have_had_no_time_for_it():
+    def check(rng):
+        arrivals, capacity = rng.poisson(100, SAMPLES), rng.poisson(400, SAMPLES)
+        arrivals[START] += 50_000
+        capacity[START] = 50
+        queue = Counted(arrivals, capacity, 15)
+        told = alarms_in_fault(queue, queue.flows())
+        assert told and "slower_service" not in {each.cause for each in told}
+
+    nearly_always(check)
