@@ -38,6 +38,7 @@ from queuewatch.stream.watch.incident import (
     is_over_limit,
 )
 from queuewatch.stream.watch.regimes import accept_change
+from queuewatch.stream.watch.ring import recent_mean
 from queuewatch.stream.watch.sizing import OFF
 
 _LAP = 32  # The fewest windows over which a low point is taken.
@@ -60,6 +61,7 @@ def settle_in_time(watch: Record, backlog: Record, incident: Record, scratch: Re
     if not ready or is_over_limit(incident):
         return
     describe_end(watch, backlog, incident, scratch.finding, 2 * plan.window)
+    scratch.finding.after = recent_mean(watch.ring, waited // 2, ladder.last)
     if ladder.pending.count >= plan.first_backlog:
         accept_level(watch, backlog)
     advance(incident, Evidence.LASTED.value, scratch.finding, scratch.findings)

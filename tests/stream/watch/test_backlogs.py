@@ -1,5 +1,7 @@
 """Backlogs from the length alone, with default settings, as reports from the field had them."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -285,5 +287,17 @@ def test_a_few_jobs_that_are_gone_for_some_minutes_and_come_back_are_one_inciden
         events = Engine().feed("q", times, values)
         assert len(during(events, start - MINUTE, start + HOUR)) == 1
         assert during(events, start + 18 * MINUTE, start + HOUR, "recovered")
+
+    nearly_always(check)
+
+
+def test_a_settled_sawtooth_is_given_its_mean_level_and_not_that_of_its_last_minutes():
+    def check(rng):
+        times = days(6, MINUTE)
+        teeth = np.where(times < MONDAY + 3 * DAY, 10, 4) * (np.arange(len(times)) % 61)
+        values = rng.poisson(teeth).astype(float)
+        (settled,) = during(events_of(times, values), 3 * DAY, np.inf, "settled")
+        level = float(re.search(r"about (\d+)", settled.summary)[1])
+        assert level == pytest.approx(4 * 30, rel=0.1)
 
     nearly_always(check)
