@@ -53,10 +53,8 @@ _USUAL = 0.5  # Standard deviations above the mean up to which a level is plainl
 # A bound is also this many standard deviations beyond the record, and as many rises. That is for
 # queues near capacity, whose excursions have long tails. It shrinks to 1 as the record outgrows
 # the time between false alarms.
-_SIGMAS, _SIGMAS_SLOPE = 3.5, 3.4
+_SIGMAS = 3.5
 _EXCURSIONS = 16  # A record that is not this many times its longest stay gets more of them still.
-_DIP_MARGIN = 1.6
-_HASTE = 0.85  # The margin in duration.
 _BEGUN = 0.2  # The share of its height from which a sample is part of a spike.
 _FEW_JOBS = 16
 _FIRST_JOB = 2  # Samples for which one job may wait in a queue that has never moved.
@@ -236,14 +234,13 @@ def renew_bounds(ladder: Record, shortest: float, horizon: float, tail: float) -
     ladder.foot = whole.lowest if ladder.mean - whole.lowest < spread_of(whole) else ladder.usual
     ladder.margin = margin = margin_for(whole.count, horizon)
     set_bounds(ladder.bounds, whole.profile, ladder.usual, margin)
-    sigmas = min(max(_SIGMAS + _SIGMAS_SLOPE * math.log(horizon / whole.count), 1.0), _SIGMAS)
+    sigmas = min(max(_SIGMAS * (1 + math.log(horizon / whole.count)), 1.0), _SIGMAS)
     sigmas *= tail * math.sqrt(max(_EXCURSIONS * _longest_stay(ladder) / whole.count, 1.0))
     _set_heights(ladder, margin, sigmas, horizon)
     limits.runs[RISES] += sigmas
-    ladder.bounds.haste *= _HASTE
-    ladder.dip = ladder.mean - max(margin, _DIP_MARGIN) * max(
-        ladder.mean - whole.lowest, grain_of(whole)
-    )
+    ladder.bounds.haste /= MARGIN
+    depth = max(ladder.mean - whole.lowest, grain_of(whole))
+    ladder.dip = ladder.mean - max(margin, MARGIN**2) * depth
     if whole.grain == math.inf:
         ladder.bounds.haste = 1.0
         for rung in range(rung_of(_FIRST_JOB) + 1):

@@ -143,13 +143,6 @@ def _in_proportion(departure: float, level: float, scale: float) -> float:
 
 
 @routine
-def largest_gain(baseline: Record) -> float:
-    """The share by which the regime's level, or its waFm, differs from the usual week's."""
-    level, step = baseline.moment[LEVEL], baseline.moment[STEP]
-    return float(max(abs(level) / baseline.leverage[LEVEL], abs(step) / baseline.leverage[STEP]))
-
-
-@routine
 def learn_seasonal(baseline: Record, window: Record, memory: float) -> None:
     """Add the window that was last compared."""
     baseline.windows = min(baseline.windows + 1, memory)

@@ -55,7 +55,6 @@ CALM = 3  # Samples at the usual level that end a backlog or a dip.
 # Within its first hours the record forgets its start, when a nightly job may have passed for usual.
 # After them a generation outlasts a weekend, so that the working day is not forgotten. In hours.
 _FIRST_HOURS, _LONG_WEEKEND = 20, 72
-_LASTING = 32  # A level that the feed may hold for this many samples is no backlog's.
 
 BACKLOG = record(
     stance="u1",
@@ -224,7 +223,8 @@ def _harmless_level(watch: Record, backlog: Record) -> float:
     """The level up to which samples may join the ordinary record, which a nightly job must not."""
     ladder = backlog.ladder
     busy = usual_now(watch, backlog) + ladder.usual - ladder.mean
-    return float(max(ladder.usual, min(busy, ladder.bounds.limits.held[rung_of(_LASTING)])))
+    lasting = ladder.bounds.limits.held[rung_of(watch.plan.lasting)]
+    return float(max(ladder.usual, min(busy, lasting)))
 
 
 @routine

@@ -49,7 +49,7 @@ from queuewatch.stream.watch.ring import recent_mean
 from queuewatch.stream.watch.sizing import time_at
 
 _RANGE = 2.5  # Standard deviations either side of the expected level that are drawn as its range.
-UNCHECKED = 6  # Times `lasting` after its alarm, at which a backlog that still grows is critical.
+_UNCHECKED = 6  # Times `lasting` after its alarm, at which a backlog that still grows is critical.
 _MARKED = 1.5  # The factor on the level from which work is waiting, so that the flows tell why.
 
 
@@ -102,7 +102,7 @@ def is_unchecked(watch: Record, backlog: Record, incident: Record) -> bool:
     if not (is_open(incident) and incident.latest.rising):
         return False
     stay, rise = backlog_stay(watch, backlog), low_point_rise(ladder)
-    if min(course.samples, stay) < max(UNCHECKED * watch.plan.lasting, stay / 4):
+    if min(course.samples, stay) < max(_UNCHECKED * watch.plan.lasting, stay / 4):
         return False
     if ladder.last > course.peak:
         return is_rising(ladder) or rise > 0

@@ -7,7 +7,7 @@ import math
 
 from queuewatch.detectors.arrays import Record
 from queuewatch.detectors.backlog.bounds import FAR
-from queuewatch.detectors.baselines.seasonal import largest_gain, seasonal_residuals
+from queuewatch.detectors.baselines.seasonal import seasonal_residuals
 from queuewatch.detectors.baselines.steady import steady_residuals
 from queuewatch.detectors.baselines.week import HOURS
 from queuewatch.detectors.charts.charts import advance_charts, clear_charts
@@ -232,10 +232,6 @@ def _is_over(watch: Record, signalled: bool) -> bool:
     comeback, statistic = watch.comeback, watch.alarm.statistic
     needed = 0.0 if signalled else watch.plan.comeback_evidence
     if has_returned(comeback, needed) or never_left(comeback):
-        return True
-    # A whole day that differs only slightly from the usual week is no incident either.
-    day = watch.current.age >= HOURS * max(watch.plan.longest_window / watch.plan.window, 1.0)
-    if watch.seasonal and day and largest_gain(watch.current.seasonal) < SLIGHT / 2:
         return True
     # The new regime has learned a change the other way, which only the old one can report.
     unreported = watch.fired_at == watch.alarm.index and not (signalled or watch.seasonal)

@@ -29,7 +29,6 @@ _LONGEST_RENEWAL = 128  # Windows.
 _SEASONAL_HASTE = 2.0  # The first residuals come from a poor usual week, and should fade.
 _FIRST_RESIDUAL = 16  # Samples that the first fit needs.
 _FAR_OUT = 20.0  # Typical steps, or quartile ranges, that make an early window an outlier.
-_NEAR_FLOOR = 40.0  # Typical steps within which a known floor is taken to be this regime's too.
 
 REGIME = record(
     age="i8",  # In windows.
@@ -107,7 +106,8 @@ def anchor(watch: Record, scratch: Record) -> None:
     for i in range(samples):
         if levels[i] >= middle - reach:
             floor = min(floor, levels[i])
-    if not 0 <= floor - watch.floor <= _NEAR_FLOOR * unit:
+    # A known floor that is not far below is this regime's too.
+    if not 0 <= floor - watch.floor <= _FAR_OUT * unit:
         watch.floor = floor
     regime.steady.floor, regime.steady.unit = watch.floor, unit
     window = scratch.early_window

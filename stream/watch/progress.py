@@ -4,7 +4,6 @@ from queuewatch.detectors.arrays import Record
 from queuewatch.detectors.backlog.bounds import FAR, excess_of
 from queuewatch.detectors.backlog.course import has_relapsed, is_resting, is_worse
 from queuewatch.detectors.backlog.ladder import (
-    grain_of,
     is_few_jobs,
     is_growing,
     is_modest,
@@ -17,12 +16,10 @@ from queuewatch.detectors.compiled import routine
 from queuewatch.detectors.statistics import CHARTED
 from queuewatch.stream.watch.backlogs import (
     CALM,
-    SUDDEN,
     WITHIN,
     stands_out,
 )
 from queuewatch.stream.watch.describing import (
-    UNCHECKED,
     backlog_cause,
     is_unchecked,
     severity_of,
@@ -109,16 +106,14 @@ def _is_new_leap(backlog: Record, incident: Record) -> bool:
     """Whether a critical backlog has leapt to a great height, and not just gone on climbing."""
     ladder, course, floor = backlog.ladder, incident.course, backlog.ladder.memory.whole.lowest
     climbing = not (course.since_peak or is_resting(course))
-    if climbing and (course.samples < SUDDEN or incident.alarms >= MOST_TOLD):
-        return False
-    return bool(ladder.last - floor > FAR * (ladder.bounds.limits.held[0] - floor))
+    return not climbing and ladder.last - floor > FAR * (ladder.bounds.limits.held[0] - floor)
 
 
 @routine
 def _is_relapse(backlog: Record, incident: Record) -> bool:
     """Whether a critical backlog of many jobs has relapsed, and has not had too many alarms."""
     ladder, course = backlog.ladder, incident.course
-    if incident.severity < CRITICAL or incident.alarms > MOST_TOLD:
+    if incident.severity < CRITICAL or incident.alarms >= MOST_TOLD:
         return False
     relapsed = has_relapsed(course, ladder.last, ladder.usual, swing_of(ladder))
     return relapsed and not is_few_jobs(ladder, course.fell_from)
@@ -146,17 +141,14 @@ def _has_grown(backlog: Record, incident: Record) -> bool:
 @routine
 def _is_better_cause(watch: Record, backlog: Record, incident: Record, meter: Record) -> bool:
     cause, told = backlog_cause(watch, backlog, incident, meter), incident.latest.cause
-    if cause == GROWING_BACKLOG:  # Any alarm but a spike's has given the growth.
-        fresh = incident.course.samples <= UNCHECKED * watch.plan.lasting
-        many = not is_few_jobs(backlog.ladder, backlog.ladder.last)
-        return bool(told == SPIKE and fresh and many and _has_grown(backlog, incident))
     if cause == CONSUMERS_STOPPED:
         return bool(told != cause and run_beyond(backlog.ladder, 1.0) == STALL)
     # Consumers that have just come back look slow, on average.
     paused = backlog.ladder.pending.profile.runs[STALL]
     if told == CONSUMERS_STOPPED and 2 * paused > incident.course.samples:
         return False
-    return cause not in (told, UNKNOWN, SPIKE) and told not in (MORE_TRAFFIC, SLOWER_SERVICE)
+    named = cause not in (told, UNKNOWN, SPIKE, GROWING_BACKLOG)
+    return named and told not in (MORE_TRAFFIC, SLOWER_SERVICE)
 
 
 @routine
@@ -183,6 +175,5 @@ def _doubt(watch: Record, backlog: Record, incident: Record) -> float:
     if not incident.piled_up or not incident.latest.rising:
         return 0.0
     if is_few_jobs(backlog.ladder, incident.course.peak):  # They are often all gone by chance.
-        first_work = swing_of(backlog.ladder) <= grain_of(backlog.ladder.memory.whole)
-        return float(FAR * _EBB if first_work else _EBB)
+        return float(_EBB)
     return float(min((backlog.ended - backlog.first_began) / 4, watch.plan.lasting / 2 - CALM))
