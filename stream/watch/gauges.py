@@ -27,7 +27,7 @@ from queuewatch.stream.watch.findings import (
     UNKNOWN,
 )
 from queuewatch.stream.watch.incident import Phase
-from queuewatch.stream.watch.ring import slope, window_start
+from queuewatch.stream.watch.ring import recent_mean, slope, window_start
 from queuewatch.stream.watch.seasons import hour_of_week
 
 _CALM_SPAN = 64  # Samples over which the figures are taken when nothing is happening.
@@ -57,7 +57,7 @@ def read_gauges(
     if is_draining(backlog, incident):
         samples = incident.course.since_peak
     finding.length, finding.before = length, usual_now(watch, backlog)
-    finding.growth = _growth(watch, length, samples) / plan.interval
+    finding.growth = _growth(watch, backlog, int(samples)) / plan.interval
     if backlog.stance != WITHIN and finding.growth < 0 and length > finding.before:
         finding.drained_in = (finding.before - length) / finding.growth
     if meter.trail.count:
@@ -70,13 +70,16 @@ def read_gauges(
 
 
 @routine
-def _growth(watch: Record, length: float, samples: float) -> float:
+def _growth(watch: Record, backlog: Record, samples: int) -> float:
     """The growth in a sample. The ring buffer has no step across a gap that has just ended."""
-    ring = watch.ring
+    ring, length = watch.ring, backlog.ladder.last
     skipped = watch.index - ring.index[window_start(ring, 1, 0)]
     if ring.written and skipped > 1 and watch.last != length:
         return float((length - watch.last) / skipped)
-    return slope(ring, int(samples))
+    growth = slope(ring, samples)
+    # A backlog that fell, and is back above its mean of that time, is not draining.
+    rebounded = growth < 0 and length > recent_mean(ring, samples + 1, length)
+    return 0.0 if rebounded and backlog.stance != WITHIN else growth
 
 
 @routine

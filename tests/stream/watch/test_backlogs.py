@@ -301,3 +301,18 @@ def test_a_settled_sawtooth_is_given_its_mean_level_and_not_that_of_its_last_min
         assert level == pytest.approx(4 * 30, rel=0.1)
 
     nearly_always(check)
+
+
+def test_a_backlog_that_fell_and_has_leapt_again_is_not_said_to_be_draining():
+    def check(rng):
+        start, engine = some_time(rng), Engine()
+        times = days(6, MINUTE)
+        times = times[times <= MONDAY + start + 2 * HOUR]
+        values = lag(rng, times) + pile(times, start, 20 * MINUTE, 20_000, 200 * MINUTE)
+        engine.feed("q", times, values)
+        assert engine.status("q").drained_in == pytest.approx(100 * MINUTE, rel=0.2)
+        engine.feed("q", times[-1:] + MINUTE, values[-1:] + 8000)
+        assert engine.status("q").growth >= 0
+        assert engine.status("q").drained_in is None
+
+    nearly_always(check)
