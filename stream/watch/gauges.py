@@ -130,8 +130,11 @@ def cause_from_flows(watch: Record, backlog: Record, meter: Record, samples: flo
     noise = 3 * math.sqrt(usual / span)
     # Consumers that work in batches may not have had their turn yet.
     keeping_up = completions > _SLOWER * usual or samples <= pause
-    if arrivals > max(MORE * usual, usual + noise) and (keeping_up or samples <= SUDDEN):
-        return MORE_TRAFFIC if keeping_up else UNKNOWN
+    surge = arrivals > max(MORE * usual, usual + noise)
+    if surge and keeping_up:
+        return MORE_TRAFFIC
+    if surge and samples <= SUDDEN:  # The consumers have had no time for it yet.
+        return UNKNOWN
     slower = completions < _SLOWER * usual or arrivals < (1 + MORE) / 2 * usual
     return SLOWER_SERVICE if slower and completions > 0 else UNKNOWN
 
