@@ -177,7 +177,7 @@ class Engine:
         None takes the verdict back. False if the stream does not remember that incident.
         """
         if verdict is not None and verdict not in get_args(Verdict):
-            raise InputError(f"a verdict is expected, real or None, not {verdict!r}")
+            raise InputError(f"a verdict is expected, real, retired or None, not {verdict!r}")
         if name not in self._rows:
             return False
         stream, code = self._streams[self._rows[name]], (None, *get_args(Verdict)).index(verdict)
@@ -200,6 +200,13 @@ class Engine:
             return read_overview(self._tables(), [self._names[row] for row in rows.tolist()], rows)
         rows = np.fromiter(self._rows.values(), np.int64, len(self._rows))
         return read_overview(self._tables(), list(self._rows), rows)
+
+    def usual_range(self, names: Iterable[str]) -> tuple[Floats, Floats]:
+        """The lowest and highest lengths that are usual now, for each stream. NaN if not known."""
+        windows = (self.recent(name)[2] for name in names)
+        ends = [(w.low[-1], w.high[-1]) if len(w.low) else (math.nan, math.nan) for w in windows]
+        low, high = np.reshape(ends, (-1, 2)).T
+        return low, high
 
     def dropped(self) -> dict[str, int]:
         """How many of the samples fed to this engine were not used, by reason."""

@@ -1,6 +1,6 @@
 """What the engine reports."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 Direction = Literal["up", "down"]
@@ -17,9 +17,12 @@ Cause = Literal[
     "consumers_stopped",
     "producers_stopped",
     "over_limit",
+    "messages_lost",
+    "partition_stuck",
+    "dead_letters",
 ]
 Severity = Literal["info", "warning", "critical"]
-Verdict = Literal["expected", "real"]
+Verdict = Literal["expected", "real", "retired"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,6 +66,10 @@ class Event:
         arrival_rate, completion_rate: Per second, now.
         extra_capacity: The share by which completions must rise to stop the growth.
         extra_consumers: The same in consumers, where their number is known.
+        lost: How many jobs were removed without being done, in this incident.
+        lost_in: The time until such losses begin, at this pace.
+        because: The stream whose trouble caused this one's: the first in the chain.
+        labels: The stream's labels, from the configuration.
     """
 
     type: Literal["alarm", "recovered", "settled", "stale", "stuck", "resumed", "recurring"]
@@ -89,6 +96,10 @@ class Event:
     completion_rate: float | None = None
     extra_capacity: float | None = None
     extra_consumers: int | None = None
+    lost: float | None = None
+    lost_in: float | None = None
+    because: str | None = None
+    labels: dict[str, str] | None = field(default=None, hash=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON object that is printed and published. `Event(**fields)` reads it back."""

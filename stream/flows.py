@@ -11,7 +11,7 @@ from queuewatch.stream.values import as_values
 
 __all__ = ["ROLES"]
 
-ROLES = ("arrived", "completed", "arrival_rate", "completion_rate", "consumers", "age")
+ROLES = ("arrived", "completed", "arrival_rate", "completion_rate", "consumers", "age", "lost")
 
 
 def require_role(role: str) -> str:

@@ -14,10 +14,17 @@ Seasons = Literal["auto", "daily", "weekly", "off"]
 Negative = Literal["keep", "missing", "zero"]
 Absent = Literal["missing", "zero"]
 Recurring = Literal["learn", "alarm"]
+Role = Literal["work", "dead_letter"]
 Band = tuple[float, float]
 
 _POSITIVE = "interval", "false_alarm_every", "max_gap", "stale_after", "stuck_after", "max_wait"
-_CHOICES = {"seasons": Seasons, "negative": Negative, "absent": Absent, "recurring": Recurring}
+_CHOICES = {
+    "seasons": Seasons,
+    "negative": Negative,
+    "absent": Absent,
+    "recurring": Recurring,
+    "role": Role,
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +52,7 @@ class Settings:
         slow_band: The frequencies whose share of waFm shows the variability of service.
         recurring: Whether a backlog that keeps coming back is learned, or always an alarm.
         max_length, max_wait: Passing one always raises a critical alarm.
+        role: Whether the queue holds work, or dead letters that nobody is meant to read.
     """
 
     interval: float | None = None
@@ -66,6 +74,7 @@ class Settings:
     recurring: Recurring = "learn"
     max_length: float | None = None
     max_wait: float | None = None
+    role: Role = "work"
 
     def __post_init__(self) -> None:
         for name in _POSITIVE:
