@@ -230,16 +230,18 @@ def _rules(file: _Detection, flags: Mapping[str, Any]) -> Rules:
     defaults = _settings(file.defaults, "defaults")
     with _blaming("defaults"):
         usual = override(Settings(), {**defaults, **flags})
-    patterns = []
+    patterns, stated_roles = [], {""} if "role" in defaults else set()
     for index, table in enumerate(file.streams):
         place, table = f"streams[{index}]", dict(table)
         if "match" not in table:
             raise InputError(f'{place}.match: this key is required; write match = "orders*"')
         pattern = _convert(table.pop("match"), Text, f"{place}.match")
         own = _settings(table, place)
+        if "role" in defaults | own:
+            stated_roles.add(pattern)
         with _blaming(place):
             patterns.append((pattern, override(Settings(), {**defaults, **own, **flags})))
-    return Rules(usual, tuple(patterns))
+    return Rules(usual, tuple(patterns), stated_roles=frozenset(stated_roles))
 
 
 def _settings(table: Mapping[str, Any], place: str) -> dict[str, Any]:

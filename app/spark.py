@@ -29,8 +29,13 @@ except ModuleNotFoundError as error:
 __all__ = ["detect"]
 
 # The fields of `Event`.
-_NUMBERS = {float: "double", float | None: "double", int | None: "bigint"}
-_COLUMNS = {name: _NUMBERS.get(kind, "string") for name, kind in get_type_hints(Event).items()}
+_TYPES = {
+    float: "double",
+    float | None: "double",
+    int | None: "bigint",
+    dict[str, str] | None: "map<string,string>",
+}
+_COLUMNS = {name: _TYPES.get(kind, "string") for name, kind in get_type_hints(Event).items()}
 _SCHEMA = ", ".join(f"`{name}` {kind}" for name, kind in _COLUMNS.items())
 _STATE_STORE = "spark.sql.streaming.stateStore.providerClass"
 _ROCKSDB = "org.apache.spark.sql.execution.streaming.state.RocksDBStateStoreProvider"

@@ -10,7 +10,8 @@ from queuewatch.cli.daemon_api import DaemonApi, daemon_options, fits, warn_unle
 from queuewatch.cli.shared_flags import json_option
 from queuewatch.detectors.errors import InputError
 
-_VERDICTS = {"ack": "acknowledged", "expected": "expected", "real": "real", "undo": None}
+_TEACHING = "expected", "real", "retired"
+_VERDICTS = {"ack": "acknowledged", **{word: word for word in _TEACHING}, "undo": None}
 # Each request waits for the disk, and those that come together share one write.
 _AT_ONCE = 32
 
@@ -21,7 +22,7 @@ _AT_ONCE = 32
 @daemon_options
 @json_option
 def command(word: str, targets: tuple[str, ...], daemon: DaemonApi, as_json: bool) -> None:
-    """Acknowledge incidents, or say whether they were expected or real.
+    """Acknowledge incidents, or say whether they were expected, real or of a retired queue.
 
     An INCIDENT is an id from `queuewatch status`, or a stream's name or pattern, which stands for
     its open incidents.
@@ -30,6 +31,7 @@ def command(word: str, targets: tuple[str, ...], daemon: DaemonApi, as_json: boo
     ack       Somebody is on it: notify again only if the severity rises.
     expected  The same, and learn that the like of it is usual.
     real      The same, and never learn it, however often it comes.
+    retired   Nobody is meant to read this queue any more: leave it until somebody does.
     undo      Take the answer back.
     """
     import msgspec
@@ -37,7 +39,7 @@ def command(word: str, targets: tuple[str, ...], daemon: DaemonApi, as_json: boo
     from queuewatch.printing import printable
 
     known = daemon.incidents(ended=True)
-    if word in ("expected", "real"):
+    if word in _TEACHING:
         known = [one for one in known if one["type"] == "alarm" or one["id"] in targets]
     chosen = {one["id"]: one for target in targets for one in _fitting(known, target)}
 

@@ -156,7 +156,8 @@ class Daemon:
         clock = restored.marks.get("clock", 0.0)
         marks = Marks(restored.marks, self._recorder)
         self._roster = Roster(marks, self._dispatcher.incidents, self._dispatcher.announce)
-        self._watch = Watch(view.engine, self._recorder, self._roster.announce, clock)
+        rules = restored.recovery.rules
+        self._watch = Watch(view.engine, self._recorder, self._roster.announce, clock, rules)
         view.clock = self._watch.clock
         self.desk.open(restored.answers, self._saver, self._watch.mark)
         self._intake = Intake(

@@ -5,7 +5,7 @@ import logging
 import math
 import time
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from itertools import repeat
 
 from queuewatch.detectors.arrays import Floats
@@ -134,6 +134,12 @@ class Intake:
         if name in self._rows:
             self.batcher.flush()
             self._watch.remove(name)
+
+    def suggest(self, dead_letters: Set[str]) -> None:
+        """Name all the streams that their sources take for dead letters."""
+        if dead_letters != self._watch.rules.dead_letters:
+            self.batcher.flush()
+            self._watch.suggest(frozenset(dead_letters))
 
     async def _graphite(self, text: bytes, received: float, latest: float) -> None:
         """Take the good lines. If any is bad, the message counts as refused, once."""

@@ -4,6 +4,7 @@ import logging
 import math
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -40,8 +41,10 @@ class Watch:
         recorder: Recorder | None,
         announce: Callable[[Event, bool], None],
         clock: float,
+        rules: Rules | None = None,
     ) -> None:
         self.engine = engine
+        self.rules = rules or Rules()  # Those of the engine.
         self.raised = 0  # Events that samples have raised.
         self.removed = 0  # Streams.
         self._recorder = recorder
@@ -118,6 +121,14 @@ class Watch:
 
     def reconfigure(self, rules: Rules) -> None:
         """Change every stream's settings, or raise `StateMismatch` and change none."""
+        self._follow(replace(rules, dead_letters=self.rules.dead_letters))
+
+    def suggest(self, dead_letters: frozenset[str]) -> None:
+        """Give these streams that role, unless the user has set one. No batch may be waiting."""
+        self._follow(replace(self.rules, dead_letters=dead_letters))
+
+    def _follow(self, rules: Rules) -> None:
         self.engine.reconfigure(rules)
+        self.rules = rules
         if self._recorder:
             self._recorder.reconfigured(rules)

@@ -42,6 +42,7 @@ class _Body(msgspec.Struct, gc=False):
     completion_rate: _Flow = None
     consumers: _Flow = None
     age: _Flow = None
+    lost: _Flow = None
 
 
 _decode = msgspec.json.Decoder(_Body).decode
@@ -66,7 +67,7 @@ def read_json(
     # Spelled out, because a loop over the roles would slow every message that has none.
     if not (
         body.arrived is body.completed is body.arrival_rate is body.completion_rate is None
-        and body.consumers is body.age is None
+        and body.consumers is body.age is body.lost is None
     ):
         flows = _read_flows(body)
     if isinstance(value, float):

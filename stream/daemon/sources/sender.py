@@ -22,7 +22,7 @@ from queuewatch.stream.flows import as_flows
 
 log = logging.getLogger(__name__)
 
-# Samples in a message: at most 200 KB, or 800 KB with every flow, far below the daemon's limit.
+# Samples in a message: at most 200 KB, or 900 KB with every flow, far below the daemon's limit.
 BLOCK = 4_096
 # Seconds between looks at whether the receiver is still there.
 _GLANCE = 0.1

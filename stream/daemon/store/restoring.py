@@ -31,6 +31,7 @@ class Restored:
 def restore(database: Database, rules: Rules, *, relearn: bool) -> Restored:
     """Load every stream. One that no longer fits `rules` is an error, unless it may `relearn`."""
     marks = database.marks()
+    rules = rules.with_suggestions(marks)
     forgotten: list[int] = []
 
     def give_up(name: str, stream: int, error: InputError) -> None:

@@ -7,6 +7,7 @@ from typing import Generic, NamedTuple, TypeVar
 from queuewatch.stream.daemon.net.complaints import read_reason
 from queuewatch.stream.daemon.net.remote import RemoteError
 from queuewatch.stream.daemon.setup.brokers import Broker
+from queuewatch.stream.settings import Role
 
 Item = TypeVar("Item")
 Spec = TypeVar("Spec", bound=Broker)
@@ -32,6 +33,8 @@ class Reading(NamedTuple):
     consumers: float | None = None
     age: float | None = None
     problem: str = "the broker gives no length"
+    lost: float | None = None
+    role: Role = "work"
 
 
 def explain(error: object, spec: Broker) -> str:

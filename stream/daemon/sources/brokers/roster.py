@@ -9,8 +9,10 @@ from typing import Any
 
 from queuewatch.stream.daemon.feeding.marks import Marks
 from queuewatch.stream.daemon.incidents.ledger import Incidents
+from queuewatch.stream.daemon.setup.rules import DEAD_LETTER_MARK
 from queuewatch.stream.durations import HOUR
 from queuewatch.stream.events import Event
+from queuewatch.stream.settings import Role
 
 # There is a mark `queue/SOURCE\nSTREAM` for each stream, and a mark `outage/SOURCE` that holds the
 # `Outage` that has been announced.
@@ -31,12 +33,18 @@ class Roster:
 
     A broker's stream falls silent only if the source fails or the queue is gone, and the source
     reports both. So the stream shows as stale, but its `stale` and `resumed` go no further.
+
+    Attributes:
+        dead_letters: The streams for which their sources suggest that role.
+        last_failure: The Unix time of each source's last poll that failed.
     """
 
     def __init__(
         self, marks: Marks, incidents: Incidents, announce: Callable[[Event, bool], None]
     ) -> None:
         self._marks, self._incidents, self._announce = marks, incidents, announce
+        self.dead_letters = set(marks.under(DEAD_LETTER_MARK))
+        self.last_failure: dict[str, float] = {}
         self._stuck: set[str] = set()
         pairs = (name.partition("\n") for name in marks.under(_QUEUE_MARK))
         self._owners = {stream: source for source, _, stream in pairs}
@@ -59,6 +67,9 @@ class Roster:
     def streams_of(self, source: str) -> list[str]:
         return [stream for stream, owner in self._owners.items() if owner == source]
 
+    def source_of(self, stream: str) -> str | None:
+        return self._owners.get(stream)
+
     def claim(self, stream: str, source: str) -> bool:
         """Whether the stream is this source's, which it becomes if it is nobody's."""
         if stream not in self._owners:
@@ -66,7 +77,16 @@ class Roster:
             self._marks.set(self._mark(stream), 1)
         return self._owners[stream] == source
 
+    def suggest(self, stream: str, role: Role) -> None:
+        if role == "dead_letter":
+            self.dead_letters.add(stream)
+            self._marks.set(DEAD_LETTER_MARK + stream, 1)
+        elif stream in self.dead_letters:
+            self.dead_letters.remove(stream)
+            self._marks.forget(DEAD_LETTER_MARK + stream)
+
     def release(self, stream: str) -> None:
+        self.suggest(stream, "work")
         self._marks.forget(self._mark(stream))
         del self._owners[stream]
 

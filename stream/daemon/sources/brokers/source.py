@@ -74,6 +74,7 @@ class BrokerSource:
         try:
             readings = await self._worker.read(time.time(), self._known())
         except RemoteError as error:
+            self._roster.last_failure[self._spec.name] = time.time()
             self._show(Outage.TOTAL, str(error))
             return
         wanted = _wanted(self._spec, readings)
@@ -94,7 +95,7 @@ class BrokerSource:
     async def _feed(self, wanted: list[tuple[str, Reading]], moment: float) -> dict[str, str]:
         """Offer each reading that is whole, and give the reason for each stream that gets none."""
         counts = Counter(name for name, _ in wanted)
-        problems, unreadable, found = {}, {}, {}
+        problems, unreadable, found, whole = {}, {}, {}, {}
         for name, reading in wanted:
             if counts[name] > 1:
                 problems[name] = "several queues have this name"
@@ -107,16 +108,16 @@ class BrokerSource:
                     f'another source has this stream: set stream = "eu/{QUEUE}" or the like'
                 )
             else:
+                whole[name] = reading
+                self._roster.suggest(name, reading.role)
                 if name not in self._absent or not self._greeted:
                     self._absent[name], found[name] = 0, reading.length
-                flows = {
-                    role: [figure]
-                    for role in ROLES
-                    if (figure := getattr(reading, role)) is not None
-                }
-                await self._intake.offer(name, [moment], [reading.length], flows=flows)
-                if name not in self._view.engine:
-                    problems[name] = "it is beyond limits.streams or limits.name_size"
+        self._intake.suggest(self._roster.dead_letters)
+        for name, reading in whole.items():
+            flows = {role: [it] for role in ROLES if (it := getattr(reading, role)) is not None}
+            await self._intake.offer(name, [moment], [reading.length], flows=flows)
+            if name not in self._view.engine:
+                problems[name] = "it is beyond limits.streams or limits.name_size"
         self._unreadable = unreadable
         if found:
             advice = "" if self._greeted else self._worker.advice
