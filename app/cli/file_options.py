@@ -33,7 +33,7 @@ _FLAGS: dict[str, tuple[str, str, dict[str, Any]]] = {
     ),
     "flows": (
         "--flow",
-        "A column that goes with the length. ROLE is arrived or completed (running counts), "
+        "A column that goes with the length. ROLE is arrived, completed or lost (running counts), "
         "arrival_rate or completion_rate (per second), consumers or age. Repeats.",
         {"metavar": "ROLE=COLUMN", "multiple": True, "callback": _roles},
     ),

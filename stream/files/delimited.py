@@ -53,14 +53,16 @@ def _guess_types(layout: Layout, options: ReadOptions) -> pl.Schema:
     schema = _schema(layout.width)
     if options.time_format or options.stream_columns or options.decimal == "comma":
         return schema
+    # Beside a cell such as "1,5", a 1.234 may be thousands even between commas.
+    points = layout.separator == "," and not any("," in "".join(row) for row in layout.first_rows)
     for position in range(layout.width):
         cells = [row[position] for row in layout.first_rows[:_GUESS_ROWS] if row[position:]]
         if not any(cells) or not all(_PLAIN.fullmatch(cell) for cell in cells if cell):
             continue
         whole = not any("." in cell for cell in cells)
-        if whole and (layout.separator != "," or max(map(len, cells)) > _FLOAT_DIGITS):
+        if whole and (not points or max(map(len, cells)) > _FLOAT_DIGITS):
             schema[str(position)] = pl.Int64()  # It fails on a 1.234, which may be thousands.
-        elif layout.separator == "," or any(cell[-4:-3] != "." for cell in cells if "." in cell):
+        elif points or any(cell[-4:-3] != "." for cell in cells if "." in cell):
             schema[str(position)] = pl.Float64()
     return schema
 
@@ -120,7 +122,7 @@ def _split_leniently(
             f"the row has more cells than the table's {width}: quote any cell that holds "
             f"{layout.separator!r}, or give --separator"
         )
-        source.refuse(len(long_rows), f"line {long_rows[0]}", cause)
+        source.refuse(len(long_rows), f"line {long_rows[0]}", cause, bool(lines))
     frame = pl.concat([*frames, pl.DataFrame(rows, schema, orient="row")])
     return _table(frame, names, lambda row: f"line {lines[row]}", layout)
 

@@ -51,7 +51,7 @@ def event_columns(table: Table, source: Source) -> tuple[str, str] | None:
 
     # A job is in the system from when it is submitted, which may be long before it starts.
     arrival = find(given[0], "--arrival-column", known.ARRIVAL, known.SUBMIT, known.START)
-    departure = find(given[1], "--departure-column", known.DEPARTURE, known.END)
+    departure = find(given[1], "--departure-column", known.DEPARTURE, known.END, known.REMOVAL)
     if not arrival or not departure or arrival == departure:
         if any(given):
             raise source.error("an event log needs --arrival-column and another --departure-column")
@@ -99,7 +99,8 @@ def number_in_system(table: Table, arrival: str, departure: str, source: Source)
         departures = arrivals + (departures - arrivals) % DAY
     if (backwards := departures < arrivals).any():
         cause = f"{quoted(departure)} is before {quoted(arrival)}"
-        source.refuse(int(backwards.sum()), table.place(int(backwards.argmax())), cause)
+        rest = bool((departures > arrivals).any())
+        source.refuse(int(backwards.sum()), table.place(int(backwards.argmax())), cause, rest)
         timed &= ~backwards
     if staying := int((timed & np.isnan(departures)).sum()):
         source.note(f"{counted(staying, 'job')} with no departure counted as still in the system")
@@ -130,8 +131,7 @@ def _stream_columns(table: Table, source: Source) -> list[str]:
     """A log is of one system, whatever else it says of each job, unless it names the queues."""
     if wanted := source.options.stream_columns:
         return list({find_column(table, name, "--stream-column", source): 0 for name in wanted})
-    texts = [name for name, kind in table.kinds.items() if kind == "text"]
-    return [name for name in texts if words(name) in (["queue"], ["station"], ["stream"])]
+    return [n for n in table.of_kind("text") if words(n) in (["queue"], ["station"], ["stream"])]
 
 
 def _settle_folds(came: Times, left: Times) -> tuple[Floats, Floats]:

@@ -16,7 +16,7 @@ from queuewatch.stream.files.parquet import is_parquet, read_parquet
 from queuewatch.stream.files.source import NoSamples, Source
 from queuewatch.stream.files.table import Table
 from queuewatch.stream.files.vocabulary import is_time_name
-from queuewatch.stream.files.workbooks import is_zip, sheet_as_csv
+from queuewatch.stream.files.workbooks import ZIP_MARK, sheet_as_csv
 
 _HEAD_BYTES = 1 << 16
 _HEAD_LINES = 20
@@ -34,12 +34,12 @@ def open_table(path: str | Path, source: Source) -> Table:
     data = load(path, source)
     if is_parquet(data):
         return read_parquet(data, source)
-    workbook = is_zip(data)
+    workbook = data.startswith(ZIP_MARK)
     data = sheet_as_csv(data, source) if workbook else to_utf8(data, source)
     if not (first := re.search(rb"\S", data)):
         raise source.error("the file is empty", kind=NoSamples)
     if workbook:
-        source.options = replace(source.options, separator=",")
+        source.options = replace(source.options, separator="\t")
         return read_delimited(data, source)
     head = data[first.start() : first.start() + _HEAD_BYTES]
     remarks = _REMARKS.match(head)

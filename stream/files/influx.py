@@ -9,7 +9,7 @@ import polars as pl
 
 from queuewatch.stream.files.delimited import split_rows
 from queuewatch.stream.files.layout import Layout
-from queuewatch.stream.files.names import counted, quoted, series_name
+from queuewatch.stream.files.names import quoted, series_name
 from queuewatch.stream.files.samples import groups
 from queuewatch.stream.files.series import lined_table, matched_lines, renamed
 from queuewatch.stream.files.source import Source
@@ -31,6 +31,7 @@ _HEADER = (
 _HEADING = re.compile(rb'(?im)^(?:"?#(?:group|datatype|default)\b|' + _HEADER + rb").*\n?")
 _BOOKKEEPING = word_set("result table error _start _stop _time _measurement _field _value")
 _NUMERIC = ("double", "long", "unsignedLong")
+_NO_NUMBERS = "of text or of true and false"
 
 
 def is_line_protocol(line: str) -> bool:
@@ -57,7 +58,7 @@ def read_line_protocol(data: bytes, source: Source) -> Table:
         .collect(engine="streaming")
     )
     numeric = fields.filter(~pl.col("value").str.contains(_NOT_A_NUMBER))
-    _note_text(len(fields) - len(numeric), source)
+    source.left_out(len(fields) - len(numeric), "field", _NO_NUMBERS)
     return lined_table(
         numeric.with_columns(
             series=renamed(numeric["series"] + "\n" + numeric["key"], _point_name, source),
@@ -96,11 +97,6 @@ def _point_name(spelling: str) -> str:
     pairs = (re.findall(rf"^({_KEY})=(.*)$", tag)[0] for tag in tags)
     labels = {plain(key): plain(value) for key, value in pairs}
     return series_name({**labels, "__name__": f"{plain(measurement)}.{plain(field)}"})
-
-
-def _note_text(count: int, source: Source) -> None:
-    if count:
-        source.note(f"skipped {counted(count, 'field')} of text or of true and false")
 
 
 def _table_samples(
@@ -146,7 +142,7 @@ def _table_samples(
         name for name in others if name not in fields and grouped.get(name, "").lower() != "false"
     ]
     if types.get("_value", "double") not in _NUMERIC:
-        _note_text(len(lines), source)
+        source.left_out(len(lines), "field", _NO_NUMBERS)
         return
     keys = [name for name in ("_measurement", "_field") if name in names] + tags
     parts = groups([cells[key] for key in keys], source)

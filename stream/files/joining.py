@@ -22,15 +22,13 @@ _LONGEST_PAUSE = 10
 
 
 @dataclass(frozen=True)
-class Inputs:
+class Inputs(Recording):
     """Feeds with distinct names.
 
     Attributes:
         origins: For each feed that was named after its file, the name that it had there.
     """
 
-    feeds: list[Feed]
-    notes: list[str]
     origins: dict[str, str]
 
 

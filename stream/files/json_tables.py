@@ -61,8 +61,9 @@ def _search(node: Any, path: str, source: Source) -> Iterator[tuple[str, Columns
         lists = {key: item for key, item in node.items() if _is_plain_list(item)}
         if isinstance(node.get("data"), list) and "columns" in lists:  # pandas: "split"
             index = {"index": lists["index"]} if "index" in lists else {}
-            columns = index | _from_rows(node["data"], lists["columns"], source)
-            yield path, _even(columns, source)
+            if index and len(index["index"]) != len(node["data"]):
+                raise source.error("the index and the data are not equally long")
+            yield path, index | _from_rows(node["data"], lists["columns"], source)
         elif all(map(_is_time, node)) and not any(isinstance(v, list) for v in node.values()):
             records = [
                 item if isinstance(item, dict) else {"value": item} for item in node.values()
@@ -146,7 +147,7 @@ def _require_all(items: list[Any], kind: type, source: Source) -> list[Any]:
         return items
     if odd := [at for at, item in enumerate(items) if not isinstance(item, kind | None)]:
         cause = f"{quoted(items[odd[0]])} is not laid out like the others"
-        source.refuse(len(odd), f"record {odd[0] + 1}", cause)
+        source.refuse(len(odd), f"record {odd[0] + 1}", cause, len(odd) < len(items))
     return [item if isinstance(item, kind) else kind() for item in items]
 
 
@@ -173,12 +174,6 @@ def _from_records(records: list[Any], source: Source, width: int = 0) -> Columns
             columns |= {f"{key}.{name}": column for name, column in inner.items()}
         else:
             columns[key] = cells
-    return columns
-
-
-def _even(columns: Columns, source: Source) -> Columns:
-    if len(set(map(len, columns.values()))) > 1:
-        raise source.error("the index and the data are not equally long")
     return columns
 
 

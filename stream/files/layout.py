@@ -7,8 +7,8 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from queuewatch.stream.files.names import counted, quoted
-from queuewatch.stream.files.source import Source
+from queuewatch.stream.files.names import quoted
+from queuewatch.stream.files.source import MOST_COLUMNS, Source
 from queuewatch.stream.files.spellings import Kind, kind_of
 from queuewatch.stream.files.vocabulary import is_time_name
 
@@ -50,6 +50,15 @@ class _Row:
     def is_comment(self) -> bool:
         return self.cells[0].startswith("#") and self.kinds[0] == "text" and self.cells[0] != "#"
 
+    @property
+    def texts(self) -> dict[int, str]:
+        """The cells of text, by position."""
+        return {at: self.cells[at] for at, kind in enumerate(self.kinds) if kind == "text"}
+
+    @property
+    def names_time(self) -> bool:
+        return any(map(is_time_name, self.texts.values()))
+
 
 def find_layout(data: bytes, source: Source) -> Layout:
     """The layout of UTF-8 `data`, which holds something other than white space."""
@@ -77,7 +86,7 @@ def find_layout(data: bytes, source: Source) -> Layout:
     titles = [row for row in rows if row.end <= skip and row is not header and not row.is_comment]
     if titles:
         title = quoted(separator.join(titles[0].cells), 40)
-        source.note(f"skipped {counted(len(titles), 'line')} above the table: {title}")
+        source.left_out(len(titles), "line", f"above the table: {title}")
     below = [row.cells for row in rows if row.start >= skip]
     if header is None:
         return Layout(separator, None, width, skip, padded, below)
@@ -98,7 +107,9 @@ def _rows(text: str, separator: str) -> list[_Row]:
     try:
         for cells in reader:
             cells = [cell.strip() for cell in cells]
-            if separator == " " and cells and not cells[-1]:
+            # A spreadsheet saves every column up to the last one that has a format.
+            padded = separator == " " or len(cells) > MOST_COLUMNS
+            while padded and cells and not cells[-1]:
                 cells.pop()
             if any(cells):
                 kinds = [kind_of(cell) for cell in cells[:_HEAD_COLUMNS]]
@@ -164,8 +175,7 @@ def _first_sample(rows: list[_Row], width: int, separator: str) -> int:
         if columns := [column for column, kind in usual.items() if kind == wanted]:
             for index, row in enumerate(rows):
                 found = row.kinds[columns[0] : columns[0] + 1] == [wanted]
-                names = any(kind == "text" and is_time_name(cell) for cell, kind in _pairs(row))
-                if found and len(row.cells) >= least and not (names and index == 0):
+                if found and len(row.cells) >= least and not (index == 0 and row.names_time):
                     return index
     return len(rows) if len(rows) == 1 else 1
 
@@ -175,19 +185,9 @@ def _header(above: list[_Row], below: list[_Row], width: int) -> _Row | None:
     # A first sample with a bad number looks like a header, but its labels come again below.
     labels = {(at, cell) for row in _numeric(below) for at, cell in enumerate(row.cells)}
 
-    def names_time(row: _Row) -> bool:
-        return any(is_time_name(cell) for cell, _ in _pairs(row))
-
     def merit(row: _Row) -> tuple[bool, int, bool, int]:
-        names = sum(
-            kind == "text" and cell[0] not in "[(" and (at, cell) not in labels
-            for at, (cell, kind) in enumerate(_pairs(row))
-        )
-        return not row.is_comment, names, names_time(row), row.start
+        names = sum(cell[0] not in "[(" for _, cell in row.texts.items() - labels)
+        return not row.is_comment, names, row.names_time, row.start
 
     wide = [row for row in above if len(row.cells) >= width or any(row.cells[1:])]
-    return max((r for r in wide if not r.is_comment or names_time(r)), key=merit, default=None)
-
-
-def _pairs(row: _Row) -> list[tuple[str, Kind]]:
-    return list(zip(row.cells, row.kinds, strict=False))
+    return max((r for r in wide if not r.is_comment or r.names_time), key=merit, default=None)

@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from fnmatch import fnmatchcase
 
 _ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
 
@@ -56,7 +57,9 @@ def matching(wanted: str, names: Sequence[str]) -> list[str]:
     if wanted in names:
         return [wanted]
     if "*" in wanted:
-        return [name for name in names if _fits(name.casefold(), wanted.casefold())]
+        # Brackets and question marks are common in names, and must stand for themselves.
+        pattern = re.sub(r"[?[]", r"[\g<0>]", wanted.casefold())
+        return [name for name in names if fnmatchcase(name.casefold(), pattern)]
     bare = {name: quantity(name) for name in names}
     letters = "".join(words(wanted)) or wanted
     return (
@@ -66,10 +69,10 @@ def matching(wanted: str, names: Sequence[str]) -> list[str]:
     )
 
 
-def listing(names: Sequence[str], most: int = 8) -> str:
+def listing(names: Sequence[str], most: int = 8, show: Callable[[str], str] | None = None) -> str:
     """The first few names, quoted, for a message."""
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(quoted(name) for name in names[:most]) + more
+    return ", ".join(map(show or quoted, names[:most])) + more
 
 
 def quoted(text: object, most: int = 100) -> str:
@@ -81,14 +84,3 @@ def quoted(text: object, most: int = 100) -> str:
 def counted(count: int, noun: str) -> str:
     """`1 row` or `1,200 rows`."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def _fits(name: str, pattern: str) -> bool:
-    # Not fnmatch: brackets and question marks are common in names, and must stand for themselves.
-    first, *middle, last = pattern.split("*")
-    at = len(first)
-    for part in middle:
-        if (found := name.find(part, at)) < 0:
-            return False
-        at = found + len(part)
-    return name.startswith(first) and name[at:].endswith(last)

@@ -6,9 +6,17 @@ import numpy as np
 import polars as pl
 
 from queuewatch.detectors.arrays import Floats
-from queuewatch.stream.files.names import counted, quoted
+from queuewatch.stream.files.names import quoted
 from queuewatch.stream.files.source import Mask, Source
-from queuewatch.stream.files.spellings import DIGITS, INFINITE, MISSING, NUMBER, proven_mark, tidy
+from queuewatch.stream.files.spellings import (
+    DIGITS,
+    INFINITE,
+    MARKS,
+    MISSING,
+    NUMBER,
+    proven_mark,
+    tidy,
+)
 from queuewatch.stream.files.table import WITNESS_ROWS, Table
 from queuewatch.stream.files.units import SECONDS, common_scale
 
@@ -46,15 +54,11 @@ def read_values(
     if numbers.bad.any():
         row = int(numbers.bad.argmax())
         cause = f"{quoted(cells[row])} in column {quoted(name)} is not a number like the others"
-        source.refuse(int(numbers.bad.sum()), table.place(row), cause)
+        rest = not np.isnan(numbers.values).all()
+        source.refuse(int(numbers.bad.sum()), table.place(row), cause, rest)
     infinite = np.isinf(numbers.values)
-    if not infinite.any():
-        return numbers.values
-    source.note(
-        f"skipped {counted(int(infinite.sum()), 'infinite value')} in column {quoted(name)} "
-        f"(first: {table.place(int(infinite.argmax()))})"
-    )
-    return np.where(infinite, np.nan, numbers.values)
+    source.skipped(infinite, table.place, f"in column {quoted(name)}", "infinite value")
+    return np.where(infinite, np.nan, numbers.values) if infinite.any() else numbers.values
 
 
 def parse_numbers(cells: pl.Series, name: str, table: Table, source: Source) -> Numbers:
@@ -81,11 +85,9 @@ def _floats(column: pl.Series) -> Floats:
 
 
 def _point_is_decimal(cells: pl.Series, table: Table, source: Source) -> bool:
-    if source.options.decimal == "point" or (not source.options.decimal and table.separator == ","):
-        return True
-    if not cells.str.contains(".", literal=True).any():
-        return True
-    return not source.options.decimal and proven_mark(cells.head(WITNESS_ROWS)) == "."
+    usual = table.decimal_mark if table.separator == "," else proven_mark(cells.head(WITNESS_ROWS))
+    mark = MARKS.get(source.options.decimal, usual)
+    return mark == "." or not cells.str.contains(".", literal=True).any()
 
 
 def _parse_spelled(distinct: pl.Series, name: str, table: Table, source: Source) -> Numbers:
@@ -129,19 +131,15 @@ def _scaled(values: Floats, suffixes: pl.Series) -> tuple[Floats, str]:
 def _decimal_mark(
     digits: pl.Series, distinct: pl.Series, name: str, table: Table, source: Source
 ) -> str:
-    if source.options.decimal:
-        return "." if source.options.decimal == "point" else ","
-    if mark := proven_mark(digits):
+    if mark := MARKS.get(source.options.decimal) or proven_mark(digits):
         return mark
     doubtful = digits.str.contains(r"^[1-9][0-9]{0,2}[.,][0-9]{3}$").fill_null(False)
     if not doubtful.any():
         return "."
     marked = digits.filter(doubtful)
     seen = marked[0][-4]
-    if seen == "." and table.separator == ",":
-        return "."
-    if table.decimal_mark:
-        return table.decimal_mark
+    if table.decimal_mark or (seen, table.separator) == (".", ","):
+        return table.decimal_mark or "."
     # Beside a bare 987, a 1,230 or a long run of three digits is a thousand and more.
     bare = digits.str.contains(r"^[0-9]+$") & (digits != "0")
     small = bare.any() and not (bare & (digits.str.len_bytes() > 3)).any()

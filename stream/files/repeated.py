@@ -7,7 +7,7 @@ from array import array
 import polars as pl
 
 from queuewatch.stream.files.layout import Layout
-from queuewatch.stream.files.names import counted, quoted
+from queuewatch.stream.files.names import quoted
 from queuewatch.stream.files.source import Source
 from queuewatch.stream.files.spellings import kind_of
 from queuewatch.stream.files.table import Table, column_names
@@ -50,10 +50,8 @@ def read_repeated(data: bytes, layout: Layout, source: Source) -> Table:
             rows.append([*cells, time])
             lines.append(number)
         else:
-            remarks.append((number, line))
-    if remarks:
-        first = f"line {remarks[0][0]}: {quoted(remarks[0][1], 60)}"
-        source.note(f"skipped {counted(len(remarks), 'line')} between the tables (first: {first})")
+            remarks.append(f"line {number}: {quoted(line, 60)}")
+    source.left_out(len(remarks), "line", f"between the tables (first: {''.join(remarks[:1])})")
     schema = {str(at): pl.String for at in range(len(header) + 1)}
     columns = pl.DataFrame(rows, schema, orient="row").get_columns()
     names = column_names([*header, "time"] if time else header)

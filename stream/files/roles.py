@@ -138,11 +138,12 @@ def with_flows(
                 continue
             column = quantity(name)
             insisted = role in source.options.flows
-            if role in RATE_OF and not _accumulates(flow.values):
+            if role in (*RATE_OF, "lost") and not _accumulates(flow.values):
                 fate = "may give false alarms" if insisted else "is left out"
+                rate = RATE_OF.get(role)
+                cure = f". If it is per second, give --flow {rate}={column}" if rate else ""
                 source.note(
-                    f"{quoted(column)} {fate}: it falls too often for a running "
-                    f"count. If it is per second, give --flow {RATE_OF[role]}={column}"
+                    f"{quoted(column)} {fate}: it falls too often for a running count{cure}"
                 )
                 if not insisted:
                     continue

@@ -27,6 +27,12 @@ _STRAY_COMPANY = 10
 _LAST_TIME = 2.5e11
 # Names are only typed, and so mistyped, where there are few of them.
 _NAMES_COMPARED = 100
+_DOUBTFUL = {
+    "repeat": "whose time comes again with another value (first: {}). If the rows are of several "
+    "streams, give --stream-column; if the clocks went back, give --timezone; if a spreadsheet "
+    "rounded the times, use the original export",
+    "stray": "with a time far from all the others (first: {})",
+}
 
 
 @dataclass
@@ -81,27 +87,15 @@ class Collector:
 
     def finish(self) -> list[Feed]:
         """The feeds, once the counts have been noted."""
-        counts, note = self._counts, self.source.note
+        counts, note, left_out = self._counts, self.source.note, self.source.left_out
         if counts["reversed"]:
             note("the rows run from newest to oldest, and were turned round")
         if counts["unordered"]:
             note(f"sorted {counted(counts['unordered'], 'row')} that came out of order")
-        if counts["missing"]:
-            note(f"skipped {counted(counts['missing'], 'empty or missing value')}")
-        if counts["duplicate"]:
-            note(f"skipped {counted(counts['duplicate'], 'duplicate sample')}")
-        if counts["repeat"]:
-            note(
-                f"skipped {counted(counts['repeat'], 'sample')} whose time comes again with "
-                f"another value (first: {self._examples['repeat']}). If the rows are of several "
-                "streams, give --stream-column; if the clocks went back, give --timezone; if a "
-                "spreadsheet rounded the times, use the original export"
-            )
-        if counts["stray"]:
-            note(
-                f"skipped {counted(counts['stray'], 'sample')} with a time far from all the "
-                f"others (first: {self._examples['stray']})"
-            )
+        left_out(counts["missing"], "empty or missing value")
+        left_out(counts["duplicate"], "duplicate sample")
+        for what, why in _DOUBTFUL.items():
+            left_out(counts[what], "sample", why.format(self._examples.get(what)))
         if not self.feeds:
             causes = "".join(
                 f"; {n.removeprefix(f'{self.source.name}: ')}" for n in self.source.notes

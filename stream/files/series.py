@@ -65,7 +65,7 @@ def matched_lines(data: bytes, pattern: str, form: str, source: Source) -> pl.Da
     )
     if len(bad := parts.filter(pl.col("series").is_null())):
         cause = f"{quoted(bad['text'][0])} is not {form}"
-        source.refuse(len(bad), f"line {bad['line'][0]}", cause)
+        source.refuse(len(bad), f"line {bad['line'][0]}", cause, len(bad) < len(parts))
     return parts.drop("text").drop_nulls("series")
 
 

@@ -15,7 +15,7 @@ Mask = NDArray[np.bool_]
 # Where a row came from, in words: "line 12".
 Place = Callable[[int], str]
 
-_MOST_COLUMNS = 10_000
+MOST_COLUMNS = 10_000
 _MOST_STREAMS = 200_000
 # Ragged rows are padded, so a small file can stand for a huge table. A cell takes 16 bytes.
 _CELLS_PER_MEGABYTE = 125_000
@@ -58,18 +58,22 @@ class Source:
         """The error to raise."""
         return kind(f"{self.name}, {place}: {cause}" if place else f"{self.name}: {cause}")
 
-    def skipped(self, rows: Mask, place: Place, what: str) -> None:
-        """Note that `rows` are left out, if there are any."""
-        if count := int(rows.sum()):
-            self.note(
-                f"skipped {counted(count, 'row')} {what} (first: {place(int(rows.argmax()))})"
-            )
+    def left_out(self, count: int, noun: str, why: str = "") -> None:
+        """Note that so many things are skipped, if there are any."""
+        if count:
+            self.note(f"skipped {counted(count, noun)} {why}".rstrip())
 
-    def refuse(self, count: int, place: str, cause: str) -> None:
-        """Stop at the first of `count` bad rows, unless the user chose to skip them."""
+    def skipped(self, rows: Mask, place: Place, what: str, noun: str = "row") -> None:
+        """The same for `rows`, with the place of the first."""
+        if rows.any():
+            self.left_out(int(rows.sum()), noun, f"{what} (first: {place(int(rows.argmax()))})")
+
+    def refuse(self, count: int, place: str, cause: str, rest: bool = True) -> None:
+        """Stop at the first of `count` bad rows, unless told to skip. `rest`: some are good."""
         if not self.options.skip_bad_rows:
             others = f"all {count:,} such rows" if count > 1 else "the row"
-            raise self.error(f"{cause}; --skip-bad-rows leaves out {others}", place)
+            cure = f"--skip-bad-rows leaves out {others}" if rest else "no row can be used"
+            raise self.error(f"{cause}; {cure}", place)
         self.note(f"skipped {counted(count, 'bad row')} (first: {place}: {cause})")
 
     def require_bytes(self, size: float) -> None:
@@ -82,9 +86,9 @@ class Source:
 
     def require_size(self, rows: int, columns: int) -> None:
         """Refuse a table past the limits before it is built."""
-        if columns > _MOST_COLUMNS:
+        if columns > MOST_COLUMNS:
             raise self.error(
-                f"{columns:,} columns are past the limit of {_MOST_COLUMNS:,}: "
+                f"{columns:,} columns are past the limit of {MOST_COLUMNS:,}: "
                 "write one row for each sample, with the stream's name in a column"
             )
         most = max(self.options.max_megabytes * _CELLS_PER_MEGABYTE, _CELLS_ALWAYS_ALLOWED)

@@ -60,8 +60,10 @@ class Table:
 
     @cached_property
     def decimal_mark(self) -> str | None:
-        """The mark that the first rows prove, in any column."""
+        """The mark that the first rows prove, in any column. Between commas, a point is usual."""
         heads = [as_text(self[name].head(WITNESS_ROWS)) for name in self.of_kind("number")]
+        if self.separator == "," and not any(head.str.contains(",").any() for head in heads):
+            return "."
         return proven_mark(pl.concat(heads)) if heads else None
 
 

@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 
 import numpy as np
+import polars as pl
 
 from queuewatch.detectors.arrays import Integers
 from queuewatch.stream.files import vocabulary as known
 from queuewatch.stream.files.columns import value_columns
 from queuewatch.stream.files.counters import without_counters
 from queuewatch.stream.files.event_log import event_columns, number_in_system
-from queuewatch.stream.files.names import listing, matching, quantity, quoted, series_name
+from queuewatch.stream.files.names import counted, listing, matching, quantity, quoted, series_name
 from queuewatch.stream.files.numbers import read_values
 from queuewatch.stream.files.recording import Feed
 from queuewatch.stream.files.roles import (
@@ -28,9 +29,10 @@ from queuewatch.stream.files.time_column import time_columns
 from queuewatch.stream.files.times import Times, read_times
 from queuewatch.stream.files.turns import sample_numbers
 from queuewatch.stream.files.untimed import totals_below
-from queuewatch.stream.files.vocabulary import consists_of
+from queuewatch.stream.files.vocabulary import consists_of, mentions
 
-_MOST_LISTED = 12
+# With this many queues, and this many figures of each that are no backlog, the user must choose.
+_MANY_QUEUES, _MANY_FIGURES = 20, 6
 
 
 def table_feeds(table: Table, source: Source) -> list[Feed]:
@@ -39,11 +41,14 @@ def table_feeds(table: Table, source: Source) -> list[Feed]:
     if log := event_columns(table, source):
         return number_in_system(table, *log, source)
     clock = time_columns(table, source)
-    times = read_times(table, clock, source) if clock else _evenly_spaced(table, source)
+    if clock:
+        times = read_times(table, clock, source)
+    else:
+        times = _evenly_spaced([], ~totals_below(table, source), source)
     keys = stream_columns(table, clock, times.seconds, source)
     parts = groups([table[key] for key in keys], source)
     if keys and not clock:
-        times = _each_evenly_spaced(parts, ~np.isnan(times.seconds), source)
+        times = _evenly_spaced([table[key] for key in keys], ~np.isnan(times.seconds), source)
     reasons = value_columns(table, [*clock, *keys], times.seconds)
     usual = [name for name, reason in reasons.items() if reason is None]
     if taken := [wish for wish in source.options.columns if wish in (*clock, *keys)]:
@@ -66,6 +71,10 @@ def table_feeds(table: Table, source: Source) -> list[Feed]:
     lengths = usual if source.options.all_columns or not lengths else lengths
 
     timed = ~np.isnan(times.seconds)
+    by_metric = any(consists_of(key, known.METRIC) for key in keys)
+    choosing = not (source.options.columns or source.options.all_columns)
+    if choosing and not by_metric:
+        _require_few_figures(columns, len(parts), source)
     source.require_streams(len(parts) * len(columns))
     cells: dict[str, tuple[str, Integers | slice]] = {}
     watched: list[str] = []
@@ -85,7 +94,6 @@ def table_feeds(table: Table, source: Source) -> list[Feed]:
             roles[names[column]] = {role: names[flow] for role, flow in own.items()}
     kept = chosen(streams, watched, source)
     roles = {name: own for name, own in roles.items() if name in kept}
-    by_metric = any(consists_of(key, known.METRIC) for key in keys)
     if by_metric and not by_column:
         # The rows say what they measure, so some rows may be the flows of others.
         roles = find_roles(watched, kept if streams else (), source)
@@ -99,7 +107,7 @@ def table_feeds(table: Table, source: Source) -> list[Feed]:
     }
     series = {name: (values[column], rows) for name, (column, rows) in cells.items()}
     feeds = collect(series, kept, roles, times, source, same_rows=bool(by_column))
-    if source.options.columns or source.options.all_columns:
+    if not choosing:
         return feeds
     return without_counters(feeds, quantity if by_metric else lambda name: cells[name][0], source)
 
@@ -111,20 +119,25 @@ def require_rows(table: Table, source: Source) -> None:
         raise source.error(cause, kind=NoSamples)
 
 
-def _evenly_spaced(table: Table, source: Source) -> Times:
-    """Times for rows that have none. An empty row keeps its place, as a missing value does."""
-    numbers = np.where(totals_below(table, source), np.nan, np.arange(table.length))
-    return Times(numbers * (source.options.interval or 1.0))
+def _require_few_figures(columns: list[str], labels: int, source: Source) -> None:
+    """A queue is named by its row's labels, or by the start of a column: `orders.waiting`."""
+    figures = list(dict.fromkeys(name.rpartition(".")[2] for name in columns))
+    others = [name for name in figures if not mentions(name, known.BACKLOG)]
+    of_queues = labels > 1 or any(mentions(name, known.LENGTH) for name in figures)
+    many = labels * len(columns) >= _MANY_QUEUES * len(figures) and len(others) >= _MANY_FIGURES
+    if many and of_queues:
+        raise source.error(
+            f"which is the queues' length, among {listing(figures, 20)}? Name it with --column, "
+            f"or give --all-columns to watch {counted(labels * len(columns), 'stream')}"
+        )
 
 
-def _each_evenly_spaced(
-    parts: Sequence[tuple[tuple[str, ...], Integers | slice]], samples: Mask, source: Source
-) -> Times:
-    """The same for a long table, in which the interval is each stream's own."""
+def _evenly_spaced(keys: list[pl.Series], samples: Mask, source: Source) -> Times:
+    """Times for rows that have none, counted in each stream. An empty row keeps its place."""
     every = np.arange(len(samples))
-    streams = [every[rows] for labels, rows in parts if any(labels) and samples[rows].any()]
-    numbers = sample_numbers(streams, len(samples))
-    return Times(numbers * (source.options.interval or 1.0))
+    named = (rows for labels, rows in groups(keys, source) if any(labels) or not keys)
+    numbers = sample_numbers([every[rows] for rows in named if samples[rows].any()], len(samples))
+    return Times(np.where(samples, numbers, np.nan) * (source.options.interval or 1.0))
 
 
 def _split_wishes(wishes: Sequence[str], columns: list[str]) -> tuple[list[str], list[str]]:
@@ -142,9 +155,8 @@ def _note_left_out(reasons: dict[str, str | None], table: Table, source: Source)
         if reason and (reason != "empty" or not name.startswith("column_"))
     ]
     if left:
-        more = f" and {len(left) - _MOST_LISTED:,} more" if len(left) > _MOST_LISTED else ""
         cure = "; --stream-column splits the rows by one" if "text" in reasons.values() else ""
-        source.note(f"columns that are no feeds: {', '.join(left[:_MOST_LISTED])}{more}{cure}")
+        source.note(f"columns that are no feeds: {listing(left, 12, str)}{cure}")
 
 
 def _name(column: str, labels: dict[str, str], usual: list[str], table: Table) -> str:

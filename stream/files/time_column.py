@@ -97,12 +97,8 @@ def _unnamed_time(table: Table, numbers: list[str], source: Source) -> tuple[str
     indexes = [name for name in ordered if is_index(table, name)]
     unix = [name for name in unix_columns(table, free) if name in ordered or not table.named]
     # Several times in each row and no length: a log of jobs, which must not pass for gauges.
-    if (
-        unix
-        and table.named
-        and not any(mentions(name, known.BACKLOG | known.VALUE) for name in numbers)
-        and not asked
-    ):
+    has_length = asked or any(mentions(name, known.BACKLOG | known.VALUE) for name in numbers)
+    if unix and table.named and not has_length:
         _only_one(_distinct(table, [unix[0], *times_beside(table, unix[0], free)]), source)
     found = (
         unix
@@ -121,5 +117,6 @@ def _unnamed_time(table: Table, numbers: list[str], source: Source) -> tuple[str
         return ()
     raise source.error(
         f"no column of times was found among {listing(table.names, 20)}: name it with "
-        "--time-column or, if the rows are evenly spaced, give --interval"
+        "--time-column or, if the rows are evenly spaced, give --interval. If each row is a job, "
+        "give --arrival-column and --departure-column"
     )

@@ -69,6 +69,7 @@ DEPARTURE = word_set("departure departures depart departed dequeue dequeued exit
 SUBMIT = word_set("submit submitted submission create created creation opened received")
 START = word_set("start started begin")
 END = word_set("end ended stop finish finished complete completed completion done closed resolved")
+REMOVAL = word_set("deletion deleted removal removed termination terminated")
 
 
 def mentions(name: str, vocabulary: frozenset[str]) -> bool:

@@ -51,3 +51,27 @@ def test_faults_are_named(refusal):
     assert "cannot be read as .xlsx" in refusal(workbook(data=ROWS)[:-40])
     assert "limit of 0.01 MB" in refusal(workbook(data=ROWS), max_megabytes=0.01)
     assert "limit of 10,000" in refusal(workbook(data=[*ROWS, {"XFD": 1}]))
+
+
+@pytest.mark.parametrize("options", [{}, {"decimal": "comma"}])
+def test_text_and_true_numbers_each_keep_their_value(samples, options):
+    rows = [("time", "text", "mark", "true"), (T, "10.050", "1,5", 1.234), (T + 1, "9.096", "2", 5)]
+    found = samples(workbook(data=rows), **options)
+    assert {name: [value for _, value in feed] for name, feed in found.items()} == {
+        "text": [10_050, 9_096],
+        "mark": [1.5, 2],
+        "true": [1.234, 5],
+    }
+
+
+def test_text_that_could_be_thousands_is_not_read_in_silence(notes):
+    rows = [("time", "lag"), (T, "10.050"), (T + 1, "9.096")]
+    assert "give --decimal comma" in notes(workbook(data=rows))
+
+
+@pytest.mark.parametrize("far", ["XFD1", "XFD3", "A50000"])
+def test_a_cell_that_is_only_formatted_is_no_part_of_the_table(samples, far):
+    book, buffer = openpyxl.load_workbook(io.BytesIO(workbook(data=ROWS))), io.BytesIO()
+    book["data"][far].number_format = "0.00"
+    book.save(buffer)
+    assert samples(buffer.getvalue()) == EXPECTED
