@@ -31,6 +31,9 @@ CAUSES: tuple[Cause, ...] = get_args(Cause)
     CONSUMERS_STOPPED,
     PRODUCERS_STOPPED,
     OVER_LIMIT,
+    MESSAGES_LOST,
+    PARTITION_STUCK,
+    DEAD_LETTERS,
 ) = range(len(CAUSES))
 
 # What the control charts have found.
