@@ -233,6 +233,22 @@ def test_an_incident_is_answered_and_each_answer_is_taken_back(visit, tmp_path):
         expect(page.locator("#troubles")).to_be_empty()
 
 
+def test_an_answer_goes_to_the_chosen_incident_and_not_to_the_open_one(visit):
+    with Child(*FLAGS) as daemon, Sender(daemon.listen, wait=PATIENCE) as sender:
+        times, values, _ = outage(RESTARTS + 9_000)
+        again = times[-1] + 5 * np.arange(1, 400)
+        sender.send("q", np.r_[times, again], np.r_[values, 1_000 * np.arange(1, 400)])
+        until(lambda: get(f"{daemon.http}/api/incidents?state=ended"))
+        until(lambda: get(f"{daemon.http}/api/incidents"))
+        page = visit(daemon.http)
+        page.locator("#events button").last.click()
+        press(page, "#answers", "Expected")
+        expect(page.locator("#answers [aria-pressed=true]")).to_contain_text("Expected")
+        incidents = get(f"{daemon.http}/api/incidents?state=open,ended")
+        assert (incidents[0]["open"], incidents[0]["verdict"]) == (True, None)
+        assert (incidents[-1]["open"], incidents[-1]["verdict"]) == (False, "expected")
+
+
 def test_200_incidents_are_one_group_that_is_answered_from_a_phone(visit):
     names = [f"kafka/orders/{number}" for number in range(200)]
     with Child(*FLAGS) as daemon:

@@ -150,8 +150,11 @@ async function showStream({ not_ready, states }, name, current) {
     ]);
     const dragging = document.querySelector(".dragcover"); // Drawing now would cancel the zoom.
     if (!current() || dragging) return;
-    panel.ontell = (event) => answers.showFor(name,
-      incidents.find(({ open }) => open) ?? incidents.find(({ id }) => id === event?.incident));
+    // Once the reader has chosen an event, an answer goes to its incident or to none.
+    panel.ontell = (event) => {
+      const own = incidents.find(({ id }) => id === (event?.incident ?? event?.id));
+      answers.showFor(name, panel.chosenId ? own : incidents.find(({ open }) => open) ?? own);
+    };
     if (answer === drawn && panel.stream) return panel.tell();
     drawn = answer;
     const stream = JSON.parse(answer);
