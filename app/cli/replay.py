@@ -78,12 +78,12 @@ def command(
     paths, passed_over = files_in(files)
     print_notes(passed_over)
     if report:
-        _require_writable(report, paths)
-    rules = _rules(config, detection)
+        require_writable(report, paths)
+    rules = rules_for(config, detection)
     defaults = rules("")
     reading = replace(reading, timezone=defaults.timezone, interval=defaults.interval)
     with _no_collection():
-        inputs = _prepare(paths, reading, rules, per_file)
+        inputs = prepare(paths, reading, rules, per_file)
 
     from queuewatch.replay import in_order
     from queuewatch.replay_summary import blind_limits, dropped, summary
@@ -101,7 +101,7 @@ def command(
         _write_report(report, outcomes, files, zone, inputs.notes + notes)
 
 
-def _require_writable(report: Path, files: list[str]) -> None:
+def require_writable(report: Path, files: list[str]) -> None:
     """Fail before the work and not after it."""
     if not report.parent.is_dir():
         raise InputError(f"--report {report}: there is no folder {report.parent}")
@@ -116,7 +116,7 @@ def _require_writable(report: Path, files: list[str]) -> None:
         raise InputError(f"--report {report} exists and is no page: name a file ending in .html")
 
 
-def _rules(config: Path | None, detection: dict[str, Any]) -> Rules:
+def rules_for(config: Path | None, detection: dict[str, Any]) -> Rules:
     if config is None:
         settings = override(Settings(), detection)
         return lambda name: settings
@@ -136,7 +136,7 @@ def _no_collection() -> Iterator[None]:
         gc.enable()
 
 
-def _prepare(files: list[str], reading: ReadOptions, rules: Rules, per_file: bool) -> Inputs:
+def prepare(files: list[str], reading: ReadOptions, rules: Rules, per_file: bool) -> Inputs:
     """Read the files and load the engine, which for long files happen side by side."""
     from concurrent.futures import ThreadPoolExecutor
 
@@ -159,7 +159,7 @@ def _prepare(files: list[str], reading: ReadOptions, rules: Rules, per_file: boo
             pool.shutdown(wait=False, cancel_futures=True)
 
     long = sum(Path(file).stat().st_size for file in files if Path(file).is_file()) > _LONG_BYTES
-    with _progress("Reading", len(files) if len(files) > 1 else None, long) as advance:
+    with progress("Reading", len(files) if len(files) > 1 else None, long) as advance:
         inputs = read_files(
             files, reading, per_file=per_file, zone_of=lambda name: rules(name).timezone, each=each
         )
@@ -192,13 +192,13 @@ def _replay(inputs: Inputs, rules: Rules, state: Path | None, traced: bool) -> l
     samples = sum(len(feed.times) for feed in inputs.feeds)
     with (
         Store(state) if state else contextlib.nullcontext() as store,
-        _progress("Replaying", samples, samples >= _LONG_SAMPLES) as advance,
+        progress("Replaying", samples, samples >= _LONG_SAMPLES) as advance,
     ):
         return replay(inputs.feeds, settings, store=store, traced=traced, advance=advance)
 
 
 @contextlib.contextmanager
-def _progress(title: str, total: int | None, long: bool) -> Iterator[Callable[[int], None]]:
+def progress(title: str, total: int | None, long: bool) -> Iterator[Callable[[int], None]]:
     """A function that advances a bar, which shows only for long work on a terminal."""
     if not long or not sys.stderr.isatty():
         yield lambda done: None

@@ -14,6 +14,7 @@ _SHARED = (
 )
 LIVE_SCRIPTS = (*_SHARED, *(_STATIC / f"{name}.js" for name in ("answers", "incidents", "live")))
 REPORT_SCRIPTS = (*_SHARED, _STATIC / "past.js", _STATIC / "report.js")
+REVIEW_SCRIPTS = (_SHARED[0], _STATIC / "words.js", _STATIC / "review.js")
 
 # plotly styles its charts inline, and exports them as images through data and blob addresses.
 POLICY = (
@@ -22,7 +23,7 @@ POLICY = (
 )
 
 
-def page(*, head: str, scripts: str) -> str:
-    """The frame of both pages, with this markup at the end of its head and of its body."""
-    frame = Template((_STATIC / "page.html").read_text(encoding="utf-8"))
-    return frame.substitute(head=head, scripts=scripts)
+def page(*, head: str, scripts: str, frame: str = "page") -> str:
+    """A page's frame, with this markup at the end of its head and of its body."""
+    template = Template((_STATIC / f"{frame}.html").read_text(encoding="utf-8"))
+    return template.substitute(head=head, scripts=scripts)

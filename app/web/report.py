@@ -6,7 +6,7 @@ import html
 import math
 import os
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -50,17 +50,29 @@ def write_report(
         "reasons": WITHHELD,
     }
     # Each stream is a block of its own, so that the browser unpacks only the one it shows.
-    blocks = [_block("index", index)] + [
-        _block(f"stream-{number}", picture(section, _run(len(section.times), total)))
-        for number, section in enumerate(ranked)
-    ]
-    scripts = [script.read_text(encoding="utf-8") for script in assets.REPORT_SCRIPTS]
+    blocks: dict[str, object] = {"index": index}
+    for number, section in enumerate(ranked):
+        blocks[f"stream-{number}"] = picture(section, _run(len(section.times), total))
+    write_page(path, title, blocks, assets.REPORT_SCRIPTS)
+
+
+def write_page(
+    path: str | os.PathLike[str],
+    title: str,
+    data: Mapping[str, object],
+    files: Sequence[Path],
+    frame: str = "page",
+) -> None:
+    """Write a page that holds each piece of `data` under its id, and the scripts in `files`."""
+    blocks = [_block(name, content) for name, content in data.items()]
+    scripts = [script.read_text(encoding="utf-8") for script in files]
     policy = f"{assets.POLICY}; script-src {' '.join(map(_fingerprint, scripts))}"
     page = assets.page(
         head=f'<meta http-equiv="Content-Security-Policy" content="{policy}">\n'
         f"<title>{html.escape(_encodable(title))} · queuewatch</title>\n"
         f"<style>{assets.STYLE.read_text(encoding='utf-8')}</style>",
         scripts="\n".join([*blocks, *(f"<script>{script}</script>" for script in scripts)]),
+        frame=frame,
     )
     Path(path).write_text(page, encoding="utf-8", newline="\n")
 
