@@ -183,6 +183,16 @@ def contributions(evaluation: Evaluation) -> str:
     return markdown(header, [whole, *rows])
 
 
+def contributions_in_brief(evaluation: Evaluation) -> str:
+    factors = {
+        each.detector.removeprefix("without "): 1 / each.ours_over_this.value
+        for each in evaluation.overall[1:]
+    }
+    ranked = sorted(factors, key=factors.__getitem__, reverse=True)
+    each = ", ".join(f"`{part}` {ratio(factors[part])}" for part in ranked)
+    return paragraph(f"Leaving out one part multiplies the delay by: {each}.")
+
+
 def stricter(scenarios: Sequence[Scenario], factor: float) -> list[Scenario]:
     return [replace(each, false_alarm_every=factor * each.false_alarm_every) for each in scenarios]
 
@@ -204,7 +214,7 @@ TABLES: dict[str, tuple[list[Scenario], int, LayOut, LayOut]] = {
     "delay": (SUITES["delay"], 200, with_peers, standings_in_brief),
     "unfamiliar": (SUITES["unfamiliar"], 200, with_peers, contest_in_brief),
     "causes": (SUITES["causes"], 200, causes, causes_in_brief),
-    "parts": (SUITES["delay"], 100, contributions, contributions),
+    "parts": (SUITES["delay"], 100, contributions, contributions_in_brief),
     "hajek-he": (SUITES["hajek-he"], 200, with_peers, contest_in_brief),
 }
 PLOT = "curve"
@@ -234,8 +244,11 @@ def main(
                 seed=seed,
                 workers=workers,
             )
-            text = f"{sum_up(evaluation)}\n\n{evaluation.runs} runs of each, with seed {seed}."
-            detail = "" if lay_out is sum_up else f"{lay_out(evaluation)}\n\n"
+            table, gap, words = sum_up(evaluation).rpartition("\n\n")
+            text = (
+                table + gap + paragraph(words, f"{evaluation.runs} runs of each, with seed {seed}.")
+            )
+            detail = f"{lay_out(evaluation)}\n\n"
             click.echo(f"{name} ({time.monotonic() - started:.0f} s)\n\n{detail}{text}\n")
             if write:
                 rewrite(DOCS / "evaluation.md", {name: text})

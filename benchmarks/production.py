@@ -1,4 +1,4 @@
-"""The tables of docs/evaluation.md that come from `queuewatch evaluate production`."""
+"""The tables of docs/evaluation.md that come from `queuewatch evaluate production` and `fleet`."""
 
 import math
 from collections.abc import Callable
@@ -7,12 +7,14 @@ from statistics import median
 import click
 
 from benchmarks.detection import SEED, as_markdown
-from benchmarks.tables import extent, markdown, show
+from benchmarks.tables import extent, markdown, paragraph, show
 from queuewatch.sim.evaluation import Workers
 from queuewatch.sim.evaluation.tables import percent, ratio
 from queuewatch.sim.production import layout
+from queuewatch.sim.production.fleet import evaluate_fleet
 from queuewatch.sim.production.scoring import ProductionEvaluation, evaluate_production
 from queuewatch.stream.durations import format_duration
+from queuewatch.stream.settings import Settings
 
 RUNS = 20
 
@@ -49,24 +51,51 @@ def over_all_queues(evaluation: ProductionEvaluation) -> dict[str, str]:
         "Of those, critical during the fault": across("critical", percent),
         "Of those, untidy": across("untidy", percent),
         "Median time from drained to `recovered`": across("recovery", duration),
-        "Pages in week 1": across("first_week", ratio),
-        "Pages a week, later": across("pages", ratio),
-        "Of those, critical": across("critical_pages", ratio),
+        "Critical pages a week, after the first": across("critical_pages", ratio),
+        "Time in alarm, after the first week": across("in_alarm", "{:.1%}".format),
     }
+
+
+def causes_and_forecasts(counted: ProductionEvaluation) -> str:
+    silences = extent((each.silence_found for each in counted.shapes), percent)
+    right = sum(given.get(fault, 0) for fault, given in counted.causes.items())
+    found = sum(sum(given.values()) - given.get("missed", 0) for given in counted.causes.values())
+    errors = {
+        traffic: ", ".join(
+            "none" if each.worst_tenth_error is None else percent(each.worst_tenth_error)
+            for each in counted.forecasts
+            if each.traffic == traffic
+        )
+        for traffic in ("steady", "daily pattern")
+    }
+    return paragraph(
+        f"With counts, {silences} of stopped producers were found, and the last alarm had the",
+        f"right cause in {right} of {found} faults. `wait`, `drained_in` and `limit_in` were given",
+        f"in {extent((each.given for each in counted.forecasts), percent)} of backlogs on a queue",
+        f"of 20 jobs a second. Nine in ten were within {errors['steady']} of the truth under",
+        f"steady traffic, and {errors['daily pattern']} under a daily pattern.",
+    )
 
 
 def summaries(alone: ProductionEvaluation, counted: ProductionEvaluation) -> dict[str, str]:
     left, right = over_all_queues(alone), over_all_queues(counted)
     rows = [[what, left[what], right[what]] for what in left]
-    silences = extent((each.silence_found for each in counted.shapes), percent)
     overall = markdown(["Lowest and highest queue", "From the length alone", "With counts"], rows)
-    overall += f"\n\nWith counts, {silences} of stopped producers were found."
     return {
         "production-queues": by_queue(alone, counted),
-        "production-overall": overall,
-        "flows-causes": as_markdown(layout.confusion_table(counted)),
-        "flows-forecasts": as_markdown(layout.forecasts_table(counted)),
+        "production-overall": f"{overall}\n\n{causes_and_forecasts(counted)}",
     }
+
+
+def young_fleet(workers: Workers, seed: int) -> dict[str, str]:
+    evaluation = evaluate_fleet(Settings(), workers, seed=seed)
+    (periods, outages), _ = layout.fleet_tables(evaluation)
+    delays = [f"{page} and {critical} {given}" for given, page, critical in outages.rows]
+    text = paragraph(
+        f"Nine in ten outages page, and are critical, within {', or '.join(delays)}.",
+        f"{evaluation.queues} queues, with seed {seed}.",
+    )
+    return {"fleet": f"{as_markdown(periods)}\n\n{text}"}
 
 
 @click.command()
@@ -86,7 +115,8 @@ def main(runs: int, seed: int, jobs: int | None, write: bool) -> None:
             for table in tables:
                 click.echo(f"{table.title}\n\n{as_markdown(table)}\n")
             click.echo(f"{legend}\n")
-    show(summaries(*evaluations), "evaluation.md", write=write)
+        tables = summaries(*evaluations) | young_fleet(workers, seed)
+    show(tables, "evaluation.md", write=write)
 
 
 if __name__ == "__main__":

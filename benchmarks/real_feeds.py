@@ -11,14 +11,18 @@ from pathlib import Path
 import click
 import numpy as np
 
+from benchmarks.detection import SEED, as_markdown
 from benchmarks.recorded_faults import broker_faults, flink_outages
-from benchmarks.tables import extent, markdown, show
+from benchmarks.tables import extent, markdown, paragraph, show
 from queuewatch.sim.evaluation import (
+    Workers,
     changes_in,
     evaluate_files,
     with_changes,
 )
 from queuewatch.sim.evaluation.labelled import events_of
+from queuewatch.sim.production.layout import real_tables
+from queuewatch.sim.production.real import evaluate_real
 from queuewatch.stream.durations import DAY, HOUR, format_duration
 from queuewatch.stream.events import Event
 from queuewatch.stream.files import Feed, ReadOptions, read
@@ -29,12 +33,9 @@ WEEKLY = Settings(false_alarm_every=7 * DAY)
 YEARLY = Settings(false_alarm_every=365 * DAY)
 # The bank's full days are Sunday to Thursday.
 WORKING_DAYS = (18, 19, 20, 21, 24, 25, 26, 27, 28, 31)
-# What is done to the calls, and on how many days that should raise an alarm.
-ALTERATIONS = {
-    "half the calls dropped": "at least 8",
-    "calls twice as long": "at least 8",
-    "unaltered": "",
-}
+ALTERATIONS = "half the calls dropped", "calls twice as long", "the calls unaltered"
+# Backlogs planted in each of the real queues.
+PLANTED = 30
 
 
 def at(year: int, month: int, day: int, hour: int = 0) -> float:
@@ -49,6 +50,22 @@ def alarms_of(feed: Feed, settings: Settings = WEEKLY) -> list[Event]:
     return [event for event in events_of(feed, settings) if event.type == "alarm"]
 
 
+def real_queues(data: Path) -> dict[str, str]:
+    """The suite `real`, from the length alone and then with the counters that there are."""
+    paths = sorted(data.glob("real-queues/*.csv*"))
+    recordings = {path.name.partition(".")[0]: read(path).feeds for path in paths}
+    with Workers() as workers:
+        alone, counted = (
+            evaluate_real(recordings, Settings(), workers, flows=flows, runs=PLANTED, seed=SEED)
+            for flows in (False, True)
+        )
+    [table], _ = real_tables(alone)
+    [with_counts], _ = real_tables(counted)
+    click.echo(f"With counts\n\n{as_markdown(with_counts)}\n")
+    table.rows.append(["All, with counts", *with_counts.rows[-1][1:]])
+    return {"real-queues": as_markdown(table)}
+
+
 def call_centre(data: Path, seed: int) -> dict[str, str]:
     events = events_of(read(data / "call-centre/january.csv").feeds[0], WEEKLY)
     alarms = [event for event in events if event.type == "alarm"]
@@ -58,18 +75,19 @@ def call_centre(data: Path, seed: int) -> dict[str, str]:
         if at(1999, 1, 11) <= event.time < at(1999, 1, 13)
         and (event.type in ("stale", "stuck") or (event.type, event.direction) == ("alarm", "down"))
     ]
-    rows = [
-        ["Alarms in the month", len(alarms), "at most 12"],
-        ["Alarms after day 14", sum(a.time >= at(1999, 1, 15) for a in alarms), "at most 5"],
-        ["No calls on 11 and 12 January", outage[0] if outage else "not reported", "reported"],
-    ]
-    return {"call-centre": markdown(["What", "Result", "Target"], rows + altered_calls(data, seed))}
+    later = sum(alarm.time >= at(1999, 1, 15) for alarm in alarms)
+    text = paragraph(
+        f"The month has {len(alarms)} alarms, {later} of them after day 14.",
+        f"The two days without calls get {f'their first {outage[0]}' if outage else 'no event'}.",
+        f"An alarm comes {'; '.join(altered_calls(data, seed))}.",
+    )
+    return {"call-centre": text}
 
 
-def altered_calls(data: Path, seed: int) -> list[list[str]]:
+def altered_calls(data: Path, seed: int) -> list[str]:
     """From 08:00 on one day, drop half the calls or double their length. Also change nothing.
 
-    Prints each day's first alarms, and returns a row for each alteration.
+    Prints each day's first alarms, and returns a phrase for each alteration.
     """
     log = data / "call-centre/january-calls.csv"
     calls = np.loadtxt(log, dtype="datetime64[s]", delimiter=",", skiprows=1).astype(np.float64)
@@ -98,10 +116,9 @@ def altered_calls(data: Path, seed: int) -> list[list[str]]:
         rows.append(row)
     click.echo(markdown(["Day", *ALTERATIONS], rows) + "\n")
     summary = []
-    for (alteration, target), found in zip(ALTERATIONS.items(), delays, strict=True):
+    for alteration, found in zip(ALTERATIONS, delays, strict=True):
         after = f", after {extent(found, format_duration)}" if found else ""
-        days = f"{len(found)} of {len(WORKING_DAYS)}{after}"
-        summary.append([f"Days with an alarm, {alteration}", days, target])
+        summary.append(f"on {len(found)} days with {alteration}{after}")
     return summary
 
 
@@ -109,18 +126,18 @@ def validators(data: Path) -> dict[str, str]:
     options = ReadOptions(time_column="date", columns=("exit_queue",))
     feed = read(data / "validator-queue/historical_data.json", options).feeds[0]
     alarms = alarms_of(feed, YEARLY)
-    rows = []
+    sentences = []
     for jump in (at(2024, 1, 4), at(2025, 9, 9)):
         soon = [a for a in alarms if jump <= a.time <= jump + 7 * DAY and a.direction == "up"]
-        result = f"alarm on {clock(soon[0].time)[4:14]}" if soon else "no alarm within 7 days"
-        rows.append([f"Jump after {clock(jump)[4:14]}", result])
-    rows.append([f"All alarms in {np.ptp(feed.times) / DAY:.0f} days", str(len(alarms))])
-    return {"validators": markdown(["What", "Result"], rows)}
+        result = f"an alarm on {clock(soon[0].time)[4:14]}" if soon else "no alarm within 7 days"
+        sentences.append(f"The jump after {clock(jump)[4:14]} gets {result}.")
+    sentences.append(f"There are {len(alarms)} alarms in {np.ptp(feed.times) / DAY:.0f} days.")
+    return {"validators": paragraph(*sentences)}
 
 
 def kafka(data: Path) -> dict[str, str]:
     """A rescale stops the job for a while, so the lag should rise within a few minutes."""
-    rows = []
+    rows, found, total = [], 0, 0
     for path in sorted(data.glob("kafka-lag/*.csv")):
         options = ReadOptions(time_column="timestamp", columns=("lag", "taskmanager"))
         feeds = {feed.name: feed for feed in read(path, options).feeds}
@@ -131,11 +148,13 @@ def kafka(data: Path) -> dict[str, str]:
             for times in (rescales, [alarm.time for alarm in alarms_of(lag)])
         ]
         rows.append([path.stem, *minutes, f"{score.found} of {score.incidents}"])
+        found, total = found + score.found, total + score.incidents
     header = ["Run", "Rescales, at minute", "Alarms, at minute", "Rescales with an alarm within 5m"]
-    return {"kafka": markdown(header, rows)}
+    click.echo(markdown(header, rows) + "\n")
+    return {"kafka": f"{found} of {total} rescales get an alarm within 5 minutes."}
 
 
-PARTS = ("flink-outages", "brokers", "call-centre", "validators", "kafka")
+PARTS = ("queues", "flink-outages", "brokers", "call-centre", "validators", "kafka")
 
 
 @click.command()
@@ -149,6 +168,7 @@ def main(parts: tuple[str, ...], seed: int, write: bool) -> None:
         click.echo("Skipped: set QUEUEWATCH_DATA to the folder of real feeds.", err=True)
         return
     measures = {
+        "queues": real_queues,
         "flink-outages": flink_outages,
         "brokers": broker_faults,
         "call-centre": lambda data: call_centre(data, seed),

@@ -1,5 +1,6 @@
 """`queuewatch evaluate`: score queuewatch and its peers on feeds whose changes are known."""
 
+import os
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
     )
     from queuewatch.sim.evaluation.tables import Table
     from queuewatch.sim.evaluation.tuning import Peer
-    from queuewatch.stream.files import ReadOptions
+    from queuewatch.stream.files import Feed, ReadOptions
 
     # The evaluation at each multiple of the time between false alarms.
     Curve = Mapping[float, Evaluation | FileEvaluation]
@@ -37,7 +38,8 @@ if TYPE_CHECKING:
 _RUNS, _QUICK_RUNS = 200, 100
 # Fewer samples are scored sooner than another process could start.
 _WORTH_PROCESSES = 20_000
-_PRODUCTION = "production"
+# These take no peers.
+_LONE_SUITES = "production", "fleet", "real"
 _SCENARIO_FLAGS = {"false_alarm_every", "learn", "interval"}
 
 
@@ -58,13 +60,13 @@ _SCENARIO_FLAGS = {"false_alarm_every", "learn", "interval"}
     metavar="PART[,PART]",
     help="Also score queuewatch without these statistics or charts; 'each' tries all. Repeats.",
 )
-@click.option("--flows", is_flag=True, help="In production: also give queuewatch both counters.")
+@click.option("--flows", is_flag=True, help="In production and real: use both counters too.")
 @click.option(
     "--runs",
     type=int,
     metavar="N",
     help=f"Runs of each scenario. [default: {_RUNS}; {_QUICK_RUNS} if none is named; "
-    "in production, 10]",
+    "in production and real, 10; in fleet, 300 queues]",
 )
 @click.option("--seed", type=click.IntRange(0), metavar="N", help="[default: 0]")
 @click.option("--jobs", type=click.IntRange(1, 1024), metavar="N", help="[default: all cores]")
@@ -103,28 +105,40 @@ def command(
     """Score queuewatch beside other detectors, tuned to the same rate of false alarms.
 
     The suite production has outages on queues with daily patterns, batch jobs and bursts, and
-    its peer is the best rule "above X for Y minutes". The suites of textbook queues are quick
-    (the default), delay, false-alarms, unfamiliar, causes and hajek-he.
+    its peer is the best rule "above X for Y minutes". The suite real plants backlogs in your
+    own files, of over three weeks each, and has the same peer. The suite fleet counts the pages
+    of a fleet's first weeks. The suites of textbook queues are quick (the default), delay,
+    false-alarms, unfamiliar, causes and hajek-he.
     --plot repeats the work at four rates of false alarms, and draws delay against them.
 
     \b
       queuewatch evaluate
       queuewatch evaluate production --flows
+      queuewatch evaluate real last-quarter.csv
       queuewatch evaluate my-queue.toml --peer ADWIN --plot delay.png
       queuewatch evaluate month.csv --change 2026-03-14T09:30
       queuewatch evaluate *.csv --label-column Label
     """
     known = [flag for flag in (label_column, change_column, changes) if flag]
-    if _PRODUCTION in sources and not known:
-        if sources[1:] or peer_names or alone or without or plot or within is not None:
+    suite = None if known else next((name for name in sources if name in _LONE_SUITES), None)
+    if flows and suite not in ("production", "real"):
+        raise InputError("--flows is for the suite production, and for real")
+    settings = override(Settings(), detection)
+    _announce_compiling()
+    if suite:
+        others = sources[1:] and sources[0] != "real"
+        if others or peer_names or alone or without or plot or within is not None:
             raise InputError(
-                "production runs by itself, beside the static rule: it takes no other suite, "
+                f"{suite} runs by itself: it takes no other suite, "
                 "and no --peer, --alone, --without, --within or --plot"
             )
-        _score_production(override(Settings(), detection), flows, runs, seed or 0, jobs, as_json)
+        with _workers(jobs) as workers:
+            score, text = _score_alone(sources, reading, settings, flows, runs, seed or 0, workers)
+        if as_json:
+            print_json(asdict(score))
+        else:
+            _print_tables(*text)
         return
-    if flows:
-        raise InputError("--flows is for the suite production")
     if len(known) > 1:
         raise InputError("give only one of --label-column, --change-column and --change")
     if alone and peer_names:
@@ -137,9 +151,6 @@ def command(
             f"--{min(unused).replace('_', '-')} is for recorded files, "
             "which need --change, --change-column or --label-column"
         )
-    settings = override(Settings(), detection)
-
-    _announce_compiling()
     from queuewatch.sim.evaluation import CURVE, STANDARD_PEERS, find_peer
 
     peers = [] if alone else [find_peer(name) for name in peer_names or STANDARD_PEERS]
@@ -164,22 +175,45 @@ def _announce_compiling() -> None:
     on_compile(lambda: note("Compiling for this machine, which happens once."))
 
 
-def _score_production(
-    settings: Settings, flows: bool, runs: int | None, seed: int, jobs: int | None, as_json: bool
-) -> None:
-    _announce_compiling()
-    from queuewatch.sim.production.layout import production_tables
-    from queuewatch.sim.production.scoring import RUNS, evaluate_production
+def _score_alone(
+    sources: Sequence[str],
+    reading: "ReadOptions",
+    settings: Settings,
+    flows: bool,
+    runs: int | None,
+    seed: int,
+    workers: "Workers",
+) -> tuple[Any, tuple[list["Table"], str]]:
+    """The result of one of the `_LONE_SUITES`, and its tables."""
+    from queuewatch.sim.production import fleet, layout, real, scoring
 
-    runs = RUNS if runs is None else runs
-    with _workers(jobs) as workers:
-        found = evaluate_production(
-            settings=settings, flows=flows, runs=runs, seed=seed, workers=workers
+    if runs is None:
+        runs = fleet.QUEUES if sources[0] == "fleet" else scoring.RUNS
+    if sources[0] == "fleet":
+        young = fleet.evaluate_fleet(settings, workers, queues=runs, seed=seed)
+        return young, layout.fleet_tables(young)
+    if sources[0] == "real":
+        feeds = _read_histories(sources[1:], reading)
+        recorded = real.evaluate_real(feeds, settings, workers, flows=flows, runs=runs, seed=seed)
+        return recorded, layout.real_tables(recorded)
+    months = scoring.evaluate_production(
+        settings=settings, flows=flows, runs=runs, seed=seed, workers=workers
+    )
+    return months, layout.production_tables(months)
+
+
+def _read_histories(paths: Sequence[str], reading: "ReadOptions") -> dict[str, list["Feed"]]:
+    from queuewatch.stream.files import read
+
+    if not paths and (data := os.environ.get("QUEUEWATCH_DATA")):
+        paths = sorted(map(str, Path(data, "real-queues").glob("*.csv*")))
+    if not paths:
+        raise InputError(
+            "name the files to score, or set QUEUEWATCH_DATA to a folder with real-queues/*.csv"
         )
-    if as_json:
-        print_json(asdict(found))
-    else:
-        _print_tables(*production_tables(found))
+    recordings = {path: read(path, reading) for path in paths}
+    print_notes([note for recording in recordings.values() for note in recording.notes])
+    return {path: recording.feeds for path, recording in recordings.items()}
 
 
 def _load(source: str, given: dict[str, Any]) -> list["Scenario"]:
@@ -194,7 +228,7 @@ def _load(source: str, given: dict[str, Any]) -> list["Scenario"]:
         raise InputError(
             f"{source}: say where its changes are, with --change, --change-column or --label-column"
         )
-    names = ", ".join([*SUITES, _PRODUCTION])
+    names = ", ".join([*SUITES, *_LONE_SUITES])
     raise InputError(f"{source!r} is neither a file nor one of the suites {names}")
 
 

@@ -1,9 +1,11 @@
-"""The results of the suite `production` as rows of text."""
+"""The results of the suites `production`, `fleet` and `real` as rows of text."""
 
 import math
 from statistics import median
 
 from queuewatch.sim.evaluation.tables import Table, percent, ratio
+from queuewatch.sim.production.fleet import FleetEvaluation
+from queuewatch.sim.production.real import MISS, RAMP, RealEvaluation
 from queuewatch.sim.production.scoring import ProductionEvaluation
 from queuewatch.stream.durations import format_duration
 
@@ -11,6 +13,15 @@ LEGEND = """\
 The rule is "above X for Y", with X fitted to two healthy weeks of each queue and the Y
 that turned out quickest. Delays are geometric means; a miss counts as the whole fault,
 90 minutes. {runs} months of each queue with seed {seed}, {given}."""
+_FLEET_LEGEND = """\
+A page is a warning or a critical alarm. {queues} queues with seed {seed}, each watched from
+a random moment. In the healthy fleet, two in three have both counters."""
+_REAL_LEGEND = f"""\
+Pages are warnings and critical alarms for a stream and week, after its first two weeks.
+Delays are in samples, on planted backlogs that grow for {RAMP}; a miss counts as {MISS}.
+The rule is the quickest "above X for Y", with X fitted to the two weeks before each.
+{{runs}} backlogs in each stream with seed {{seed}}, {{given}}."""
+_GIVEN = {False: "from the length alone", True: "with both counters"}
 
 
 def backlogs_table(evaluation: ProductionEvaluation) -> Table:
@@ -33,11 +44,15 @@ def backlogs_table(evaluation: ProductionEvaluation) -> Table:
 
 def pages_table(evaluation: ProductionEvaluation) -> Table:
     rows = [
-        [e.shape, *map(ratio, (e.first_week, e.pages, e.critical_pages, e.rule_pages))]
+        [
+            e.shape,
+            *map(ratio, (e.first_week, e.pages, e.critical_pages, e.rule_pages)),
+            f"{e.in_alarm:.1%}",
+        ]
         for e in evaluation.shapes
     ]
     header = ["Queue", "First week", "A week after that", "Critical, a week", "Rule, a week"]
-    return Table("Pages on a healthy queue", header, rows)
+    return Table("Pages on a healthy queue", [*header, "Time in alarm"], rows)
 
 
 def silences_table(evaluation: ProductionEvaluation) -> Table:
@@ -70,9 +85,44 @@ def forecasts_table(evaluation: ProductionEvaluation) -> Table:
 def production_tables(evaluation: ProductionEvaluation) -> tuple[list[Table], str]:
     """All the tables, and how to read them."""
     makers = backlogs_table, pages_table, silences_table, confusion_table, forecasts_table
-    given = "with both counters" if evaluation.flows else "from the length alone"
-    legend = LEGEND.format(runs=evaluation.runs, seed=evaluation.seed, given=given)
+    legend = LEGEND.format(
+        runs=evaluation.runs, seed=evaluation.seed, given=_GIVEN[evaluation.flows]
+    )
     return [make(evaluation).trimmed() for make in makers], legend
+
+
+def fleet_tables(evaluation: FleetEvaluation) -> tuple[list[Table], str]:
+    periods = [
+        [e.period, f"{e.pages:.0f}", f"{e.critical:.0f}", f"{e.open_at_once:.1f}"]
+        for e in evaluation.periods
+    ]
+    outages = [
+        [_GIVEN[e.flows], _duration(e.page) or "missed", _duration(e.critical) or "missed"]
+        for e in evaluation.outages
+    ]
+    within = ["Watched", "9 in 10 page within", "9 in 10 are critical within"]
+    return [
+        Table("A healthy fleet", ["Period", "Pages", "Critical", "Open at once"], periods),
+        Table("Consumers stop on the first day", within, outages),
+    ], _FLEET_LEGEND.format(queues=evaluation.queues, seed=evaluation.seed)
+
+
+def real_tables(evaluation: RealEvaluation) -> tuple[list[Table], str]:
+    rows = [
+        [
+            e.recording,
+            str(e.streams),
+            *map(ratio, (e.pages, e.critical, e.needless)),
+            f"{e.in_alarm:.1%}",
+            percent(e.found),
+            *map(ratio, (e.delay, e.rule_delay, e.delay / e.rule_delay)),
+        ]
+        for e in (*evaluation.recordings, evaluation.overall)
+    ]
+    header = ["Recording", "Streams", "Pages", "Critical", "Needless", "Time in alarm", "Found"]
+    table = Table("Real queues", [*header, "Delay", "Rule's delay", "Ratio"], rows)
+    given = _GIVEN[evaluation.flows]
+    return [table], _REAL_LEGEND.format(runs=evaluation.runs, seed=evaluation.seed, given=given)
 
 
 def _share(value: float | None) -> str:

@@ -37,6 +37,7 @@ class ShapeScore:
         critical, untidy, recovery: Two shares and a median, of the backlogs that were found.
         rule_hold: The Y of the quickest rule "above X for Y", which the `rule_` figures are of.
         silence_found: The share of stopped producers that was found.
+        in_alarm: The share of a healthy queue's time, after its first week, with an incident open.
     """
 
     shape: str
@@ -53,6 +54,7 @@ class ShapeScore:
     rule_delay: float
     rule_found: float
     rule_pages: float
+    in_alarm: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -88,8 +90,7 @@ def evaluate_production(
     workers: Workers | None = None,
 ) -> ProductionEvaluation:
     """Score `runs` months of each shape. With `flows`, queuewatch also gets both counters."""
-    if not 1 <= runs <= MOST_RUNS:
-        raise InputError(f"runs must be from 1 to {MOST_RUNS:,}, not {runs}")
+    require_runs(runs)
     workers = workers or Workers(1)
 
     def trials(of: Mapping[str, Shape]) -> list[Trial]:
@@ -119,6 +120,11 @@ def evaluate_production(
     )
 
 
+def require_runs(runs: int) -> None:
+    if not 1 <= runs <= MOST_RUNS:
+        raise InputError(f"runs must be from 1 to {MOST_RUNS:,}, not {runs}")
+
+
 def score_shape(name: str, interval: float, months: Sequence[Month]) -> ShapeScore:
     def typical(delays: Sequence[float]) -> float:
         """No detector can be quicker than the next sample."""
@@ -145,6 +151,7 @@ def score_shape(name: str, interval: float, months: Sequence[Month]) -> ShapeSco
         rule_delay=typical(by_rule[best]),
         rule_found=_mean([delay < LASTS for delay in by_rule[best]]),
         rule_pages=_mean([month.rule_pages[best] for month in months]) / (WEEKS - FITTED_WEEKS),
+        in_alarm=_mean([month.in_alarm for month in months]),
     )
 
 

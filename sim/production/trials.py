@@ -9,6 +9,7 @@ import numpy as np
 
 from queuewatch.sim.production import static_rule
 from queuewatch.sim.production.model import EPOCH, TICK, Fault, FaultKind, Queue, Samples
+from queuewatch.sim.production.pages import share_in_alarm
 from queuewatch.sim.production.shapes import WEEK, Shape
 from queuewatch.stream.durations import DAY, HOUR, MINUTE
 from queuewatch.stream.engine import Engine
@@ -67,6 +68,7 @@ class Month:
     Attributes:
         pages, critical: Counts after the first week.
         rule_pages: Counts after `FITTED_WEEKS`, for each of the static rule's `HOLDS`.
+        in_alarm: The share of the time after the first week with an incident open that has paged.
     """
 
     first_week: int
@@ -74,12 +76,14 @@ class Month:
     critical: int
     rule_pages: list[int]
     responses: list[Response]
+    in_alarm: float = 0.0
 
 
 def run_month(trial: Trial) -> Month:
     queue = Queue(trial.shape, 7 * WEEKS, trial.chance())
     healthy, fitted_until = queue.run(), EPOCH + FITTED_WEEKS * WEEK
-    pages = [e for e in _feed(Engine(trial.settings), healthy, trial.flows) if e.type in _PAGES]
+    events = feed_samples(Engine(trial.settings), healthy, trial.flows)
+    pages = [event for event in events if event.type in _PAGES]
     later = [event for event in pages if event.time >= EPOCH + WEEK]
     holds = [int(hold // trial.shape.interval) for hold in static_rule.HOLDS]
     fitted = healthy.length[healthy.time < fitted_until]
@@ -90,7 +94,8 @@ def run_month(trial: Trial) -> Month:
         fault = Fault(kind, start, LASTS)
         responses.append(_respond(trial, fault, queue.run(fault), healthy, rules))
     critical = sum(event.severity == "critical" for event in later)
-    return Month(len(pages) - len(later), len(later), critical, list(map(len, fired)), responses)
+    counts = len(pages) - len(later), len(later), critical, list(map(len, fired))
+    return Month(*counts, responses, share_in_alarm(events, EPOCH + WEEK, EPOCH + WEEKS * WEEK))
 
 
 def forecast_errors(trial: Trial) -> list[dict[str, float | None]]:
@@ -109,9 +114,9 @@ def forecast_errors(trial: Trial) -> list[dict[str, float | None]]:
             time, [cured - LASTS / 2, cured - MINUTE, cured + (drained - cured) / 3]
         )
         engine = Engine(replace(trial.settings, max_length=float(samples.length[last])))
-        _feed(engine, samples, trial.flows, slice(middle + 1))
+        feed_samples(engine, samples, trial.flows, slice(middle + 1))
         growing = engine.status("queue")
-        _feed(engine, samples, trial.flows, slice(middle + 1, draining + 1))
+        feed_samples(engine, samples, trial.flows, slice(middle + 1, draining + 1))
         pairs = {
             "wait": (growing.wait, samples.wait[middle]),
             "drained_in": (engine.status("queue").drained_in, drained - time[draining]),
@@ -131,7 +136,9 @@ def _starts(trial: Trial, after: float, within: float) -> list[float]:
     return [after + TICK * int(tick) for tick in ticks]
 
 
-def _feed(engine: Engine, samples: Samples, flows: bool, part: slice = slice(None)) -> list[Event]:
+def feed_samples(
+    engine: Engine, samples: Samples, flows: bool, part: slice = slice(None)
+) -> list[Event]:
     time, length = samples.time[part], samples.length[part]
     if not flows:
         return engine.feed("queue", time, length)
@@ -151,7 +158,7 @@ def _respond(
     start, cured = EPOCH + fault.start, EPOCH + fault.start + fault.lasts
     drained = _drained(samples, healthy, cured)
     watched = slice(int(np.searchsorted(samples.time, drained + DAY)))
-    events = _feed(Engine(trial.settings), samples, trial.flows, watched)
+    events = feed_samples(Engine(trial.settings), samples, trial.flows, watched)
     alarms = [e for e in events if e.type == "alarm" and start <= e.time <= drained + HOUR]
     backlog = fault.kind != "producers_stopped"
     right = [e for e in alarms if e.time <= cured and (e.direction == "up" or not backlog)]

@@ -42,7 +42,7 @@ def test_a_textbook_suite_prints_its_detail_and_writes_a_summary(page, name, det
     printed, text = written(detection, page, name, "--runs", "2", "--jobs", "1")
     assert detail in printed
     assert detail not in text
-    assert "\n2 runs of each" in text
+    assert " 2 runs of each" in " ".join(text.split())
 
 
 def test_the_spiky_feeds_are_printed_singly_and_written_as_a_range(page, monkeypatch):

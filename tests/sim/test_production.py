@@ -98,6 +98,7 @@ def test_the_scores_of_a_detector_whose_ways_are_known(monkeypatch):
     (score,) = found.shapes
     assert (score.first_week, score.pages, score.critical_pages) == (2, 1 / 3, 0)
     assert (score.found, score.critical, score.untidy, score.silence_found) == (1, 1, 0, 0)
+    assert score.in_alarm == 0
     assert 300 < score.delay < 600
     assert 450 < score.recovery < 600
     assert (score.rule_hold, score.rule_found) == (0, 1)

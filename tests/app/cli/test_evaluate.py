@@ -63,6 +63,23 @@ def test_production_prints_a_row_for_each_shape():
     assert any(line.startswith("consumers_stopped") for line in lines)
 
 
+def test_fleet_gives_each_period_and_both_kinds_of_outage():
+    report = json.loads(evaluate("fleet --runs 2 --json").stdout)
+    assert [each["period"] for each in report["periods"]] == ["day 1", "week 1", "week 3"]
+    assert [each["flows"] for each in report["outages"]] == [False, True]
+
+
+def test_real_finds_its_files_and_the_backlogs_planted_in_them(tmp_path, monkeypatch):
+    (tmp_path / "real-queues").mkdir()
+    rows = np.arange(25 * 288)
+    table = np.column_stack([START + 300 * rows, np.random.default_rng(1).poisson(20, len(rows))])
+    np.savetxt("real-queues/calm.csv", table, "%d,%d", header="time,length", comments="")
+    monkeypatch.setenv("QUEUEWATCH_DATA", ".")
+    overall = json.loads(evaluate("real --runs 3 --json").stdout)["overall"]
+    assert (overall["streams"], overall["found"]) == (1, 1)
+    assert "real-queues/calm.csv  1 " in evaluate("real real-queues/calm.csv --runs 1").stdout
+
+
 @pytest.mark.parametrize(
     "line",
     [
@@ -101,10 +118,15 @@ def test_each_way_to_say_where_the_change_is(line):
         ("quick --flows", "--flows is for the suite production"),
         ("production quick", "runs by itself"),
         ("production --plot a.png", "runs by itself"),
+        ("fleet --flows", "--flows is for the suite production"),
+        ("quick real", "runs by itself"),
+        ("real", "name the files to score, or set QUEUEWATCH_DATA"),
+        ("real Label.csv", "no stream has over three weeks"),
         ("production --runs 0", "runs must be from 1"),
     ],
 )
-def test_bad_input_is_explained(line, message):
+def test_bad_input_is_explained(line, message, monkeypatch):
+    monkeypatch.delenv("QUEUEWATCH_DATA", raising=False)
     result = evaluate(line)
     assert result.exit_code == 2
     assert message in result.stderr
