@@ -32,6 +32,7 @@ from queuewatch.stream.daemon.setup.plan import (
     Apprise,
     Curve,
     Duration,
+    History,
     Limits,
     Plan,
     Query,
@@ -92,6 +93,7 @@ class _File(_Detection, frozen=True, forbid_unknown_fields=True):
     http: _Http = _Http()
     zeromq: _ZeroMQ = _ZeroMQ()
     limits: Limits = Limits()
+    history: History = History()
     prometheus: tuple[Query, ...] = ()
     scrape: tuple[Scrape, ...] = ()
     kafka: tuple[Kafka, ...] = ()
@@ -110,6 +112,7 @@ _TABLES: tuple[type[msgspec.Struct], ...] = (
     _Http,
     _ZeroMQ,
     Limits,
+    History,
     Query,
     Scrape,
     Alertmanager,
@@ -146,6 +149,13 @@ def load_rules(path: Path | str | None, detection: Mapping[str, Any]) -> Rules:
         return _rules(_convert(_read(path), _Detection), detection)
 
 
+def load_history(path: Path) -> History | None:
+    """Only the table `[history]`, if the file has it."""
+    with _blaming(path):
+        table = _read(path).get("history")
+        return None if table is None else _convert(table, History, "history")
+
+
 def load_plan(path: Path | None, flags: Flags) -> Plan:
     """Read and check everything, or raise `InputError` naming the file, the key and the cause."""
     override(Settings(), flags.detection)
@@ -179,6 +189,7 @@ def load_plan(path: Path | None, flags: Flags) -> Plan:
     return Plan(
         rules=rules,
         limits=file.limits,
+        history=file.history,
         state=flags.state or file.state,
         listen=listen,
         subscribe=subscribe,

@@ -2,11 +2,18 @@
 
 import math
 import threading
+import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
+import numpy as np
+
+from queuewatch.detectors.arrays import Floats
 from queuewatch.stream.cores import all_cores
+from queuewatch.stream.daemon.archive import Archive
+from queuewatch.stream.daemon.archive.file import judging
+from queuewatch.stream.daemon.archive.upkeep import Upkeep
 from queuewatch.stream.daemon.store import Store
 from queuewatch.stream.engine import Engine
 from queuewatch.stream.events import Event, Excused
@@ -25,6 +32,7 @@ class Outcome:
     Attributes:
         before: The stream's status at the start, if it went on from stored state.
         excused: The backlogs that raised no alarm because their kind recurs.
+        judged: What the engine noted of each sample, if it was stored or traced.
     """
 
     feed: Feed
@@ -34,6 +42,7 @@ class Outcome:
     before: Status | None
     trace: Trace | None
     excused: Sequence[Excused] = ()
+    judged: Floats | None = None
 
 
 def replay(
@@ -68,14 +77,16 @@ def replay(
         if feed.name in states:
             engine.load(feed.name, states[feed.name])
             before = engine.status(feed.name)
-        events, trace = _feed(engine, feed, traced, advance, stopping)
+        judged = judging(len(feed.times)) if store or traced else {}
+        events, trace = _feed(engine, feed, feed.flows | judged, traced, advance, stopping)
         if store:  # The stream goes on later, so the samples that it holds back stay held.
             states[feed.name] = engine.dump(feed.name)
         else:
             events += engine.finish(feed.name)
         status = engine.status(feed.name)
         engine.remove(feed.name)
-        return Outcome(feed, settings(feed.name), events, status, before, trace, excused[feed.name])
+        notes = trace, excused[feed.name], judged.get("judged")
+        return Outcome(feed, settings(feed.name), events, status, before, *notes)
 
     with ThreadPoolExecutor(all_cores()) as pool:
         # The longest go first, so that no core is left alone with one at the end.
@@ -95,15 +106,38 @@ def in_order(outcomes: Sequence[Outcome]) -> list[Event]:
     return sorted((e for outcome in outcomes for e in outcome.events), key=lambda e: e.time)
 
 
+def fill_archive(
+    archive: Archive, outcomes: Sequence[Outcome], limits: tuple[float, int] | None
+) -> None:
+    """Add the samples that were new to their streams, within `keep` and `size`."""
+    upkeep = Upkeep(archive, limits)
+    upkeep.tidy(time.time())
+    archive.add(np.zeros(0), {}, in_order(outcomes))
+    for outcome in outcomes:
+        feed, seen = outcome.feed, outcome.before.last_time if outcome.before else None
+        first = 0 if seen is None else int(feed.times.searchsorted(seen, "right"))
+        for start in range(first, len(feed.times), _CHUNK):
+            rows = slice(start, start + _CHUNK)
+            flows = {role: column[rows] for role, column in feed.flows.items()}
+            judged = None if outcome.judged is None else outcome.judged[rows]
+            archive.add_feed(feed.name, feed.times[rows], feed.values[rows], flows, judged)
+            if archive.waiting >= _CHUNK:
+                archive.flush()
+                upkeep.tidy(time.time())
+    archive.flush()
+    upkeep.tidy(time.time(), finish=True)
+
+
 def _feed(
     engine: Engine,
     feed: Feed,
+    beside: Mapping[str, Floats],
     traced: bool,
     advance: Callable[[int], None],
     stopping: threading.Event,
 ) -> tuple[list[Event], Trace | None]:
     if traced:
-        events, trace = engine.trace(feed.name, feed.times, feed.values, **feed.flows)
+        events, trace = engine.trace(feed.name, feed.times, feed.values, **beside)
         advance(len(feed.times))
         return events, trace
     events = []
@@ -111,7 +145,7 @@ def _feed(
         if stopping.is_set():
             raise InterruptedError
         rows = slice(start, start + _CHUNK)
-        flows = {role: column[rows] for role, column in feed.flows.items()}
+        flows = {role: column[rows] for role, column in beside.items()}
         events += engine.feed(feed.name, feed.times[rows], feed.values[rows], math.nan, **flows)
         advance(len(feed.times[rows]))
     return events, None

@@ -80,6 +80,7 @@ def command(
     if report:
         require_writable(report, paths)
     rules = rules_for(config, detection)
+    history = _history(config) if state else None
     defaults = rules("")
     reading = replace(reading, timezone=defaults.timezone, interval=defaults.interval)
     with _no_collection():
@@ -88,7 +89,7 @@ def command(
     from queuewatch.replay import in_order
     from queuewatch.replay_summary import blind_limits, dropped, summary
 
-    outcomes = _replay(inputs, rules, state, traced=report is not None)
+    outcomes = _replay(inputs, rules, state, history, traced=report is not None)
     zones = {outcome.settings.timezone for outcome in outcomes}
     zone = zones.pop() if len(zones) == 1 else defaults.timezone
     print_notes(notes := dropped(outcomes) + blind_limits(outcomes))
@@ -123,6 +124,14 @@ def rules_for(config: Path | None, detection: dict[str, Any]) -> Rules:
     from queuewatch.config import load_rules
 
     return load_rules(config, detection)
+
+
+def _history(config: Path | None) -> tuple[float, int] | None:
+    """`keep` and `size`, if the file gives them."""
+    from queuewatch.config import load_history
+
+    history = load_history(config) if config else None
+    return (float(history.keep), int(history.size)) if history else None
 
 
 @contextlib.contextmanager
@@ -182,8 +191,15 @@ def _load_engine() -> None:
     Engine().feed("", [0], [0])
 
 
-def _replay(inputs: Inputs, rules: Rules, state: Path | None, traced: bool) -> list[Outcome]:
-    from queuewatch.replay import replay
+def _replay(
+    inputs: Inputs,
+    rules: Rules,
+    state: Path | None,
+    history: tuple[float, int] | None,
+    traced: bool,
+) -> list[Outcome]:
+    from queuewatch.replay import fill_archive, replay
+    from queuewatch.stream.daemon.archive import Archive, ArchiveError
     from queuewatch.stream.daemon.store import Store
 
     def settings(name: str) -> Settings:
@@ -194,7 +210,14 @@ def _replay(inputs: Inputs, rules: Rules, state: Path | None, traced: bool) -> l
         Store(state) if state else contextlib.nullcontext() as store,
         progress("Replaying", samples, samples >= _LONG_SAMPLES) as advance,
     ):
-        return replay(inputs.feeds, settings, store=store, traced=traced, advance=advance)
+        outcomes = replay(inputs.feeds, settings, store=store, traced=traced, advance=advance)
+        if state and (history is None or history[0]):
+            try:
+                with Archive(state) as archive:
+                    fill_archive(archive, outcomes, history)
+            except ArchiveError as error:
+                note(f"The samples were not archived: {error}")
+        return outcomes
 
 
 @contextlib.contextmanager

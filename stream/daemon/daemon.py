@@ -3,6 +3,7 @@
     sockets -> backlog -> intake -> watch -> dispatcher -> outboxes -> sinks
     polling sources -------^          |          |
                                       +-> recorder -> saver -> SQLite
+                                      +-> archive
 
 All of it runs on one event loop. Threads only load, save and parse large answers.
 """
@@ -14,6 +15,7 @@ from contextlib import ExitStack
 from itertools import count
 from typing import Self
 
+from queuewatch.stream.daemon.archiver import Archiver
 from queuewatch.stream.daemon.blind_limits import BlindLimits
 from queuewatch.stream.daemon.connections import Connections
 from queuewatch.stream.daemon.desk import Desk
@@ -58,6 +60,7 @@ class Daemon:
         self._refusals = Refusals(self.view.rejected)
         self._blind_limits = BlindLimits(self.view, plan.rules)
         self._backlog = Backlog(plan.limits.backlog_size, self.view)
+        self._archiver = Archiver(plan.state, plan.history)
         self._stopping = asyncio.Event()
         self._subscribers: list[Subscriber] = []
         self._database: Database | None = None
@@ -99,6 +102,7 @@ class Daemon:
             del restored  # Its history may be large.
             if self._saver:
                 tasks.create_task(self._saver.run())
+            archiving = tasks.create_task(self._archiver.run())
             consuming = tasks.create_task(self._intake.consume(self._backlog))
             dispatching = tasks.create_task(self._dispatcher.run())
             ticking = tasks.create_task(self._keep_time())
@@ -118,11 +122,13 @@ class Daemon:
             while self._dispatcher.busy and time.monotonic() < deadline:
                 await asyncio.sleep(0.02)
             dispatching.cancel()
+            archiving.cancel()
             self._connections.stop("sink")
             if self._saver:
                 self._saver.stop()
         if self._saver:
             await self._saver.finish()
+        await self._archiver.finish()
 
     def stop(self) -> None:
         self._stopping.set()
@@ -142,6 +148,8 @@ class Daemon:
             self._recorder.history = max(plan.limits.history, plan.limits.outbox)
         if plan.curve:
             self._gate.allowed = plan.curve.allowed
+        self._archiver.follow(plan.history)
+        self.view.archive = self._watch.archive = self._archiver.archive
         self._connections.follow(plan)
         self._show_parts()
 
@@ -152,6 +160,7 @@ class Daemon:
             history = max(plan.limits.history, plan.limits.outbox)
             self._recorder = Recorder(restored, history=history)
             self._saver = Saver(self._database, self._recorder)
+            self._saver.first = self._archiver.flush
         self._dispatcher = Dispatcher(view, self.desk, self._recorder, self._saver)
         clock = restored.marks.get("clock", 0.0)
         marks = Marks(restored.marks, self._recorder)
@@ -159,6 +168,7 @@ class Daemon:
         rules = restored.recovery.rules
         self._watch = Watch(view.engine, self._recorder, self._roster.announce, clock, rules)
         view.clock = self._watch.clock
+        view.archive = self._watch.archive = self._archiver.archive
         self.desk.open(restored.answers, self._saver, self._watch.mark)
         self._intake = Intake(
             self._watch, view, self._refusals, plan.limits, self._dispatcher.has_room
@@ -200,7 +210,7 @@ class Daemon:
         sockets = [subscriber.health for subscriber in self._subscribers]
         self.view.parts = sockets + self._connections.parts
         if self._saver:
-            self.view.parts.append(self._saver.health)
+            self.view.parts += [self._saver.health, self._archiver.health]
 
     def _close_subscribers(self) -> None:
         while self._subscribers:

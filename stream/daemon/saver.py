@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
 from queuewatch.stream.daemon.monitoring.health import back_off, fail, succeed
@@ -33,11 +33,13 @@ class Saver:
 
     Attributes:
         pinned: Gives the numbers of the events that must outlast the limit on the history.
+        first: Is awaited before each save.
     """
 
     def __init__(self, database: Database, recorder: Recorder) -> None:
         self.health = Health(kind="store", name="state")
         self.pinned: Callable[[], list[int]] = list
+        self.first: Callable[[], Awaitable[None]] | None = None
         self._answers: dict[str, Answer | None] = {}
         self._database, self._recorder = database, recorder
         self._wake = asyncio.Event()
@@ -130,6 +132,8 @@ class Saver:
                 return
 
     async def _write(self, changes: Changes) -> None:
+        if self.first:
+            await self.first()
         await asyncio.to_thread(self._database.write, changes)
         succeed(self.health)
 

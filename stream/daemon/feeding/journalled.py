@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from queuewatch.detectors.arrays import Floats, Integers
+from queuewatch.stream.daemon.archive import Archive
+from queuewatch.stream.daemon.archive.file import judging
 from queuewatch.stream.daemon.setup.rules import Rules
 from queuewatch.stream.daemon.store.recorder import Recorder
 from queuewatch.stream.events import Event, Verdict
@@ -47,6 +49,9 @@ class Watch:
         self.rules = rules or Rules()  # Those of the engine.
         self.raised = 0  # Events that samples have raised.
         self.removed = 0  # Streams.
+        self.archive: Archive | None = None
+        self._names = np.empty(1 + max(engine.rows.values(), default=0), object)  # By row.
+        self._names[list(engine.rows.values())] = list(engine.rows)
         self._recorder = recorder
         self._announce = announce
         self._ticked = clock, time.monotonic(), _LONGEST_TICK
@@ -58,6 +63,9 @@ class Watch:
     def open(self, name: str) -> int:
         """The row of a stream that is not open yet."""
         row = self.engine.open(name)
+        if row >= len(self._names):
+            self._names = np.pad(self._names, (0, row + 1))
+        self._names[row] = name
         if self._recorder:
             self._recorder.opened(name, row)
         return row
@@ -79,15 +87,18 @@ class Watch:
         **flows: Floats,
     ) -> None:
         """Feed a batch. Events before the time `live_from` are only history."""
-        now = self.clock()
+        now, judged = self.clock(), judging(len(rows)) if self.archive else {}
         try:
-            events = self.engine.feed_rows(rows, times, values, now, **flows)
+            events = self.engine.feed_rows(rows, times, values, now, **judged, **flows)
         except Exception:
             # Kept out of the journal, so that a fault cannot recur at every start.
             log.exception("A batch of %d samples is lost to a fault in queuewatch.", len(rows))
             return
         if self._recorder:
             self._recorder.fed(rows, times, values, flows, now)
+        if self.archive:
+            columns = {"time": times, "value": values, **flows}
+            self.archive.add(self._names[rows], columns, events, **judged)
         self.raised += len(events)
         for event in events:
             self._announce(event, event.time >= live_from)

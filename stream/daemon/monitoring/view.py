@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal, cast
 
+from queuewatch.stream.daemon.archive import Archive
 from queuewatch.stream.events import Event
 
 if TYPE_CHECKING:
@@ -58,6 +59,7 @@ class DaemonView:
 
     Attributes:
         engine: There only once the daemon has been ready.
+        archive: Its samples, unless they are not kept. Any thread may read them.
         not_ready: What the daemon is doing instead of watching, or None once it is ready.
         events: The most recent events, oldest first.
         samples: Samples accepted since the start.
@@ -73,6 +75,7 @@ class DaemonView:
     """
 
     engine: "Engine" = cast("Engine", None)  # noqa: RUF009
+    archive: Archive | None = None
     not_ready: str | None = "starting"
     events: deque[Event] = field(default_factory=lambda: deque(maxlen=RECENT_EVENTS))
     samples: int = 0

@@ -9,6 +9,7 @@ from typing import Annotated, Literal, get_args
 
 from msgspec import Meta, Struct
 
+from queuewatch.stream.daemon.archive.upkeep import KEEP, SIZE
 from queuewatch.stream.daemon.setup.rules import Rules
 from queuewatch.stream.durations import DAY, MINUTE
 from queuewatch.stream.events import Severity
@@ -76,6 +77,13 @@ class Limits(Table, frozen=True):
     response_size: Size = Size(64 * MEGABYTE)
     outbox: Count = 100_000
     history: Count = 100_000
+
+
+class History(Table, frozen=True):
+    """How long the archive keeps samples, and the most disk that it takes. Zero turns it off."""
+
+    keep: Wait = Wait(KEEP)
+    size: Size = Size(SIZE)
 
 
 class Remote(Table, frozen=True, kw_only=True):
@@ -174,6 +182,7 @@ class Plan:
 
     rules: Rules = field(default_factory=Rules)
     limits: Limits = field(default_factory=Limits)
+    history: History = field(default_factory=History)
     state: Path | None = None
     listen: tuple[str, ...] = ()
     subscribe: tuple[str, ...] = ()

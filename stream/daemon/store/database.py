@@ -138,29 +138,22 @@ class Changes:
 class Database:
     """An open, locked and checked state folder. One thread at a time may use it.
 
-    With `check_later`, the caller must `check_pages` before any other use.
+    With `check_later`, the caller must `check_pages` before any other use. With `read_only` it is
+    neither locked nor checked through, and a daemon may be running with it.
     """
 
-    def __init__(self, folder: Path, *, check_later: bool = False) -> None:
+    def __init__(self, folder: Path, *, check_later: bool = False, read_only: bool = False) -> None:
         self.path = folder / FILE_NAME
         self._pack, self._unpack = packer(), unpacker()
         with self._explained(), ExitStack() as opened:
             if folder.exists() and not folder.is_dir():
                 raise StoreError(f"{folder} is a file, but the state needs a folder")
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            try:
-                opened.enter_context(locked(folder / "lock"))
-            except BlockingIOError:
-                raise StoreError(
-                    f"{folder} is in use: another queuewatch is running with it and holds its "
-                    "lock. Stop that one first, or name another state folder"
-                ) from None
-            if not self.path.exists():
-                self._create()
+            if not read_only:
+                self._claim(folder, opened)
             self._format = self._check_format()
-            if not check_later:
+            if not (check_later or read_only):
                 self.check_pages()
-            self._connect()
+            self._connect(read_only)
             opened.callback(lambda: self._sql.close())
             self._opened = opened.pop_all()
 
@@ -289,8 +282,21 @@ class Database:
         """SQLite checks no types, and one flipped bit can turn a number into text."""
         return [msgspec.convert(row, shape) for row in self._sql.execute(query)]
 
-    def _connect(self) -> None:
-        self._sql = sqlite3.connect(self.path, check_same_thread=False)
+    def _claim(self, folder: Path, opened: ExitStack) -> None:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        try:
+            opened.enter_context(locked(folder / "lock"))
+        except BlockingIOError:
+            raise StoreError(
+                f"{folder} is in use: another queuewatch is running with it and holds its "
+                "lock. Stop that one first, or name another state folder"
+            ) from None
+        if not self.path.exists():
+            self._create()
+
+    def _connect(self, read_only: bool = False) -> None:
+        uri = f"{self.path.absolute().as_uri()}?mode={'ro' if read_only else 'rwc'}"
+        self._sql = sqlite3.connect(uri, uri=True, check_same_thread=False)
         self._writing = False
 
     def _create(self) -> None:

@@ -49,7 +49,11 @@ def stored(folder):
 
 
 def assert_clean(folder):
-    assert sorted(file.name for file in folder.iterdir()) == ["lock", "state.sqlite"]
+    assert sorted(file.name for file in folder.iterdir()) == [
+        "archive.sqlite",
+        "lock",
+        "state.sqlite",
+    ]
     with closing(Database(folder)) as database:
         assert list(database.entries()) == []
 
@@ -128,7 +132,7 @@ def test_a_disk_that_fills_during_the_new_file_has_the_streams_saved_in_place(
 
     def small(path, **details):
         sql = connect(path, **details)
-        if path.suffix == ".new":
+        if str(path).endswith(".new"):
             sql.execute("PRAGMA max_page_count = 10")
         return sql
 
