@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test test-integration test-lowest lint reproduce bench
+.PHONY: install demo test test-integration test-lowest test-image lint reproduce bench
 
 install: .venv/installed
 
@@ -48,6 +48,10 @@ test-lowest:
 		tests/stream/daemon/net tests/stream/files/test_formats.py \
 		tests/stream/files/test_workbooks.py tests/app/test_main.py tests/app/test_broker_config.py \
 		tests/app/web/test_metrics.py tests/app/web/test_report.py tests/app/cli/test_analyses.py
+
+# As root, and best with the Python that the Dockerfile names.
+test-image:
+	$(PYTHON) tests/image_steps.py
 
 # mypy and import-linter cannot follow the editable install, so they read a copy in the installed shape.
 lint: install
