@@ -4,6 +4,7 @@ import shlex
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from importlib import import_module
+from importlib.metadata import entry_points
 from typing import Any, get_origin
 from urllib.parse import unquote_plus
 
@@ -12,6 +13,7 @@ from msgspec.structs import fields, replace
 from queuewatch.detectors.errors import InputError
 from queuewatch.stream.daemon.setup.brokers import (
     BROKERS,
+    ENTRY_POINTS,
     QUEUE,
     Broker,
     BrokerUrl,
@@ -50,22 +52,31 @@ def read_broker_value(kind: type, value: Any, read_secret: Callable[[Any], str])
     return kind(read_secret(value))
 
 
+def shape_of(scheme: str) -> type[Broker] | None:
+    """The table of a broker that is built in, or whose adapter a package has installed."""
+    if scheme in _SCHEMES or scheme not in entry_points(group=ENTRY_POINTS).names:
+        return _SCHEMES.get(scheme)
+    from queuewatch.stream.daemon.sources.brokers.registry import installed
+
+    return installed(scheme).table
+
+
 def table_of(text: str, password: str | None) -> tuple[type[Broker], dict[str, Any]]:
     """The table that a URL on the command line stands for. Its options are the table's keys."""
     url = BrokerUrl(text)
     if url.scheme in ("amqp", "amqps"):
         raise InputError("RabbitMQ is read through its management API: write rabbitmq://HOST:15672")
-    if url.scheme not in _SCHEMES:
-        examples = ", ".join(table.example for table in BROKERS)
+    if (shape := shape_of(url.scheme)) is None:
+        others = sorted(f"{name}://..." for name in entry_points(group=ENTRY_POINTS).names)
+        examples = ", ".join([table.example for table in BROKERS] + others)
         raise InputError(f"expected one of {examples}. A file of settings goes after --config")
-    shape = _SCHEMES[url.scheme]
     types = {field.name: field.type for field in fields(shape) if field.name != "url"}
     address, _, query = text.partition("?")
     table: dict[str, Any] = {}
     for_client = []
     for option in filter(None, query.split("&")):
         key, _, value = map(unquote_plus, option.partition("="))
-        if key == "password":
+        if types.get(key) == Password | None:
             table[key] = Password(value)
         elif get_origin(types.get(key)) is tuple:
             table.setdefault(key, []).append(value)
@@ -86,14 +97,16 @@ def joined(
     """By kind, the file's brokers and then the command line's, with `--every` laid over them."""
     kinds = {kind: list(brokers) for kind, brokers in tables.items()}
     for broker in typed:
-        earlier = kinds[broker.kind]
+        earlier = kinds.setdefault(broker.kind, [])
         if earlier and not broker.stream:  # Two servers may well have queues of one name.
             broker = replace(broker, stream=f"{broker.kind}-{len(earlier) + 1}/{QUEUE}")
         earlier.append(broker)
     if every and not any(kinds.values()):
         raise InputError("--every is for brokers, and none is named")
-    for brokers in filter(None, kinds.values()):
-        _require_client(brokers[0])
+    for kind, brokers in kinds.items():
+        for index, broker in enumerate(brokers):
+            _require_client(broker)
+            _require_workable(broker, f"{kind}[{index}]")
     return {
         kind: tuple(replace(broker, every=every or broker.every) for broker in brokers)
         for kind, brokers in kinds.items()
@@ -102,13 +115,21 @@ def joined(
 
 def _require_client(broker: Broker) -> None:
     """Say how to install the broker's client, unless it is there."""
-    if broker.client:
-        module, requirement = broker.client
+    for module, requirement, extra in broker.requirements():
         try:
             import_module(module)
         except ImportError:
             command = shlex.join([sys.executable, "-m", "pip", "install", requirement])
-            raise InputError(
-                f"the client for {broker.kind} is not installed. Run: {command} "
-                f'(in a clone of queuewatch, pip install ".[{broker.kind}]" does the same)'
-            ) from None
+            if type(broker) in BROKERS:
+                command += f' (in a clone of queuewatch, pip install ".[{extra}]" does the same)'
+            raise InputError(f"the client for {extra} is not installed. Run: {command}") from None
+
+
+def _require_workable(broker: Broker, place: str) -> None:
+    """An adapter refuses settings that cannot work as it is made, which opens no socket."""
+    from queuewatch.stream.daemon.sources.brokers.registry import adapter_for
+
+    try:
+        adapter_for(broker).close()
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None

@@ -14,7 +14,7 @@ from urllib.parse import urlsplit
 import msgspec
 from msgspec.structs import replace
 
-from queuewatch.broker_config import joined, table_of
+from queuewatch.broker_config import joined, shape_of, table_of
 from queuewatch.config_values import explain, read_secret_file, read_value, token
 from queuewatch.detectors.errors import InputError
 from queuewatch.stream.daemon.net.addresses import parse_address, parse_endpoint
@@ -161,10 +161,12 @@ def load_plan(path: Path | None, flags: Flags) -> Plan:
     override(Settings(), flags.detection)
     typed = _typed_brokers(flags)
     with _blaming(path):
-        file = _convert(_read(path), _File, folder=path.parent if path else Path())
+        document, folder = _read(path), path.parent if path else Path()
+        added = _added_brokers(document, folder)
+        file = _convert(document, _File, folder=folder)
         rules = _rules(file, flags.detection)
         brokers = {table.kind: getattr(file, table.kind) for table in BROKERS}
-        brokers = joined(brokers, typed, _every(flags))
+        brokers = joined(brokers | added, typed, _every(flags))
         pulls = _named(prometheus=file.prometheus, scrape=file.scrape, **brokers)
         receivers = _named(
             alertmanager=file.alertmanager, webhook=file.webhook, apprise=file.apprise
@@ -293,6 +295,16 @@ def _named(**tables: tuple[Any, ...]) -> tuple[Any, ...]:
                     f"{kind}[{index}].headers: `token` or the URL already gives Authorization"
                 )
     return tuple(servers.values())
+
+
+def _added_brokers(document: dict[str, Any], folder: Path) -> dict[str, tuple[Broker, ...]]:
+    """Take out the tables of brokers whose adapters are found by entry points."""
+    shapes: dict[str, Any] = {key: shape_of(key) for key in document}
+    return {
+        key: _convert(document.pop(key), tuple[shape, ...], key, folder)  # type: ignore[valid-type]
+        for key, shape in shapes.items()
+        if shape and shape not in BROKERS
+    }
 
 
 def _typed_brokers(flags: Flags) -> list[Broker]:

@@ -35,13 +35,13 @@ def test_a_url_alone_serves_the_page_and_opens_nothing_else():
 
 def test_every_url_and_table_in_the_manual_is_valid(tmp_path, monkeypatch):
     urls = re.findall(r"queuewatch run (\w+://[^`]*)`", MANUAL)
-    assert {each.kind for each in typed(*urls).pulls} == {"kafka", "rabbitmq", "redis", "sqs"}
+    kinds = {"kafka", "rabbitmq", "redis", "sqs", "nats"}
+    assert {each.kind for each in typed(*urls).pulls} == kinds
     tables = re.findall(r"```toml\n(\[\[(?:kafka|redis|postgres).*?)```", MANUAL, re.DOTALL)
-    for name in ("REDIS_PASSWORD", "PGPASSWORD"):
-        monkeypatch.setenv(name, "two words")
+    monkeypatch.setenv("PGPASSWORD", "two words")
     (tmp_path / "kafka-password").write_text("two words\n")
     pulls = written(tmp_path, "".join(tables)).pulls
-    assert [each.login()[1] for each in pulls] == 3 * ["two words"]
+    assert [each.login()[1] for each in pulls] == 2 * ["two words"]
 
 
 def test_a_urls_options_are_the_tables_keys_or_the_clients():

@@ -29,6 +29,7 @@ from queuewatch.stream.daemon.monitoring.refusals import Refusals
 from queuewatch.stream.daemon.monitoring.view import DaemonView
 from queuewatch.stream.daemon.setup.plan import Limits
 from queuewatch.stream.flows import ROLES
+from queuewatch.stream.settings import Settings
 
 log = logging.getLogger(__name__)
 
@@ -134,6 +135,9 @@ class Intake:
         if name in self._rows:
             self.batcher.flush()
             self._watch.remove(name)
+
+    def settings_of(self, name: str) -> Settings:
+        return self._watch.rules(name)
 
     def suggest(self, dead_letters: Set[str]) -> None:
         """Name all the streams that their sources take for dead letters."""

@@ -3,10 +3,10 @@
 import re
 from fnmatch import fnmatchcase
 from functools import partial
-from typing import ClassVar
+from typing import Annotated, ClassVar
 from urllib.parse import parse_qsl, unquote, urlsplit
 
-from msgspec import field
+from msgspec import Meta, field
 
 from queuewatch.detectors.errors import InputError
 from queuewatch.stream.daemon.setup.plan import (
@@ -19,8 +19,11 @@ from queuewatch.stream.daemon.setup.plan import (
 )
 
 QUEUE = "{queue}"
+ENTRY_POINTS = "queuewatch.brokers"
 _HOST = re.compile(r"(?:[\w.-]+|\[[0-9a-fA-F:.]+\])(?::(\d{1,5}))?", re.ASCII)
 _SECRET_KEY = re.compile(r"password|passphrase|secret|key\.pem|jaas", re.IGNORECASE)
+
+Region = Annotated[str, Meta(pattern=r"^[a-z]+(-[a-z]+)+-[0-9]+\Z")]
 
 
 class Password(Secret):
@@ -70,6 +73,7 @@ class Broker(BrokerTable, frozen=True, kw_only=True):
         client: The module that talks to it, and what to ask pip for.
         example: A URL for error messages.
         url_options: Which options its client reads from the URL.
+        several_hosts: Whether the URL may name several, with commas between them.
         patience: How many times `timeout` a poll may last, since it may be of many requests.
     """
 
@@ -78,6 +82,7 @@ class Broker(BrokerTable, frozen=True, kw_only=True):
     client: ClassVar[tuple[str, str] | None] = None
     example: ClassVar[str]
     url_options: ClassVar[str] = ""
+    several_hosts: ClassVar[bool] = False
     patience: ClassVar[float] = 6
 
     url: BrokerUrl
@@ -102,7 +107,12 @@ class Broker(BrokerTable, frozen=True, kw_only=True):
             raise InputError(f'`stream` needs {QUEUE} in it, as in "eu/{QUEUE}"')
 
     def _has_address(self) -> bool:
-        return _is_host(self.url.hosts)
+        hosts = self.url.hosts
+        return all(map(_is_host, hosts.split(",") if self.several_hosts else [hosts]))
+
+    def requirements(self) -> list[tuple[str, str, str]]:
+        """Each module that it needs, with what to ask pip for and the extra that does so."""
+        return [(*self.client, self.kind)] if self.client else []
 
     @property
     def interval(self) -> float:
@@ -138,11 +148,14 @@ class Kafka(Broker, frozen=True, kw_only=True):
     schemes = ("kafka",)
     client = "confluent_kafka", "confluent-kafka>=2.10"
     example = "kafka://HOST:9092"
+    several_hosts = True
 
     every: Duration = Duration(10)
     partitions: bool = False
     groups: tuple[Text, ...] = ()
     topics: tuple[Text, ...] = ()
+    peek: bool = True
+    iam: Region | None = None
     settings: dict[Text, ClientSetting] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -154,7 +167,11 @@ class Kafka(Broker, frozen=True, kw_only=True):
                 )
 
     def _has_address(self) -> bool:
-        return all(map(_is_host, self.url.hosts.split(","))) and not self.url.path
+        return super()._has_address() and not self.url.path
+
+    def requirements(self) -> list[tuple[str, str, str]]:
+        signer = "aws_msk_iam_sasl_signer", "aws-msk-iam-sasl-signer-python>=1.0.2", "msk"
+        return super().requirements() + ([signer] if self.iam else [])
 
     def secrets(self) -> list[str]:
         hidden = [value.reveal() for key, value in self.settings.items() if is_secret(key)]
@@ -182,8 +199,14 @@ class Redis(Broker, frozen=True, kw_only=True):
     client = "redis", "redis>=5"
     example = "redis://HOST:6379/0"
     url_options = r"db|username|password|ssl_\w+"
+    several_hosts = True
 
     lists: tuple[Text, ...] = ()
+    master: Text | None = None
+    sentinel_password: Password | None = None
+
+    def secrets(self) -> list[str]:
+        return super().secrets() + [each.reveal() for each in [self.sentinel_password] if each]
 
     def _has_address(self) -> bool:
         return super()._has_address() and bool(re.fullmatch(r"[0-9]{0,9}", self.url.path))
@@ -218,6 +241,15 @@ class Sqs(Broker, frozen=True, kw_only=True):
     every: Duration = Duration(30)
     prefix: str = ""
     endpoint: Text | None = None
+    refresh: Duration = Duration(60)
+    cloudwatch: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.endpoint and not re.fullmatch(r"https?://[^\s/]+(/\S*)?", self.endpoint):
+            raise InputError("`endpoint` must be a URL that starts with http:// or https://")
+        if self.login()[0] and not self.login()[1]:
+            raise InputError("an access key in `username` needs its secret key in `password`")
 
     def _has_address(self) -> bool:
         return bool(re.fullmatch(r"[a-z0-9-]+", self.url.hosts)) and not self.url.path

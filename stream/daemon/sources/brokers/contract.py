@@ -1,12 +1,14 @@
 """What an adapter does: it turns one poll of a broker into readings, and nothing else."""
 
+import asyncio
 from abc import ABC, abstractmethod
-from collections.abc import Collection
-from typing import Generic, NamedTuple, TypeVar
+from collections.abc import Collection, Mapping
+from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 from queuewatch.stream.daemon.net.complaints import read_reason
-from queuewatch.stream.daemon.net.remote import RemoteError
+from queuewatch.stream.daemon.net.remote import Client, RemoteError
 from queuewatch.stream.daemon.setup.brokers import Broker
+from queuewatch.stream.daemon.setup.plan import Limits, Remote, Url
 from queuewatch.stream.settings import Role
 
 Item = TypeVar("Item")
@@ -16,12 +18,18 @@ WRONG_LOGIN = "the user name or password is refused"
 
 
 class Reading(NamedTuple):
-    """One queue at one poll. The fields from `arrived` to `age` are its flows, None if unknown.
+    """One queue at one poll. The fields from `arrived` to `age`, and `lost`, are its flows.
+
+    A figure that is not known is None.
 
     Attributes:
         queue: Its name within the broker.
         length: Jobs not yet finished. None if the queue exists but could not be read in full.
         problem: Why there is no length.
+        role: What the broker says the queue is for. The user's setting wins.
+        ttl_used, cap_used: The oldest job's age over that at which it is dropped, and the length
+            over that at which jobs are. Losses are foreseen from their pace.
+        stuck: A sentence that names the partition that holds the queue up, if one does.
     """
 
     queue: str
@@ -35,6 +43,9 @@ class Reading(NamedTuple):
     problem: str = "the broker gives no length"
     lost: float | None = None
     role: Role = "work"
+    ttl_used: float | None = None
+    cap_used: float | None = None
+    stuck: str = ""
 
 
 def explain(error: object, spec: Broker) -> str:
@@ -46,17 +57,34 @@ def batches(items: list[Item], size: int) -> list[list[Item]]:
     return [items[start : start + size] for start in range(0, len(items), size)]
 
 
+def fetch(server: Remote, path: str, params: Mapping[str, object]) -> bytes:
+    """The body of an HTTP GET, within the server's timeout and a bounded size, or `RemoteError`."""
+
+    async def get() -> bytes:
+        async with Client(server) as client:
+            return await client.get(path, Limits().response_size, params=params)
+
+    return asyncio.run(get())
+
+
 class Adapter(ABC, Generic[Spec]):
     """It only reads. It is made and called on one thread of its own, so it may block.
+
+    Making one opens no socket, and raises `InputError` for a setting that cannot work. No request
+    may outlast `spec.timeout`, since a thread cannot be ended from outside.
 
     Args:
         known: The queues that this source has watched before, for a broker that omits empty ones.
 
     Attributes:
         advice: What to tell a user who misses a queue.
+        troubled: The queues that are in alarm at this poll.
+        table: The class of its settings, for an adapter that is found by an entry point.
     """
 
+    table: ClassVar[type[Broker]]
     advice = ""
+    troubled: Collection[str] = ()
 
     def __init__(self, spec: Spec, known: Collection[str] = ()) -> None:
         self.spec = spec
@@ -66,7 +94,11 @@ class Adapter(ABC, Generic[Spec]):
         """Every queue that exists at the Unix time `now`, or `RemoteError`."""
 
     def close(self) -> None:
-        """Let go of the connection."""
+        """Let go of all connections and threads. A later `read` makes them again."""
+
+    def get(self, url: str, **params: object) -> bytes:
+        """The body at an HTTP URL, or `RemoteError`."""
+        return fetch(Remote(url=Url(url), timeout=self.spec.timeout), "", params)
 
     def failure(self, error: object, meaning: str = "") -> RemoteError:
         said = explain(error, self.spec)

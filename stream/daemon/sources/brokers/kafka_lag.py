@@ -1,38 +1,52 @@
 """From Kafka's offsets to readings. Nothing here talks to a broker."""
 
-import logging
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from queuewatch.stream.daemon.sources.brokers.ages import Arrivals
 from queuewatch.stream.daemon.sources.brokers.contract import Reading
 
-log = logging.getLogger(__name__)
+# A partition is stuck once another has moved this often while it stood. Members commit at
+# different moments, so less would name one that merely commits later.
+_OVERTAKEN = 3
+# Stuck partitions that are named.
+_NAMED = 3
 
-# A partition with lag is called stalled once its topic's others have moved on at this many polls.
-_STALLED_POLLS = 12
+
+class Head(NamedTuple):
+    """The first message that a group has yet to read, or with no `time` the end of the log."""
+
+    offset: int
+    time: float | None = None
 
 
 class Offsets(NamedTuple):
     """One partition, as one group sees it.
 
     Attributes:
-        committed: None if the group has never committed here.
+        committed: None if the group has never committed here, or the commit has expired.
         end: None if the partition's leader did not answer.
         held: Whether it is assigned to a member of the group.
+        start: The earliest offset that retention has left.
+        head: None unless it has been looked up.
     """
 
     committed: int | None
     end: int | None
     held: bool = False
+    start: int = 0
+    head: Head | None = None
 
 
 @dataclass(slots=True)
 class _Partition:
     position: int
     end: int
-    polls_stalled: int = 0
+    held: bool = False
+    polls_stood: int = 0  # With lag, and so since this time:
+    since: float = 0.0
+    moves: tuple[float, ...] = ()  # The times of the last few.
     arrivals: Arrivals = field(default_factory=Arrivals)
 
 
@@ -45,51 +59,89 @@ class Lag:
     """
 
     def __init__(self, queue: str) -> None:
-        self._queue = queue
-        self._partitions: dict[int, _Partition] = {}
-        self._arrived = self._completed = 0
+        self.queue = queue
+        self.partitions: dict[int, _Partition] = {}
+        self._arrived = self._completed = self._lost = 0
+        self._reaches_ends = False  # Then no marker is left behind, and a lag of 1 is a message.
 
-    def read(self, offsets: Mapping[int, Offsets], consumers: int | None, now: float) -> Reading:
-        if lost := [number for number, each in offsets.items() if each.end is None]:
-            return Reading(self._queue, problem=f"partition {lost[0]} has no leader that answers")
-        length, age, completed, waiting = 0, 0.0, self._completed, []
-        before, self._partitions = self._partitions, {}
-        for number, (committed, end, held) in offsets.items():
-            assert end is not None
-            partition = before.get(number)
-            if committed is None:
-                if not (held or partition):
-                    continue
-                # Nothing was ever consumed here, so only what comes from now on is known to wait.
-                committed = partition.position if partition else end
-            position = min(committed, end)
-            # A transaction ends in a marker, which takes an offset and is never committed past.
-            if held and end - position == 1:
-                position = end
-            partition = self._partitions[number] = partition or _Partition(position, end)
-            self._arrived += max(0, end - partition.end)
-            self._completed += max(0, position - partition.position)
-            if position < end and position <= partition.position:
-                waiting.append(number)
-            else:
-                partition.polls_stalled = 0
-            partition.position, partition.end = position, end
-            length += end - position
-            age = max(age, partition.arrivals.age(now, end, position))
-        if self._completed > completed:
-            self._name_stalled(waiting)
+    def read(
+        self,
+        offsets: Mapping[int, Offsets],
+        consumers: int | None,
+        now: float,
+        retention: float | None = None,
+    ) -> Reading:
+        if silent := [number for number, each in offsets.items() if each.end is None]:
+            return Reading(self.queue, problem=f"partition {silent[0]} has no leader that answers")
+        before, self.partitions = self.partitions, {}
+        for number, each in offsets.items():
+            moved = number in before and before[number].end != each.end
+            self._reaches_ends |= each.committed == each.end != 0 and (each.held or moved)
+        length, age, oldest = 0, 0.0, now
+        for number, each in offsets.items():
+            partition = self.partitions[number] = self._follow(before.get(number), each, now)
+            length += partition.end - partition.position
+            age = max(age, partition.arrivals.age(now, partition.end, partition.position))
+            # A message's own time may be that of some old event. But retention goes by it.
+            oldest = min(oldest, (each.head and each.head.time) or now)
         return Reading(
-            self._queue, length, self._arrived, self._completed, consumers=consumers, age=age
+            self.queue,
+            length,
+            self._arrived,
+            self._completed,
+            consumers=consumers,
+            age=age,
+            lost=self._lost,
+            ttl_used=max(age, now - oldest) / retention if retention else None,
         )
 
-    def _name_stalled(self, waiting: list[int]) -> None:
-        for number in waiting:
-            partition = self._partitions[number]
-            partition.polls_stalled += 1
-            if partition.polls_stalled == _STALLED_POLLS:
-                log.warning(
-                    "Partition %d has stood at offset %d while its topic's others moved on.",
-                    number,
-                    partition.position,
-                    extra={"queue": self._queue},
-                )
+    def _follow(self, partition: _Partition | None, offsets: Offsets, now: float) -> _Partition:
+        committed, end, held, start, head = offsets
+        assert end is not None
+        if committed is None:  # Only what comes from now on is known to wait.
+            committed = partition.position if partition else end
+        position = min(max(committed, start, head.offset if head else 0), end)
+        # A transaction ends in a marker, which takes an offset and is often never committed past.
+        if head is None and end - position == 1 and not self._reaches_ends:
+            position = end
+        if partition is None:
+            partition = _Partition(position, end, since=now)
+            # Starting from the gap, the count also covers a restart. A gap of 1 may be a marker.
+            self._lost += start - committed if start - committed > 1 else 0
+        lost = max(0, min(start, end) - max(committed, partition.position))
+        completed = max(0, position - partition.position - lost)
+        self._arrived += max(0, end - partition.end)
+        self._completed += completed
+        self._lost += lost
+        if completed:
+            partition.moves = (*partition.moves, now)[-_OVERTAKEN:]
+        if completed or position == end or partition.position == partition.end:
+            partition.polls_stood, partition.since = 0, now
+        else:
+            partition.polls_stood += 1
+        partition.position, partition.end, partition.held = position, end, held
+        return partition
+
+
+def name_stuck(lags: Collection[Lag]) -> dict[str, str]:
+    """For the queues of one group on one topic, a sentence on the partitions that hold each up.
+
+    Those stand while another moves on. On an idle topic, it is the only one with anything to read.
+    """
+    every = [partition for lag in lags for partition in lag.partitions.values()]
+    moving = (each for each in every if each.polls_stood < _OVERTAKEN == len(each.moves))
+    overtaken = max((each.moves[0] for each in moving), default=0.0)
+    backlogs = [each.end - each.position for each in every if each.position < each.end]
+    # Where there is only one partition, a backlog that stands is better called stopped consumers.
+    alone = len(backlogs) == 1 and (len(every) > 1 or backlogs == [1])
+    found = {}
+    for lag in lags:
+        stuck = [
+            f"{number} is stuck at offset {each.position}"
+            for number, each in lag.partitions.items()
+            if each.polls_stood >= _OVERTAKEN and (each.since < overtaken or (alone and each.held))
+        ]
+        if stuck:
+            more = f", and {len(stuck) - _NAMED} more are stuck" if stuck[_NAMED:] else ""
+            found[lag.queue] = f"Partition {', partition '.join(stuck[:_NAMED])}{more}."
+    return found

@@ -1,21 +1,42 @@
 """PostgreSQL: the rows of the user's query."""
 
 import math
-from collections.abc import Collection, Sequence
+import socket
+import threading
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from datetime import timedelta
 from decimal import Decimal
 from typing import Any
 
 import psycopg
+from psycopg.conninfo import conninfo_to_dict
 
+from queuewatch.detectors.errors import InputError
 from queuewatch.stream.daemon.net.remote import RemoteError
 from queuewatch.stream.daemon.setup.brokers import Postgres
-from queuewatch.stream.daemon.sources.brokers.contract import Adapter, Reading
+from queuewatch.stream.daemon.sources.brokers.contract import Adapter, Reading, explain
 from queuewatch.stream.daemon.sources.brokers.remembered import Remembered
 from queuewatch.stream.flows import ROLES
 
 # More rows than this are jobs, and not queues.
 _MOST_ROWS = 200_000
+# The server cancels the query after `timeout`. If it has not after this many, it hangs.
+_GRACE = 1.25
+# A server process that hangs keeps its place even when we hang up, so we leave only so many.
+_MOST_HUNG = 2
+_STILL_THERE = "SELECT pid FROM pg_stat_activity WHERE pid = ANY(%s) AND usename = session_user"
+# Why a replica's rows are out of date, if they are. An idle primary sends nothing to replay, so
+# the time of the last transaction does not tell by itself.
+_REPLICA_TROUBLE = """
+SELECT CASE
+    WHEN NOT pg_is_in_recovery() THEN NULL
+    WHEN pg_is_wal_replay_paused() THEN 'is paused'
+    WHEN now() - pg_last_xact_replay_timestamp() < interval '5 minutes' THEN NULL
+    WHEN NOT EXISTS (SELECT FROM pg_stat_wal_receiver) THEN 'is cut off from its primary'
+    WHEN pg_last_wal_receive_lsn() > pg_last_wal_replay_lsn() THEN 'is over 5 minutes behind'
+END
+"""
 
 
 def read_rows(columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> list[Reading]:
@@ -61,10 +82,19 @@ class PostgresAdapter(Adapter[Postgres]):
         super().__init__(spec)
         self._remembered = Remembered(known)
         self._connection: psycopg.Connection[Any] | None = None
+        self._hung: list[int] = []  # Server processes.
+        self._tells_of_replication = True
+        try:
+            conninfo_to_dict(spec.url.reveal())
+        except psycopg.Error as error:
+            raise InputError(explain(error, spec)) from None
 
     def read(self, now: float) -> list[Reading]:
         try:
-            columns, rows = self._ask()
+            connection = self._connection = self._connection or self._connect()
+            with self._deadline(connection):
+                self._require_fit(connection)
+                columns, rows = self._ask(connection)
         except psycopg.Error as error:
             self.close()
             raise self.failure(error.diag.message_primary or error) from None
@@ -79,8 +109,49 @@ class PostgresAdapter(Adapter[Postgres]):
             self._connection.close()
             self._connection = None
 
-    def _ask(self) -> tuple[list[str], list[Any]]:
-        connection = self._connection = self._connection or self._connect()
+    @contextmanager
+    def _deadline(self, connection: psycopg.Connection[Any]) -> Iterator[None]:
+        """The client has no timeout for an answer, so its socket is shut under it."""
+        limit, process = _GRACE * self.spec.timeout, connection.info.backend_pid
+        passed = threading.Event()
+
+        def hang_up() -> None:
+            passed.set()
+            with suppress(OSError):
+                line.shutdown(socket.SHUT_RDWR)
+
+        with socket.socket(fileno=socket.dup(connection.fileno())) as line:
+            timer = threading.Timer(limit, hang_up)
+            timer.start()
+            try:
+                yield
+            finally:
+                timer.cancel()
+                timer.join()
+                if passed.is_set():
+                    self._hung.append(process)
+                    self.close()
+                    raise RemoteError(f"the server took the login, but hung for {limit:g}s")
+
+    def _require_fit(self, connection: psycopg.Connection[Any]) -> None:
+        """Refuse a server that our query would burden further, or whose rows are out of date."""
+        trouble = None
+        if self._tells_of_replication:
+            try:
+                [[trouble]] = connection.execute(_REPLICA_TROUBLE)
+            except (psycopg.ProgrammingError, psycopg.NotSupportedError, psycopg.InternalError):
+                self._tells_of_replication = False  # As with servers that only resemble PostgreSQL.
+                connection.rollback()
+        if self._hung:
+            self._hung = [pid for [pid] in connection.execute(_STILL_THERE, [self._hung])]
+        if trouble or len(self._hung) >= _MOST_HUNG:
+            connection.rollback()
+            if trouble:
+                trouble = trouble.decode() if isinstance(trouble, bytes) else trouble
+                raise RemoteError(f"this replica {trouble}, so its rows are out of date")
+            raise RemoteError(f"the query is held back while it hangs in processes {self._hung}")
+
+    def _ask(self, connection: psycopg.Connection[Any]) -> tuple[list[str], list[Any]]:
         rows: list[Any] = []
         # Both guards belong to the transaction, so that they hold behind a connection pooler.
         with connection.cursor() as cursor:

@@ -1,98 +1,145 @@
 """RabbitMQ, through its management API."""
 
-import asyncio
+from collections import defaultdict
+from collections.abc import Collection
 from itertools import count
-from typing import Any
+from typing import TypeVar
 from urllib.parse import quote
 
 import msgspec
 
-from queuewatch.stream.daemon.net.remote import Client, RemoteError
+from queuewatch.stream.daemon.net.remote import RemoteError
 from queuewatch.stream.daemon.setup.brokers import RabbitMQ
-from queuewatch.stream.daemon.setup.plan import Limits, Remote, Url
-from queuewatch.stream.daemon.sources.brokers.contract import WRONG_LOGIN, Adapter, Reading
+from queuewatch.stream.daemon.setup.plan import Remote, Url
+from queuewatch.stream.daemon.sources.brokers.contract import WRONG_LOGIN, Adapter, Reading, fetch
+from queuewatch.stream.daemon.sources.brokers.rabbitmq_queues import Counters, History, Queue
+
+Shape = TypeVar("Shape")
 
 _PAGE_SIZE = 500  # The most that the server allows.
-_COLUMNS = "vhost,name,type,messages,consumers,message_stats.publish,head_message_timestamp"
+_COLUMNS = ",".join(
+    [name for name in Queue.__struct_fields__ if name != "message_stats"]
+    + [f"message_stats.{name}" for name in Counters.__struct_fields__]
+)
+# These ask each queue itself, and so need no collector of metrics.
+_LENGTHS_ONLY = {"disable_stats": "true", "enable_queue_totals": "true"}
+_LIMITS = "message-ttl", "max-length", "max-length-bytes"
 _NOT_THE_API = "is this the port of the management plugin, 15672 by default?"
-# Publishers set the timestamp as they like. Only one that can be Unix seconds is believed.
-_EARLIEST, _CLOCK_ERROR = 1e9, 60.0
-
-
-class _Counters(msgspec.Struct):
-    publish: float | None = None
-
-
-class _Queue(msgspec.Struct):
-    vhost: str
-    name: str
-    type: str = "classic"
-    messages: float | None = None
-    consumers: float | None = None
-    # Erlang writes an empty table as a list, and an absent timestamp as null or as "".
-    message_stats: _Counters | list[Any] | None = None
-    head_message_timestamp: float | str | None = None
 
 
 class _Page(msgspec.Struct):
-    items: list[_Queue]
+    items: list[Queue]
     page_count: int
 
 
+class _Binding(msgspec.Struct):
+    vhost: str
+    source: str
+    destination: str
+    destination_type: str
+    routing_key: str = ""
+
+
 def read_page(body: bytes, now: float) -> tuple[list[Reading], int]:
-    """The queues on one page of `/api/queues`, and the number of pages."""
+    """The queues on one page of `/api/queues`, each by itself, and the number of pages."""
+    queues, pages = _queues_in(body)
+    return [queue.reading(now) for queue in queues], pages
+
+
+def _queues_in(body: bytes) -> tuple[list[Queue], int]:
+    page = _decode(body, _Page)
+    # A RabbitMQ stream keeps its messages after they are read, so its length is no backlog.
+    queues = [queue for queue in page.items if queue.type != "stream"]
+    return queues, page.page_count if page.items else 0
+
+
+def _decode(body: bytes, shape: type[Shape]) -> Shape:
     try:
-        page = msgspec.json.decode(body, type=_Page)
+        return msgspec.json.decode(body, type=shape)
     except (msgspec.DecodeError, ValueError, RecursionError):
         raise RemoteError(f"the answer is not a list of queues: {_NOT_THE_API}") from None
-    # A RabbitMQ stream keeps its messages after they are read, so its length is no backlog.
-    readings = [_reading(queue, now) for queue in page.items if queue.type != "stream"]
-    return readings, page.page_count if page.items else 0
-
-
-def _reading(queue: _Queue, now: float) -> Reading:
-    counters, stamp = queue.message_stats, queue.head_message_timestamp
-    dated = isinstance(stamp, float) and _EARLIEST < stamp < now + _CLOCK_ERROR
-    return Reading(
-        f"{queue.vhost}/{queue.name}",
-        queue.messages,
-        # Completions are left to follow from this: `ack` misses rejected and expired messages.
-        arrived=counters.publish if isinstance(counters, _Counters) else None,
-        consumers=queue.consumers,
-        age=max(0.0, now - float(stamp or 0)) if dated and queue.messages else None,
-        problem="RabbitMQ has no statistics of it: is its node down, or are they turned off?",
-    )
 
 
 class RabbitMQAdapter(Adapter[RabbitMQ]):
     advice = "A user sees the virtual hosts in which it has permissions."
 
+    def __init__(self, spec: RabbitMQ, known: Collection[str] = ()) -> None:
+        super().__init__(spec)
+        self._histories: dict[str, History] = {}
+        self._targets: dict[str, set[str]] = {}  # Where each queue's dead letters go.
+        # What the bindings were last asked about, and when.
+        self._routed: tuple[object, float] = None, 0.0
+
     def read(self, now: float) -> list[Reading]:
         try:
-            return asyncio.run(self._read(now))
+            queues, lengths = self._list(now)
+            self._route(queues, now)
         except RemoteError as error:
             if error.status == 401:
                 raise RemoteError(f"{WRONG_LOGIN}, or lacks the tag monitoring ({error})") from None
             if error.status == 404 or "broke off" in str(error):
                 raise RemoteError(f"{error}: {_NOT_THE_API}") from None
             raise
+        histories = self._histories = {at: self._histories.get(at) or History() for at in queues}
+        origins = defaultdict(list)
+        for path, queue in queues.items():
+            histories[path].consumed |= bool(queue.consumers or queue.counters.deliver_get)
+            for target in self._targets.get(path, ()):
+                origins[target].append(histories[path])
+        readings = []
+        for path, queue in queues.items():
+            if queue.messages is None:
+                readings.append(queue.reading(now)._replace(length=lengths.get(path), arrived=None))
+            elif path in origins or any(queue.limit(key) is not None for key in _LIMITS):
+                flow = origins[path], bool(self._targets.get(path))
+                readings.append(histories[path].read(queue, *flow, now, self.spec.interval))
+            else:
+                readings.append(queue.reading(now))
+        return readings
 
-    async def _read(self, now: float) -> list[Reading]:
-        found: dict[str, Reading] = {}  # A queue made between two pages makes another repeat.
-        async with Client(self._remote()) as client:
-            for number in count(1):
-                asked = {"page": number, "page_size": _PAGE_SIZE, "columns": _COLUMNS}
-                try:
-                    body = await client.get("api/queues", Limits().response_size, params=asked)
-                except RemoteError as error:
-                    if number > 1 and error.status == 400:  # Deletions took the last page away.
-                        break
-                    raise
-                readings, pages = read_page(body, now)
-                found |= {reading.queue: reading for reading in readings}
-                if number >= pages:
+    def _list(self, now: float) -> tuple[dict[str, Queue], dict[str, float | None]]:
+        """Every queue, and the lengths of those that have no statistics."""
+        found: dict[str, Queue] = {}  # A queue made between two pages makes another repeat.
+        lengths: dict[str, float | None] = {}
+        for number in count(1):
+            asked = {"page": number, "page_size": _PAGE_SIZE, "columns": _COLUMNS}
+            try:
+                queues, pages = _queues_in(fetch(self._remote(), "api/queues", asked))
+                found |= {queue.path: queue for queue in queues}
+                if any(queue.messages is None for queue in queues):
+                    body = fetch(self._remote(), "api/queues", asked | _LENGTHS_ONLY)
+                    lengths |= {each.queue: each.length for each in read_page(body, now)[0]}
+            except RemoteError as error:
+                if number > 1 and error.status == 400:  # Deletions took the last page away.
                     break
-        return list(found.values())
+                raise
+            if number >= pages:
+                break
+        return found, lengths
+
+    def _route(self, queues: dict[str, Queue], now: float) -> None:
+        """Find where dead letters go. Bindings are asked for when queues change, or grow old."""
+        routes = {
+            path: (queue.vhost, exchange, queue.text("dead-letter-routing-key"))
+            for path, queue in queues.items()
+            if (exchange := queue.text("dead-letter-exchange")) is not None
+        }
+        about, then = self._routed
+        if about == (routes, set(queues)) and 0 <= now - then < 12 * self.spec.interval:
+            return
+        bound = defaultdict(list)
+        asked = {"columns": ",".join(_Binding.__struct_fields__)}
+        body = fetch(self._remote(), "api/bindings", asked) if routes else b"[]"
+        for each in _decode(body, list[_Binding]):
+            if each.destination_type == "queue":
+                bound[each.vhost, each.source].append(each)
+        self._targets, self._routed = {}, ((routes, set(queues)), now)
+        for path, (vhost, exchange, key) in routes.items():
+            bindings = bound[vhost, exchange]
+            # With no key of its own, or with patterns, any binding of a named exchange may fit.
+            fitting = [each for each in bindings if each.routing_key == key]
+            fitting = fitting or (bindings if exchange else [])
+            self._targets[path] = {f"{vhost}/{each.destination}" for each in fitting} - {path}
 
     def _remote(self) -> Remote:
         spec, url = self.spec, self.spec.url

@@ -1,10 +1,10 @@
 """Redis: finding its queues, and reading many of them in each round trip."""
 
-from collections.abc import Collection, Iterator, Sequence
+import re
+from collections.abc import Collection, Sequence
 from fnmatch import fnmatchcase
 from typing import Any
 
-import redis
 from redis.exceptions import AuthenticationError, NoPermissionError, RedisError, ResponseError
 
 from queuewatch.stream.daemon.setup.brokers import Redis
@@ -22,11 +22,14 @@ from queuewatch.stream.daemon.sources.brokers.redis_queues import (
     Celery,
     Command,
     Dialogue,
+    Failures,
     PlainList,
+    Retries,
     Sidekiq,
-    Stream,
     name_of,
 )
+from queuewatch.stream.daemon.sources.brokers.redis_servers import Servers, checked
+from queuewatch.stream.daemon.sources.brokers.redis_streams import Stream
 from queuewatch.stream.daemon.sources.brokers.remembered import Remembered
 
 # Queues that share a round trip.
@@ -35,35 +38,36 @@ _BATCH = 250
 # on from there. The first looks further, so that it finds everything in most databases.
 _STEP, _STEPS, _FIRST_STEPS = 1_000, 20, 200
 _BINDING = b"_kombu.binding."
+# A binding is a routing key, a pattern and a queue. Mostly the key is the queue's name and there is
+# no pattern. Failing that, the separator stands around the pattern, or is a doubled sign.
+_BINDING_SHAPES = (
+    re.compile(rb"(?P<queue>.+?)(?P<sep>.{1,16})(?P=sep)(?P=queue)", re.DOTALL),
+    re.compile(rb".*?(?P<sep>.{1,16})\^.*\$(?P=sep)(?P<queue>.+)", re.DOTALL),
+    re.compile(rb".*?(?P<sep>[^\w.-]{1,16})(?P=sep)(?P<queue>.+)", re.DOTALL),
+    re.compile(rb".*?(?P<sep>.{1,16})(?P=sep)(?P<queue>.+)", re.DOTALL),
+)
+_LONGEST_BINDING = 1_024
 _SCANS: dict[str, Command] = {
     "lists": ("TYPE", "list"),
     "streams": ("TYPE", "stream"),
-    "celery": ("MATCH", _BINDING + b"*", "TYPE", "set"),
+    "celery": ("MATCH", b"*" + _BINDING + b"*", "TYPE", "set"),
     "bull": ("MATCH", "*:*:id", "TYPE", "string"),
 }
 # Celery's own traffic: remote control, replies to it, and monitoring events.
 _CELERY_CONTROL = b".pidbox", b"celeryev"
+_PERMISSIONS = "+@read +@transaction +ping +time +select +cluster|slots"
 _FRAMEWORK_LISTS = "rq:*", "bull:*", "*.pidbox*", "celeryev.*"
 
 
 class RedisAdapter(Adapter[Redis]):
     def __init__(self, spec: Redis, known: Collection[str] = ()) -> None:
         super().__init__(spec)
-        user, password = spec.login()
-        login = {key: text for key, text in (("username", user), ("password", password)) if text}
-        # Plain RESP2 replies are the same in every release of the client.
-        pool: Any = redis.ConnectionPool.from_url(
-            spec.url.reveal(),
-            protocol=2,
-            socket_timeout=spec.timeout,
-            socket_connect_timeout=spec.timeout,
-            **login,
-        )
-        self._connection = pool.make_connection()
-        self._cursors = dict.fromkeys(_SCANS, 0)
+        self._servers = Servers(spec)
+        self._cursors: dict[tuple[str, str], int] = {}  # By server and kind of scan.
         self._steps = _FIRST_STEPS
         self._lists: dict[str, PlainList] = {}
         self._streams: dict[str, PlainList] = {}
+        self._separators: set[bytes] = set()  # Celery's.
         # A list that is named in full is watched even if it has never been seen.
         self._named = [name for name in spec.lists if not set(name) & set("*?[")]
         self._known = list(known)
@@ -71,10 +75,12 @@ class RedisAdapter(Adapter[Redis]):
 
     def read(self, now: float) -> list[Reading]:
         try:
+            self._servers.locate()
             seen = self._discover()
             kept = self._remembered.including(seen, now)
             self._lists = {name: self._lists[name] for name in kept if name in self._lists}
             lists = [queue for name, queue in self._lists.items() if self.spec.wants(name)]
+            lists += [queue.failures for queue in lists if queue.failures]
             queues = [*lists, *self._streams.values()]
             readings = [each for some in batches(queues, _BATCH) for each in self._read_batch(some)]
         except (RedisError, OSError) as error:
@@ -85,23 +91,11 @@ class RedisAdapter(Adapter[Redis]):
         return readings
 
     def close(self) -> None:
-        self._connection.disconnect()
-
-    def _ask(self, commands: Sequence[Command]) -> list[Any]:
-        """The replies, in one round trip. That of a command which fails is its exception."""
-        connection, replies = self._connection, []
-        if commands:
-            connection.send_packed_command(connection.pack_commands(commands))
-        for _ in commands:
-            try:
-                replies.append(connection.read_response())
-            except ResponseError as error:
-                replies.append(error)
-        return replies
+        self._servers.close()
 
     def _read_batch(self, queues: list[PlainList]) -> list[Reading]:
         """Run the queues' dialogues side by side, on the server's clock, which stamps entries."""
-        seconds, microseconds = _checked(self._ask([("TIME",)]))[0]
+        seconds, microseconds = checked(self._servers.ask(self._servers.masters[0], [("TIME",)]))[0]
         now = int(seconds) + int(microseconds) / 1e6
         readings: list[Reading] = []
         turns: list[tuple[PlainList, Dialogue[list[Reading]], Any]]
@@ -110,13 +104,13 @@ class RedisAdapter(Adapter[Redis]):
             asking = []
             for queue, dialogue, replies in turns:
                 try:
-                    asking.append((queue, dialogue, dialogue.send(replies and _checked(replies))))
+                    asking.append((queue, dialogue, dialogue.send(replies and checked(replies))))
                 except StopIteration as end:
                     readings += end.value
                 except (ResponseError, LookupError, TypeError, ValueError) as error:
                     readings += self._unreadable(queue, error)
-            answers = iter(self._ask([one for _, _, some in asking for one in _atomic(some)]))
-            turns = [(queue, dialogue, _take(answers, some)) for queue, dialogue, some in asking]
+            answers = self._servers.ask_each([commands for _, _, commands in asking])
+            turns = [(*turn[:2], answer) for turn, answer in zip(asking, answers, strict=True)]
         return readings
 
     def _unreadable(self, queue: PlainList, error: Exception) -> list[Reading]:
@@ -135,21 +129,25 @@ class RedisAdapter(Adapter[Redis]):
             self._streams.setdefault(stream.name, stream)
         bindings = [key for key in found["celery"] if not _is_control(key)]
         counters = [key.removesuffix(b"id") for key in found["bull"]]
-        replies = self._ask(
-            [("SMEMBERS", key) for key in (b"rq:queues", b"queues", *bindings)]
-            + [("EXISTS", base + b"meta", base + b"stalled-check") for base in counters]
-        )
+        asked: list[Command] = [("SMEMBERS", key) for key in (b"rq:queues", b"queues", *bindings)]
+        asked += [("EXISTS", base + b"meta", base + b"stalled-check") for base in counters]
+        replies = [reply for [reply] in self._servers.ask_each([[one] for one in asked])]
         # These names may be in other use, or out of this user's reach.
         replies = [[] if isinstance(each, Exception) else each for each in replies]
         rq, sidekiq, *rest = replies
         seen = [self._add(RQ, key) for key in rq]
         seen += [self._add(Sidekiq, b"queue:" + name) for name in sidekiq]
-        # A binding is a routing key, a pattern and a queue.
-        bound = [member.split(PRIORITY)[-1] for each in rest[: len(bindings)] for member in each]
-        seen += [self._add(Celery, key) for key in bound if key and not _is_control(key)]
+        for key, members in zip(bindings, rest, strict=False):
+            prefix = key.partition(_BINDING)[0]  # Celery's `global_keyprefix`.
+            for separator, queue in map(read_binding, members):
+                if queue and not _is_control(queue):
+                    seen.append(self._add_celery(prefix + queue, separator))
         for base, confirmed in zip(counters, rest[len(bindings) :], strict=True):
             if confirmed or base.startswith(b"bull:"):
                 seen.append(self._add(BullMQ, base + b"wait"))
+        for name, kind in (("retry", Retries), ("dead", Failures)) if sidekiq else ():
+            if not self._is_asked_for(name):
+                seen.append(self._lists.setdefault(name, kind(name.encode())).name)
         keys = [*found["lists"], *map(str.encode, self._named)]
         names = [self._add_list(key) for key in keys]
         others = [name_of(key) for key, name in zip(keys, names, strict=True) if name is None]
@@ -170,13 +168,18 @@ class RedisAdapter(Adapter[Redis]):
 
     def _scan(self) -> dict[str, list[bytes]]:
         found: dict[str, list[bytes]] = {kind: [] for kind in _SCANS}
-        going = list(_SCANS)
-        for _ in range(self._steps):
-            asked = [("SCAN", self._cursors[kind], "COUNT", _STEP, *_SCANS[kind]) for kind in going]
-            for kind, (cursor, keys) in zip(going, _checked(self._ask(asked)), strict=True):
-                self._cursors[kind] = int(cursor)
-                found[kind] += keys
-            going = [kind for kind in going if self._cursors[kind]]
+        for server in self._servers.masters:
+            going = [(server, kind) for kind in _SCANS]
+            for _ in range(self._steps):
+                asked = [
+                    ("SCAN", self._cursors.get(scan, 0), "COUNT", _STEP, *_SCANS[scan[1]])
+                    for scan in going
+                ]
+                replies = checked(self._servers.ask(server, asked))
+                for scan, (cursor, keys) in zip(going, replies, strict=True):
+                    self._cursors[scan] = int(cursor)
+                    found[scan[1]] += keys
+                going = [scan for scan in going if self._cursors[scan]]
         self._steps = _STEPS
         return found
 
@@ -187,8 +190,13 @@ class RedisAdapter(Adapter[Redis]):
             return name
         if name in self._streams:
             return None
+        for separator in self._separators if key[-1:].isdigit() else ():
+            stem = key[:-1].removesuffix(separator)
+            if stem != key[:-1] and isinstance(celery := self._lists.get(name_of(stem)), Celery):
+                celery.include(key)  # A priority, of whatever steps.
+                return celery.name
         if (key == b"celery" or PRIORITY in key) and not _is_control(key):
-            return self._add(Celery, key.partition(PRIORITY)[0])
+            return self._add_celery(key.partition(PRIORITY)[0], PRIORITY, key)
         if name.startswith("rq:queue:") and not name.endswith(":intermediate"):
             return self._add(RQ, key)
         if name.startswith("queue:"):
@@ -196,6 +204,15 @@ class RedisAdapter(Adapter[Redis]):
         if fnmatchcase(name, "bull:*:wait"):
             return self._add(BullMQ, key)
         return self._add(PlainList, key) if self._is_asked_for(name) else None
+
+    def _add_celery(self, key: bytes, separator: bytes, *others: bytes) -> str:
+        self._separators.add(separator)
+        queue = self._lists[self._add(Celery, key)]
+        assert isinstance(queue, Celery)
+        for lower in (*others, *(key + separator + step for step in (b"3", b"6", b"9"))):
+            if name_of(lower) not in self._lists:  # With ":", that may be a queue of its own.
+                queue.include(lower)
+        return queue.name
 
     def _add(self, kind: type[PlainList], key: bytes) -> str:
         name = name_of(key)
@@ -207,23 +224,16 @@ class RedisAdapter(Adapter[Redis]):
         return _matches(name, self.spec.lists)
 
 
-def _atomic(commands: list[Command]) -> list[Command]:
-    """One queue's commands must see it at one moment."""
-    return [("MULTI",), *commands, ("EXEC",)] if len(commands) > 1 else commands
+def read_binding(member: bytes) -> tuple[bytes, bytes]:
+    """The separator and the queue in one of Celery's bindings, or nothing if it is not one.
 
-
-def _take(answers: Iterator[Any], commands: list[Command]) -> list[Any]:
-    """The replies to `commands`, which were sent through `_atomic`."""
-    replies = [next(answers) for _ in _atomic(commands)]
-    refused = any(isinstance(reply, Exception) for reply in replies)
-    return replies if refused or len(commands) == 1 else list(replies[-1])
-
-
-def _checked(replies: list[Any]) -> list[Any]:
-    for reply in replies:
-        if isinstance(reply, Exception):
-            raise reply
-    return replies
+    >>> read_binding(b"a:b::a:b"), read_binding(b"eu.#|^eu\\..*?$|mail")
+    ((b':', b'a:b'), (b'|', b'mail'))
+    """
+    if PRIORITY in member:
+        return PRIORITY, member.rpartition(PRIORITY)[2]
+    found = (shape.fullmatch(member[:_LONGEST_BINDING]) for shape in _BINDING_SHAPES)
+    return next(((each["sep"], each["queue"]) for each in found if each), (b"", b""))
 
 
 def _matches(name: str, patterns: Sequence[str]) -> bool:
@@ -235,10 +245,12 @@ def _is_control(key: bytes) -> bool:
 
 
 def _meaning(error: Exception) -> str:
+    if any(words in str(error) for words in ("without any password", "unknown command")):
+        return "if this is a Sentinel, set `master`"
     if isinstance(error, AuthenticationError) or "WRONGPASS" in str(error):
         return WRONG_LOGIN
     if isinstance(error, NoPermissionError):
-        return "the user needs +@read +@transaction +ping +time +select on the queues' keys"
-    if type(error).__name__ in ("MovedError", "ClusterCrossSlotError"):
-        return "Redis Cluster is not supported"
+        return f"the user needs {_PERMISSIONS} on the queues' keys"
+    if type(error).__name__ in ("MovedError", "AskError", "TryAgainError"):
+        return "its keys are moving to another node of the cluster"
     return ""

@@ -17,12 +17,14 @@ Command = tuple[str | bytes | int, ...]
 Result = TypeVar("Result")
 Dialogue = Generator[list[Command], list[Any], Result]
 
-# Celery keeps tasks of lower priority in further lists, named with this and a number.
+# Celery's separator, unless it is given another.
 PRIORITY = b"\x06\x16"
+# BullMQ's scores are these times the millisecond when a job is due, or times its priority.
+_BULL_DELAY, _BULL_PRIORITY = 2**12, 2**32
+# What is read of BullMQ's latest events and of its priorities.
+_MOST_EVENTS, _MOST_PRIORITIES = 500, 16
 # A longer message is not sent back to the server to be looked for.
 _LONGEST_BOOKMARK = 65_536
-# Where Redis cannot tell a group's lag, this many entries are counted, and the rest estimated.
-_MOST_COUNTED = 2_000
 # A time before 2001, or well ahead of the server's clock, is some other kind of number.
 _EARLIEST, _CLOCK_ERROR = 1e9, 60.0
 
@@ -40,7 +42,13 @@ def age_since(moment: float | None, now: float) -> float | None:
 
 
 class PlainList:
-    """A list of which nothing is known but its length. An empty list has no key, and length 0."""
+    """A list of which nothing is known but its length. An empty list has no key, and length 0.
+
+    Attributes:
+        failures: Its failed jobs. They are watched while there are none, so that the first is news.
+    """
+
+    failures: "PlainList | None" = None
 
     def __init__(self, key: bytes) -> None:
         self.key, self.name = key, name_of(key)
@@ -68,7 +76,7 @@ class _Bookmark:
         return [
             ("LLEN", self.key),
             ("LINDEX", self.key, self._newest),
-            ("LPOS", self.key, self._job, "RANK", rank) if self._job else ("PING",),
+            ("LPOS", self.key, self._job, "RANK", rank) if self._job else ("LLEN", self.key),
         ]
 
     def follow(self, replies: Sequence[Any], now: float) -> tuple[int, int | None, float]:
@@ -121,24 +129,34 @@ class _Ordered(PlainList):
 
 
 class Celery(_Ordered):
-    """Its messages do not say when they were sent, so their age comes from the bookmarks."""
+    """Its messages do not say when they were sent, so their age comes from the bookmarks.
 
-    def _bookmarks(self) -> list[_Bookmark]:
-        lower = [self.key + PRIORITY + step for step in (b"3", b"6", b"9")]
-        return [_Bookmark(key) for key in (self.key, *lower)]
+    Tasks of lower priority are in further lists, named with its separator and a digit.
+    """
+
+    def include(self, key: bytes) -> None:
+        if all(each.key != key for each in self._lists):
+            self._lists.append(_Bookmark(key))
+            self._last = None
 
     def read(self, now: float) -> Dialogue[list[Reading]]:
         return [(yield from self._follow(now))]
 
 
 class RQ(_Ordered):
+    def __init__(self, key: bytes) -> None:
+        super().__init__(key)
+        self.failures = Failures(b"rq:failed:" + key.removeprefix(b"rq:queue:"))
+
     def _bookmarks(self) -> list[_Bookmark]:
         return [_Bookmark(self.key, newest=-1)]
 
     def read(self, now: float) -> Dialogue[list[Reading]]:
         reading = yield from self._follow(now)
         queue = self.key.removeprefix(b"rq:queue:")
-        workers, job = yield [("SCARD", b"rq:workers:" + queue), ("LINDEX", self.key, 0)]
+        named, job = yield [("SMEMBERS", b"rq:workers:" + queue), ("LINDEX", self.key, 0)]
+        # A worker that was killed stays in the set, while its own key expires.
+        workers = sum((yield [("EXISTS", worker) for worker in named or ()]))
         [stamp] = (yield [("HGET", b"rq:job:" + job, "enqueued_at")]) if job else [None]
         return [_dated(reading, _read_date(stamp), now)._replace(consumers=workers)]
 
@@ -153,95 +171,118 @@ class Sidekiq(_Ordered):
 class BullMQ(PlainList):
     """Its key is the list `PREFIX:NAME:wait`. Bull, which came before it, has the same keys."""
 
+    def __init__(self, key: bytes) -> None:
+        super().__init__(key)
+        self._base = key.removesuffix(b"wait")
+        self.failures = Failures(self._base + b"failed")
+        self._numbered: tuple[int, str] | None = None  # The last id given, and the next event's.
+        self._duplicates = 0.0
+
     def read(self, now: float) -> Dialogue[list[Reading]]:
-        base = self.key.removesuffix(b"wait")
-        waiting, paused, prioritized, delayed, added, *oldest = yield [
+        base = self._base
+        # Workers promote delayed jobs, so with none the overdue ones stay there.
+        due_now = round(1_000 * now) * _BULL_DELAY
+        waiting, paused, prioritized, overdue, delayed, numbered, event, late, *oldest = yield [
             ("LLEN", self.key),
             ("LLEN", base + b"paused"),
             ("ZCARD", base + b"prioritized"),
+            ("ZCOUNT", base + b"delayed", 0, due_now),
             ("ZCARD", base + b"delayed"),
             ("GET", base + b"id"),
+            ("XREVRANGE", base + b"events", "+", "-", "COUNT", 1),
+            ("ZRANGEBYSCORE", base + b"delayed", 0, due_now, "WITHSCORES", "LIMIT", 0, 1),
             ("LINDEX", self.key, -1),
             ("LINDEX", base + b"paused", -1),
-            ("ZRANGE", base + b"prioritized", 0, 0),
         ]
-        # A delayed job arrives when it is due.
-        arrived = max(0, int(added) - delayed) if added and added.isdigit() else None
-        reading = Reading(self.name, waiting + paused + prioritized, arrived=arrived)
-        if not (jobs := [job for job in (*oldest[:2], *oldest[2]) if job]):
-            return [reading if reading.length else reading._replace(age=0.0)]
-        details = yield [("HMGET", base + job, "timestamp", "opts") for job in jobs]
-        due = [
+        reading = Reading(self.name, waiting + paused + prioritized + overdue)
+        if numbered and numbered.isdigit():
+            yield from self._count_duplicates(int(numbered), event[0][0] if event else b"0-0")
+            # A delayed job arrives when it is due.
+            arrived = int(numbered) - round(self._duplicates) - (delayed - overdue)
+            reading = reading._replace(arrived=max(0, arrived))
+        if not reading.length:
+            return [reading._replace(age=0.0)]
+        oldest += (yield from self._first_of_each_priority()) if prioritized else []
+        details = yield [("HMGET", base + job, "timestamp", "opts") for job in oldest if job]
+        due = [float(score) / _BULL_DELAY for score in late[1:]] + [
             float(made) + (_number_in(opts, "delay") or 0)
             for made, opts in details
             if made and made.isdigit()
         ]
         return [_dated(reading, min(due, default=None), now)]
 
+    def _count_duplicates(self, numbered: int, newest: bytes) -> Dialogue[None]:
+        """A job that is refused as a duplicate still takes an id. Only the events tell of it."""
+        before, self._numbered = self._numbered, (numbered, successor(newest))
+        if before and numbered > before[0]:
+            key = self._base + b"events"
+            [events] = yield [("XREVRANGE", key, newest, before[1], "COUNT", _MOST_EVENTS)]
+            kinds = [fields_of(event).get(b"event") for _, event in events]
+            refused = kinds.count(b"duplicated") + kinds.count(b"deduplicated")
+            if refused:
+                self._duplicates += (
+                    (numbered - before[0]) * refused / (refused + kinds.count(b"added"))
+                )
+        elif before and numbered < before[0]:
+            self._duplicates = 0.0
 
-class Stream(PlainList):
-    """A stream has a queue for each of its groups: the entries that are unread or not yet acked.
+    def _first_of_each_priority(self) -> Dialogue[list[bytes]]:
+        """The set is in order of priority, so its oldest job may be anywhere."""
+        key, least = self._base + b"prioritized", 0
+        [jobs] = yield [("ZRANGE", key, -1, -1)]
+        for _ in range(_MOST_PRIORITIES):
+            [first] = yield [("ZRANGEBYSCORE", key, least, "+inf", "WITHSCORES", "LIMIT", 0, 1)]
+            if not first:
+                break
+            jobs.append(first[0])
+            least = (int(float(first[1])) // _BULL_PRIORITY + 1) * _BULL_PRIORITY
+        return list(jobs)
 
-    Without a group it is a log, whose length matters only if the user has asked for it.
-    """
 
-    def __init__(self, key: bytes, *, asked_for: bool) -> None:
-        super().__init__(key)
-        self._asked_for = asked_for
+class Retries(PlainList):
+    """A sorted set of jobs that have failed, and wait to be tried again."""
 
     def read(self, now: float) -> Dialogue[list[Reading]]:
-        about, groups = yield [("XINFO", "STREAM", self.key), ("XINFO", "GROUPS", self.key)]
-        stream, readings = _fields(about), []
-        if not groups and self._asked_for:
-            return [Reading(self.name, stream[b"length"], arrived=stream.get(b"entries-added"))]
-        for group in map(_fields, groups):
-            readings.append((yield from self._read_group(stream, group, now)))
-        return readings
-
-    def _read_group(
-        self, stream: dict[bytes, Any], group: dict[bytes, Any], now: float
-    ) -> Dialogue[Reading]:
-        read_to, pending, lag = group[b"last-delivered-id"], group[b"pending"], group.get(b"lag")
-        oldest: list[bytes] = []
-        unread = 0
-        if stream[b"length"] and _id(read_to) < _id(stream[b"last-generated-id"]):
-            if _id(read_to) < _id(stream[b"first-entry"][0]):  # After a trim, `lag` is too high.
-                oldest, unread = [stream[b"first-entry"][0]], stream[b"length"]
-            else:
-                most = _MOST_COUNTED if lag is None else 1
-                after = "{}-{}".format(_id(read_to)[0], _id(read_to)[1] + 1)  # noqa: UP032
-                [entries] = yield [("XRANGE", self.key, after, "+", "COUNT", most)]
-                ids = [entry[0] for entry in entries]
-                oldest, unread = ids[:1], _count_unread(ids, stream) if lag is None else lag
-        if pending:
-            [summary] = yield [("XPENDING", self.key, group[b"name"])]
-            oldest += filter(None, summary[1:2])
-        return Reading(
-            f"{self.name}/{name_of(group[b'name'])}",
-            unread + pending,
-            arrived=stream.get(b"entries-added"),
-            age=age_since(min(map(_id, oldest))[0] / 1_000, now) if oldest else 0.0,
-        )
+        [length] = yield [("ZCARD", self.key)]
+        return [Reading(self.name, length)]
 
 
-def _count_unread(ids: list[bytes], stream: dict[bytes, Any]) -> int:
-    """The entries from the first of `ids` on. Those beyond `ids` are taken to be as dense."""
-    if len(ids) < _MOST_COUNTED:
-        return len(ids)
-    first, reached, last = (
-        _id(each)[0] for each in (ids[0], ids[-1], stream[b"last-generated-id"])
-    )
-    estimate = round(len(ids) * (last - first + 1) / (reached - first + 1))
-    return int(max(len(ids), min(estimate, stream[b"length"])))
+class Failures(PlainList):
+    """A sorted set of jobs that have failed for good, in order of time.
+
+    It is often kept at one length, so new jobs are told by their scores.
+    """
+
+    def __init__(self, key: bytes) -> None:
+        super().__init__(key)
+        self._newest: bytes | None = None
+        self._length = self._arrived = 0
+
+    def read(self, now: float) -> Dialogue[list[Reading]]:
+        length, newer, newest = yield [
+            ("ZCARD", self.key),
+            ("ZCOUNT", self.key, b"(" + (self._newest or b"+inf"), "+inf"),
+            ("ZRANGE", self.key, -1, -1, "WITHSCORES"),
+        ]
+        if self._newest:
+            self._arrived += max(newer, length - self._length)
+        self._newest, self._length = newest[1] if newest else b"-inf", length
+        return [Reading(self.name, length, arrived=self._arrived, role="dead_letter")]
 
 
-def _fields(reply: list[Any]) -> dict[bytes, Any]:
+def fields_of(reply: list[Any]) -> dict[bytes, Any]:
     return dict(zip(reply[::2], reply[1::2], strict=True))
 
 
-def _id(text: bytes) -> tuple[int, int]:
+def read_id(text: bytes) -> tuple[int, int]:
+    """The id of a stream's entry."""
     milliseconds, sequence = text.split(b"-")
     return int(milliseconds), int(sequence)
+
+
+def successor(text: bytes) -> str:
+    milliseconds, sequence = read_id(text)
+    return f"{milliseconds}-{sequence + 1}"
 
 
 def _dated(reading: Reading, enqueued: float | None, now: float) -> Reading:

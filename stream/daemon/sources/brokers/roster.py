@@ -1,15 +1,14 @@
 """Which streams come from which broker, so that its silence is reported once and not for each."""
 
-import hashlib
 import math
 import time
 from collections.abc import Callable, Collection
 from enum import IntEnum
-from typing import Any
 
 from queuewatch.stream.daemon.feeding.marks import Marks
 from queuewatch.stream.daemon.incidents.ledger import Incidents
 from queuewatch.stream.daemon.setup.rules import DEAD_LETTER_MARK
+from queuewatch.stream.daemon.sources.brokers.alarms import Alarms, own_event
 from queuewatch.stream.durations import HOUR
 from queuewatch.stream.events import Event
 from queuewatch.stream.settings import Role
@@ -19,7 +18,7 @@ from queuewatch.stream.settings import Role
 _QUEUE_MARK, _OUTAGE_MARK = "queue/", "outage/"
 # For this long after a source is taken out of the settings, its streams may fall silent unnoticed.
 _FAREWELL = HOUR
-_GONE = "The queue is gone from its broker, or is no longer watched."
+GONE = "The queue is gone from its broker, or is no longer watched."
 
 
 class Outage(IntEnum):
@@ -35,6 +34,7 @@ class Roster:
     reports both. So the stream shows as stale, but its `stale` and `resumed` go no further.
 
     Attributes:
+        alarms: Where a source says what it knows that the engine cannot.
         dead_letters: The streams for which their sources suggest that role.
         last_failure: The Unix time of each source's last poll that failed.
     """
@@ -43,6 +43,7 @@ class Roster:
         self, marks: Marks, incidents: Incidents, announce: Callable[[Event, bool], None]
     ) -> None:
         self._marks, self._incidents, self._announce = marks, incidents, announce
+        self.alarms = Alarms(marks, incidents, announce)
         self.dead_letters = set(marks.under(DEAD_LETTER_MARK))
         self.last_failure: dict[str, float] = {}
         self._stuck: set[str] = set()
@@ -60,6 +61,7 @@ class Roster:
                 self._stuck.discard(event.stream)
             elif event.type in ("stale", "resumed"):
                 return
+            event = self.alarms.amend(event)
         elif event.type == "stale" and event.time < self._disowned.pop(event.stream, -math.inf):
             return
         self._announce(event, live)
@@ -87,6 +89,7 @@ class Roster:
 
     def release(self, stream: str) -> None:
         self.suggest(stream, "work")
+        self.alarms.forget(stream, GONE)
         self._marks.forget(self._mark(stream))
         del self._owners[stream]
 
@@ -96,13 +99,13 @@ class Roster:
         self._disowned |= dict.fromkeys(left, time.time() + _FAREWELL)
         for stream in left:
             self.release(stream)
-        for source in self.failing.difference(sources):
+        for source in set(self._outages).difference(sources):
             self.report(source, Outage.NONE, "The source is no longer in the settings.")
 
     @property
     def failing(self) -> set[str]:
-        """The sources whose outage has been announced, and has not ended."""
-        return set(self._outages)
+        """The sources and streams with an open incident of which the engine knows nothing."""
+        return self.alarms.own.union(self._outages)
 
     def report(self, source: str, outage: Outage, summary: str) -> None:
         """Announce, under the source's name, an outage that is new, worse than before, or over."""
@@ -112,19 +115,18 @@ class Roster:
             self._outages[source] = outage
             self._marks.set(mark, outage)
         if outage > announced:
-            self._raise("stale", source, summary)
+            self._announce(own_event("stale", source, summary), True)
         elif announced and not outage:
             self._marks.forget(mark)
-            self._raise("resumed", source, summary)
+            self._announce(own_event("resumed", source, summary), True)
 
-    def end_incidents(self, stream: str, summary: str = _GONE) -> bool:
+    def end_incidents(self, stream: str, summary: str = GONE) -> bool:
         """End whatever is open on a stream whose queue is gone. False if it was at most stale."""
-        if alarm := self._incidents.open.get((stream, "alarm")):
-            self._raise("settled", stream, summary, alarm.event.incident)
+        in_alarm = self.alarms.forget(stream, summary, of_the_engine=True)
         if (stuck := self._is_stuck(stream)) or (stream, "stale") in self._incidents.open:
             self._stuck.discard(stream)
-            self._raise("resumed", stream, summary)
-        return stuck or alarm is not None
+            self._announce(own_event("resumed", stream, summary), True)
+        return stuck or in_alarm
 
     def _is_stuck(self, stream: str) -> bool:
         """The incidents know of it across a restart, but only once the event has been stored."""
@@ -132,11 +134,3 @@ class Roster:
 
     def _mark(self, stream: str) -> str:
         return f"{_QUEUE_MARK}{self._owners[stream]}\n{stream}"
-
-    def _raise(self, kind: Any, stream: str, summary: str, incident: str | None = None) -> None:
-        now = round(time.time(), 6)
-        digest = hashlib.blake2b(f"{kind} {now!r} {stream}".encode(), digest_size=10).hexdigest()
-        event = Event(
-            type=kind, id=digest, stream=stream, time=now, summary=summary, incident=incident
-        )
-        self._announce(event, True)

@@ -5,7 +5,7 @@ import logging
 import math
 import time
 from collections import Counter
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Iterable, Sequence
 from contextlib import asynccontextmanager
 from itertools import islice
 
@@ -16,7 +16,7 @@ from queuewatch.stream.daemon.net.remote import RemoteError
 from queuewatch.stream.daemon.setup.brokers import QUEUE, Broker
 from queuewatch.stream.daemon.setup.plan import Plan
 from queuewatch.stream.daemon.sources.brokers.contract import Reading
-from queuewatch.stream.daemon.sources.brokers.roster import Outage, Roster
+from queuewatch.stream.daemon.sources.brokers.roster import GONE, Outage, Roster
 from queuewatch.stream.daemon.sources.brokers.worker import Worker
 from queuewatch.stream.durations import format_duration
 from queuewatch.stream.flows import ROLES
@@ -71,15 +71,17 @@ class BrokerSource:
             self._worker.close()
 
     async def poll(self, moment: float) -> None:
+        known = self._queues(self._absent)
+        troubled = set(self._queues(filter(self._roster.alarms.latest, self._absent)))
         try:
-            readings = await self._worker.read(time.time(), self._known())
+            readings = await self._worker.read(time.time(), known, troubled)
         except RemoteError as error:
             self._roster.last_failure[self._spec.name] = time.time()
             self._show(Outage.TOTAL, str(error))
             return
         wanted = _wanted(self._spec, readings)
         problems = await self._feed(wanted, moment)
-        self._retire({name for name, _ in wanted})
+        self._drop_gone({name for name, _ in wanted})
         if not wanted:
             # A broker that has never had a queue is no reason to wake anyone.
             problem = _nothing_found(bool(readings), self._worker.advice)
@@ -114,6 +116,7 @@ class BrokerSource:
                     self._absent[name], found[name] = 0, reading.length
         self._intake.suggest(self._roster.dead_letters)
         for name, reading in whole.items():
+            self._roster.alarms.note(name, reading, moment, self._is_left_alone)
             flows = {role: [it] for role in ROLES if (it := getattr(reading, role)) is not None}
             await self._intake.offer(name, [moment], [reading.length], flows=flows)
             if name not in self._view.engine:
@@ -125,13 +128,18 @@ class BrokerSource:
             self._greeted = True
         return problems
 
-    def _retire(self, listed: set[str]) -> None:
+    def _is_left_alone(self, name: str) -> bool:
+        settings, now = self._intake.settings_of(name), time.time()
+        quiet = any(start <= now < end for start, end in settings.quiet)
+        return quiet or settings.role != "work" or name not in self._view.engine
+
+    def _drop_gone(self, listed: set[str]) -> None:
         absent = {name: 0 if name in listed else polls + 1 for name, polls in self._absent.items()}
         over = {name for name, polls in absent.items() if polls >= _FORGOTTEN}
         if gone := {name for name, polls in absent.items() if polls == _GONE}:
             log.info("Gone: %s.", _some(sorted(gone), len(gone)), extra={"source": self._spec.name})
             # An incident that has been ended must not live on in the engine, and hide the next.
-            over |= set(filter(self._roster.end_incidents, sorted(gone)))
+            over |= set(filter(self._end_incidents, sorted(gone)))
             engine = self._view.engine
             over |= {
                 name for name in gone if name not in engine or engine.status(name).progress < 1
@@ -142,12 +150,16 @@ class BrokerSource:
             del absent[name]
         self._absent = absent
 
-    def _known(self) -> list[str]:
-        """The queues behind this source's streams."""
+    def _end_incidents(self, name: str) -> bool:
+        engine = self._view.engine
+        length = engine.status(name).last_value if name in engine else None
+        left = f" It had {length:,.0f} waiting when last seen." if length else ""
+        return self._roster.end_incidents(name, GONE + left)
+
+    def _queues(self, streams: Iterable[str]) -> list[str]:
+        """The queues behind some of this source's streams."""
         before, _, after = self._spec.template.partition(QUEUE)
-        fitting = (
-            name for name in self._absent if name.startswith(before) and name.endswith(after)
-        )
+        fitting = (name for name in streams if name.startswith(before) and name.endswith(after))
         return [name.removeprefix(before).removesuffix(after) for name in fitting]
 
     def _show(self, outage: Outage | None, problem: str) -> None:

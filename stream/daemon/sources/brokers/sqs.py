@@ -1,24 +1,44 @@
-"""Amazon SQS."""
+"""Amazon SQS, and on request what CloudWatch knows of it."""
 
+import logging
+import math
+import time
 from collections.abc import Collection
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import boto3
+import msgspec
 from botocore.config import Config
 from botocore.exceptions import BotoCoreError, ClientError
 
 from queuewatch.stream.daemon.setup.brokers import Sqs
 from queuewatch.stream.daemon.sources.brokers.contract import Adapter, Reading, batches, explain
+from queuewatch.stream.durations import MINUTE
+
+log = logging.getLogger(__name__)
 
 _WAITING, _IN_FLIGHT = "ApproximateNumberOfMessages", "ApproximateNumberOfMessagesNotVisible"
+_REDRIVE, _RETENTION = "RedrivePolicy", "MessageRetentionPeriod"
 # SQS has no request for several queues, so this many are asked about at once.
 _AT_ONCE = 16
 _PAGE_SIZE = 1_000
+_ATTEMPTS = 3
+# For each flow, CloudWatch's metric, its statistic over a minute, and what to divide that by.
+_METRICS = {
+    "age": ("ApproximateAgeOfOldestMessage", "Maximum", 1),
+    "arrival_rate": ("NumberOfMessagesSent", "Sum", MINUTE),
+    "completion_rate": ("NumberOfMessagesDeleted", "Sum", MINUTE),
+}
+_MOST_METRICS = 500  # In one request.
+# CloudWatch is still adding to the last minute, and a figure from before the fifth is no news.
+_NEWEST, _OLDEST = MINUTE, 5 * MINUTE
 
 
 def read_counts(queue: str, counts: tuple[int, int], before: tuple[int, int] | None) -> Reading:
-    """A reading from the numbers of waiting and in-flight messages, now and at the last poll.
+    """A reading from the numbers of waiting and in-flight messages, now and at an earlier poll.
 
     SQS has no counters. But a backlog that nobody holds at either poll, and that has not shrunk
     between them, is not being worked on.
@@ -32,57 +52,119 @@ def read_counts(queue: str, counts: tuple[int, int], before: tuple[int, int] | N
 class SqsAdapter(Adapter[Sqs]):
     def __init__(self, spec: Sqs, known: Collection[str] = ()) -> None:
         super().__init__(spec)
-        self._client: Any = None
-        self._before: dict[str, tuple[int, int]] = {}
-        self._pool = ThreadPoolExecutor(_AT_ONCE)
+        self._clients: dict[str, Any] = {}
+        self._before: dict[str, tuple[tuple[int, int], float]] = {}  # Counts, and untouched since.
+        self._redrives: dict[str, str] = {}  # Each queue's queue of dead letters.
+        self._figures: dict[str, dict[str, Any]] = {}  # From CloudWatch, in this minute:
+        self._minute = -math.inf
 
     def read(self, now: float) -> list[Reading]:
+        deadline = time.monotonic() + (self.spec.patience - 2 * _ATTEMPTS) * self.spec.timeout
         try:
-            self._client = self._client or self._connect()
-            pages = self._client.get_paginator("list_queues").paginate(
+            pages = self._client("sqs").get_paginator("list_queues")
+            pages = pages.paginate(
                 QueueNamePrefix=self.spec.prefix, PaginationConfig={"PageSize": _PAGE_SIZE}
             )
             urls = [url for page in pages for url in page.get("QueueUrls", ())]
-            wanted = [url for url in urls if self.spec.wants(_name(url))]
-            before, self._before = self._before, {}
-            readings: list[Reading | None] = []
-            for batch in batches(wanted, 10 * _AT_ONCE):  # A stop waits for what has been queued.
-                readings += self._pool.map(self._read, batch, map(before.get, batch))
-            return [reading for reading in readings if reading]
         except (BotoCoreError, ClientError, ValueError) as error:
-            self._client = None  # A new client looks for credentials again.
+            self.close()  # A new client looks for credentials again.
             raise self.failure(error) from None
+        wanted = {_name(url): url for url in urls if self.spec.wants(_name(url))}
+        if self.spec.cloudwatch and now - now % MINUTE != self._minute:
+            self._minute = now - now % MINUTE
+            self._figures = self._ask_cloudwatch(list(wanted))
+        readings: list[Reading] = []
+        with ThreadPoolExecutor(_AT_ONCE) as pool:
+            for batch in batches(list(wanted.values()), 10 * _AT_ONCE):  # A stop waits for these.
+                readings += filter(None, pool.map(partial(self._read, now, deadline), batch))
+        self._before = {name: self._before[name] for name in wanted.keys() & self._before}
+        self._redrives = {name: self._redrives[name] for name in wanted.keys() & self._redrives}
+        # A queue that passes its own failures on is still being worked on.
+        dead = set(self._redrives.values()) - self._redrives.keys()
+        return [
+            Reading(each.queue, each.length, problem=each.problem, role="dead_letter")
+            if each.queue in dead
+            else each
+            for each in readings
+        ]
 
     def close(self) -> None:
-        self._pool.shutdown(wait=False, cancel_futures=True)
+        while self._clients:
+            self._clients.popitem()[1].close()
 
-    def _read(self, url: str, before: tuple[int, int] | None) -> Reading | None:
+    def _read(self, now: float, deadline: float, url: str) -> Reading | None:
+        client, name = self._clients["sqs"], _name(url)
+        if time.monotonic() > deadline:
+            return Reading(name, problem="the poll ran out of time")
         try:
-            answer = self._client.get_queue_attributes(
-                QueueUrl=url, AttributeNames=[_WAITING, _IN_FLIGHT]
-            )
-            counts = int(answer["Attributes"][_WAITING]), int(answer["Attributes"][_IN_FLIGHT])
-        except self._client.exceptions.QueueDoesNotExist:
+            asked = [_WAITING, _IN_FLIGHT, _REDRIVE, _RETENTION]
+            found = client.get_queue_attributes(QueueUrl=url, AttributeNames=asked)["Attributes"]
+            counts = int(found[_WAITING]), int(found[_IN_FLIGHT])
+            retention = int(found.get(_RETENTION, 0))
+        except client.exceptions.QueueDoesNotExist:
             return None  # The list lags behind deletions.
-        except ClientError as error:
-            return Reading(_name(url), problem=explain(error, self.spec))
+        except (BotoCoreError, ClientError) as error:
+            return Reading(name, problem=explain(error, self.spec))
         except (KeyError, ValueError):
-            return Reading(_name(url))
-        self._before[url] = counts
-        return read_counts(_name(url), counts, before)
+            return Reading(name)
+        self._redrives.pop(name, None)
+        with suppress(msgspec.DecodeError, LookupError, TypeError):
+            target = msgspec.json.decode(found[_REDRIVE])["deadLetterTargetArn"]
+            self._redrives[name] = str(target).rpartition(":")[2]
+        before, since = self._before.get(name, (None, now))
+        since = since if read_counts(name, counts, before).consumers == 0 else now
+        self._before[name] = counts, since
+        # Counts that lag may stand still for that long on a queue that is at work.
+        reading = read_counts(name, counts, before if now - since > 2 * self.spec.refresh else None)
+        figures = dict(self._figures.get(name, {}))
+        if figures.get("completion_rate"):  # Quick consumers are seldom seen holding a message.
+            reading = reading._replace(consumers=None)
+        if "age" in figures:
+            figures["age"] *= bool(reading.length)
+            figures["ttl_used"] = figures["age"] / retention if retention else None
+        return reading._replace(**figures)
 
-    def _connect(self) -> Any:
-        spec = self.spec
-        key, secret = spec.login()
-        config = Config(
-            connect_timeout=spec.timeout,
-            read_timeout=spec.timeout,
-            retries={"total_max_attempts": 1},  # The next poll is the retry.
-            max_pool_connections=_AT_ONCE,
-        )
-        login = {"aws_access_key_id": key, "aws_secret_access_key": secret} if key else {}
-        session = boto3.Session(region_name=spec.url.hosts, **login)
-        return session.client("sqs", endpoint_url=spec.endpoint, config=config)
+    def _ask_cloudwatch(self, names: list[str]) -> dict[str, dict[str, Any]]:
+        """Each queue's latest figures. If they cannot be had, the lengths go on without them."""
+        figures: dict[str, dict[str, Any]] = {name: {} for name in names}
+        times = {"StartTime": self._minute - _OLDEST, "EndTime": self._minute - _NEWEST}
+        try:
+            pages = self._client("cloudwatch").get_paginator("get_metric_data")
+            for batch in batches([(n, role) for n in names for role in _METRICS], _MOST_METRICS):
+                queries = [_query(f"m{place}", *pair) for place, pair in enumerate(batch)]
+                found = pages.paginate(MetricDataQueries=queries, **times)
+                for result in found.search("MetricDataResults[?Values]"):  # The newest come first.
+                    name, role = batch[int(result["Id"][1:])]
+                    figures[name].setdefault(role, result["Values"][0] / _METRICS[role][2])
+        except (BotoCoreError, ClientError) as error:
+            problem = explain(error, self.spec)
+            log.warning("CloudWatch fails: %s", problem, extra={"source": self.spec.name})
+        return figures
+
+    def _client(self, service: str) -> Any:
+        if service not in self._clients:
+            spec = self.spec
+            key, secret = spec.login()
+            config = Config(
+                connect_timeout=spec.timeout,
+                read_timeout=spec.timeout,
+                retries={"mode": "standard", "total_max_attempts": _ATTEMPTS},
+                max_pool_connections=_AT_ONCE,
+            )
+            login = {"aws_access_key_id": key, "aws_secret_access_key": secret} if key else {}
+            session = boto3.Session(region_name=spec.url.hosts, **login)
+            endpoint = spec.endpoint
+            if service != "sqs" and endpoint and ".amazonaws.com" in endpoint:
+                endpoint = None  # An emulator serves both, but a private endpoint only SQS.
+            self._clients[service] = session.client(service, endpoint_url=endpoint, config=config)
+        return self._clients[service]
+
+
+def _query(label: str, queue: str, role: str) -> dict[str, Any]:
+    name, statistic, _ = _METRICS[role]
+    dimensions = [{"Name": "QueueName", "Value": queue}]
+    metric = {"Namespace": "AWS/SQS", "MetricName": name, "Dimensions": dimensions}
+    return {"Id": label, "MetricStat": {"Metric": metric, "Period": 60, "Stat": statistic}}
 
 
 def _name(url: str) -> str:

@@ -4,22 +4,18 @@ import asyncio
 import threading
 from collections.abc import Collection
 from concurrent.futures import Future
-from importlib import import_module
 from queue import SimpleQueue
-from typing import Any
 
 from queuewatch.stream.daemon.net.remote import RemoteError
 from queuewatch.stream.daemon.setup.brokers import Broker
-from queuewatch.stream.daemon.sources.brokers.contract import Adapter, Reading, explain
+from queuewatch.stream.daemon.sources.brokers.contract import Reading, explain
+from queuewatch.stream.daemon.sources.brokers.registry import adapter_for
 
-_Polls = SimpleQueue[tuple[float, Collection[str], Future[list[Reading]]] | None]
+__all__ = ["Worker", "adapter_for"]
 
-
-def adapter_for(spec: Broker, known: Collection[str] = ()) -> Adapter[Any]:
-    """Each adapter is imported only when needed, since its client may not be installed."""
-    module = import_module(f"{__package__}.{spec.kind}")
-    adapter: Adapter[Any] = getattr(module, f"{type(spec).__name__}Adapter")(spec, known)
-    return adapter
+_Polls = SimpleQueue[tuple[float, Collection[str], Collection[str], Future[list[Reading]]] | None]
+# Each thread that hangs may hold a connection, and a broker has only so many to give.
+_MOST_THREADS = 3
 
 
 class Worker:
@@ -29,14 +25,22 @@ class Worker:
         self.advice = ""
         self._spec = spec
         self._polls: _Polls | None = None
+        self._threads: list[threading.Thread] = []
 
-    async def read(self, now: float, known: Collection[str] = ()) -> list[Reading]:
+    async def read(
+        self, now: float, known: Collection[str] = (), troubled: Collection[str] = ()
+    ) -> list[Reading]:
         """One poll, or `RemoteError`."""
         if self._polls is None:
+            self._threads = [thread for thread in self._threads if thread.is_alive()]
+            if len(self._threads) >= _MOST_THREADS:
+                raise RemoteError(f"{_MOST_THREADS} earlier polls still hang, so none is added")
             self._polls = SimpleQueue()
-            threading.Thread(target=self._serve, args=[self._polls], daemon=True).start()
+            thread = threading.Thread(target=self._serve, args=[self._polls], daemon=True)
+            self._threads.append(thread)
+            thread.start()
         answer: Future[list[Reading]] = Future()
-        self._polls.put((now, known, answer))
+        self._polls.put((now, known, troubled, answer))
         limit = self._spec.patience * self._spec.timeout
         try:
             async with asyncio.timeout(limit):  # `wait_for` can swallow a cancellation.
@@ -53,11 +57,12 @@ class Worker:
     def _serve(self, polls: _Polls) -> None:
         adapter = None
         while poll := polls.get():
-            now, known, answer = poll
+            now, known, troubled, answer = poll
             if not answer.set_running_or_notify_cancel():
                 continue
             try:
                 adapter = adapter or adapter_for(self._spec, known)
+                adapter.troubled = troubled
                 readings = adapter.read(now)
                 self.advice = adapter.advice
                 answer.set_result(readings)

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from queuewatch.stream.daemon.net.remote import RemoteError
 from queuewatch.stream.daemon.sources.brokers.ages import Arrivals
-from queuewatch.stream.daemon.sources.brokers.kafka_lag import Lag, Offsets
+from queuewatch.stream.daemon.sources.brokers.kafka_lag import Lag, Offsets, name_stuck
 from queuewatch.stream.daemon.sources.brokers.postgres import read_rows
 from queuewatch.stream.daemon.sources.brokers.rabbitmq import read_page
 from queuewatch.stream.daemon.sources.brokers.redis_queues import RQ, BullMQ, Celery, Sidekiq
@@ -77,7 +77,7 @@ def test_a_lists_rates_are_exact_or_unknown(kind, steps):
             return stored[arguments[0]] if stored else None
         if command == "LPOS":
             return stored.index(arguments[0]) if arguments[0] in stored else None
-        return len(stored) if command in ("LLEN", "SCARD") else None
+        return len(stored) if command == "LLEN" else None
 
     converse(queue, NOW, reply)
     for poll, (came, capacity) in enumerate(steps, 1):
@@ -96,8 +96,10 @@ def test_a_lists_rates_are_exact_or_unknown(kind, steps):
 @given(st.data())
 def test_whatever_a_job_holds_its_queue_has_a_length_and_no_absurd_age(kind, data):
     def reply(command, *_):
-        if command in ("LLEN", "ZCARD", "SCARD"):
+        if command in ("LLEN", "ZCARD", "ZCOUNT"):
             return 1
+        if command in ("SMEMBERS", "XREVRANGE", "ZRANGEBYSCORE"):
+            return []
         if command == "HMGET":
             return [data.draw(PAYLOADS), data.draw(PAYLOADS)]
         return [b"7"] if command == "ZRANGE" else data.draw(PAYLOADS)
@@ -126,7 +128,7 @@ def test_however_kafkas_offsets_move_the_counters_never_go_back(polls):
             counted = reading.arrived, reading.completed
 
 
-def test_a_stalled_partition_sets_the_age_and_a_new_one_is_no_traffic(caplog):
+def test_a_stalled_partition_sets_the_age_and_a_new_one_is_no_traffic():
     lag = Lag("g/t")
     for poll in range(100):
         offsets = {
@@ -137,13 +139,13 @@ def test_a_stalled_partition_sets_the_age_and_a_new_one_is_no_traffic(caplog):
         reading = lag.read(offsets, 2, NOW + poll)
     assert reading.age == pytest.approx(59, abs=1)
     assert (reading.length, reading.arrived) == (500 + 2 * 59, 1_002 * 99)
-    assert [message[:11] for message in caplog.messages] == ["Partition 1"]
+    assert name_stuck([lag]) == {"g/t": "Partition 1 is stuck at offset 80."}
 
 
-def test_a_partition_with_no_commit_counts_only_what_comes_while_it_is_held():
+def test_a_partition_with_no_commit_counts_only_what_comes_later():
     lag = Lag("g/t")
     lag.read({0: Offsets(None, 500, held=True), 1: Offsets(None, 500)}, 1, NOW)
-    assert lag.read({0: Offsets(None, 507), 1: Offsets(None, 900)}, 0, NOW + 1).length == 7
+    assert lag.read({0: Offsets(None, 507), 1: Offsets(None, 900)}, 0, NOW + 1).length == 407
 
 
 COUNT = st.integers(0, 2**53)
