@@ -2,16 +2,18 @@
 
 import contextlib
 import functools
+import io
 import os
+import shutil
 from collections.abc import Callable
-from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 from urllib.parse import urlsplit
 
 import click
 
 from queuewatch.detectors.errors import InputError
+from queuewatch.stream.patterns import fits as fits
 
 ADDRESS_VARIABLE = "QUEUEWATCH_HTTP"
 # A daemon that is starting waits ten seconds before it answers.
@@ -25,25 +27,38 @@ class DaemonApi:
         self.address, self._token_file = address, token_file
 
     def ask(self, path: str, method: str = "GET", body: object = None, shape: Any = Any) -> Any:
-        """The JSON that the daemon answers. It follows no redirect, so the token stays there."""
-        import http.client
-
+        """The JSON that the daemon answers."""
         import msgspec
+
+        try:
+            data = None if body is None else msgspec.json.encode(body)
+        except UnicodeError:
+            raise InputError("the pattern and the comment must be UTF-8 text") from None
+        self.download(path, answer := io.BytesIO(), method, data)
+        try:
+            return msgspec.json.decode(answer.getvalue(), type=shape)
+        except (msgspec.DecodeError, ValueError):
+            raise self.stranger() from None
+
+    def download(
+        self, path: str, file: BinaryIO, method: str = "GET", data: bytes | None = None
+    ) -> dict[str, str]:
+        """Copy an answer to `file`, and return its headers. No redirect gets the token."""
+        import http.client
 
         from queuewatch.printing import printable
 
         url = urlsplit(self._url())
         kind = http.client.HTTPSConnection if url.scheme == "https" else http.client.HTTPConnection
-        try:
-            data = None if body is None else msgspec.json.encode(body)
-        except UnicodeError:
-            raise InputError("the pattern and the comment must be UTF-8 text") from None
         headers = {"Content-Type": "application/json", **self._credentials()}
         try:
             with contextlib.closing(kind(url.netloc, timeout=_PATIENCE)) as connection:
                 connection.request(method, f"{url.path.rstrip('/')}/{path}", data, headers)
                 response = connection.getresponse()
-                answer = response.read()
+                if response.status == 200:
+                    shutil.copyfileobj(response, file)
+                    return {name.lower(): text for name, text in response.getheaders()}
+                said = " ".join(response.read(500).decode(errors="replace").split())
         except (OSError, ValueError, http.client.HTTPException) as error:
             raise InputError(
                 f"no daemon answers at {url.netloc} ({getattr(error, 'strerror', None) or error}). "
@@ -51,13 +66,10 @@ class DaemonApi:
             ) from None
         if response.status == 401:
             raise InputError("the daemon wants its token: give --token-file or QUEUEWATCH_TOKEN")
-        if response.status != 200:
-            said = " ".join(answer[:500].decode(errors="replace").split())
-            raise InputError(printable(f"the daemon answered {response.status}: {said}"))
-        try:
-            return msgspec.json.decode(answer, type=shape)
-        except (msgspec.DecodeError, ValueError):
-            raise InputError(f"what answers at {url.netloc} is not queuewatch") from None
+        raise InputError(printable(f"the daemon answered {response.status}: {said}"))
+
+    def stranger(self) -> InputError:
+        return InputError(f"what answers at {urlsplit(self._url()).netloc} is not queuewatch")
 
     def incidents(self, *, ended: bool = False) -> list[dict[str, Any]]:
         """Alarms and silent or frozen feeds, worst first."""
@@ -108,11 +120,6 @@ def daemon_options(command: Callable[..., None]) -> Callable[..., None]:
         command(daemon=DaemonApi(http, token_file), **flags)
 
     return gathered
-
-
-def fits(stream: str, pattern: str) -> bool:
-    """A stream's own name always fits, even with brackets in it."""
-    return stream == pattern or fnmatchcase(stream, pattern)
 
 
 def warn_unless_stored(answer: dict[str, Any]) -> None:

@@ -17,6 +17,7 @@ COMMANDS = (
     "silence",
     "send",
     "tail",
+    "export",
     "check",
     "keys",
     "compile",

@@ -26,6 +26,7 @@ Mark = Callable[[str, str, Verdict | None], bool]
 
 # Seconds for which an answer waits for the disk before it is confirmed all the same.
 _PATIENCE = 5.0
+_MOST_EARLIER = 20  # Answers that are remembered of one incident.
 
 
 class TooLate(InputError):
@@ -74,6 +75,10 @@ class Desk:
             return self._rulings[incident.id].verdict
         return self._taught(incident)
 
+    def ruling(self, incident: Incident) -> Ruling | None:
+        """The answer that was last given, even if it has lapsed."""
+        return self._rulings.get(incident.id)
+
     def answer(self, incident: Incident, verdict: Reply | None) -> None:
         """Give a verdict, or with None take it back. Acknowledging undoes no other verdict."""
         taught = self._taught(incident)
@@ -82,7 +87,9 @@ class Desk:
         elif verdict != taught:
             self._teach(incident, verdict)
         if verdict:
-            ruling = Ruling(incident.id, verdict, severity_of(incident.event), time.time())
+            old = self.ruling(incident)
+            earlier = (*old.earlier[-_MOST_EARLIER:], (old.time, old.verdict)) if old else ()
+            ruling = Ruling(incident.id, verdict, severity_of(incident.event), time.time(), earlier)
             self._rulings[incident.id] = ruling
             self._store(incident.id, ruling)
         elif self._rulings.pop(incident.id, None):

@@ -10,6 +10,7 @@ import numpy as np
 
 from queuewatch.stream.daemon.desk import Desk
 from queuewatch.stream.daemon.incidents.ledger import BEGINS, Notice
+from queuewatch.stream.daemon.incidents.present import as_of_now
 from queuewatch.stream.daemon.monitoring.view import DaemonView
 from queuewatch.stream.daemon.saver import Saver
 from queuewatch.stream.daemon.sinks.outbox import Outbox
@@ -70,7 +71,10 @@ class Dispatcher:
             self._desk.lifted = any(record.handling == "held" for record in self._held)
             for incident in self.incidents.open.values():
                 if incident.withheld and not self._desk.holds(incident.event):
-                    self._append(incident.event, incident.latest.live, "late")
+                    event, engine = incident.event, self._view.engine
+                    if event.stream in engine:
+                        event = as_of_now(event, engine.status(event.stream))
+                    self._append(event, incident.latest.live, "late")
 
     def hurry(self) -> None:
         """Let no sink wait for a group to fill, since the daemon is stopping."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from queuewatch.detectors.errors import InputError
 from queuewatch.stream.files.columns import find_column
+from queuewatch.stream.files.exported import exported_feeds, is_export
 from queuewatch.stream.files.formats import open_table
 from queuewatch.stream.files.joining import Inputs, combine
 from queuewatch.stream.files.names import counted, listing
@@ -114,7 +115,8 @@ def _read_in_zone(
     """A file's streams are only known once it is read, so another zone takes a second reading."""
     source = _source(file, options)
     table = open_table(file, source)
-    feeds = series_feeds(table, source) if table.of_series else table_feeds(table, source)
+    as_feeds = exported_feeds if is_export(table, source) else table_feeds
+    feeds = series_feeds(table, source) if table.of_series else as_feeds(table, source)
     if zone_of and (zones := {zone_of(feed.name) for feed in feeds}) != {options.timezone}:
         if len(zones) == 1 and Path(file).is_file():
             return _read_in_zone(file, replace(options, timezone=zones.pop()), None)

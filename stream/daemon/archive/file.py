@@ -245,6 +245,15 @@ class Archive:
                 whole = -math.inf if whole_since is None else whole_since
                 yield name, Samples(columns, first, whole).between(since, until)
 
+    def reach(self) -> tuple[float, float]:
+        """Over all streams, what `Samples` calls `kept_since` and `whole_since`."""
+        with self.transaction() as sql:
+            oldest = "SELECT first FROM blocks WHERE tier = ? ORDER BY last LIMIT 1"
+            tiers = FRESH, SHARED, OUTLINE
+            firsts = [first for tier in tiers for [first] in sql.execute(oldest, [tier])]
+            [[whole]] = sql.execute("SELECT max(whole_since) FROM streams")
+        return min(firsts, default=math.inf), -math.inf if whole is None else whole
+
     def forget_names(self, before: float) -> None:
         """Drop the streams of which nothing is left, and that were last heard before that time."""
         with self.transaction() as sql:

@@ -206,18 +206,14 @@ class Upkeep:
         return room
 
     def _tell_reach(self, now: float, full: bool) -> None:
-        with self._archive.transaction() as sql:
-            oldest = "SELECT first FROM blocks WHERE tier = ? ORDER BY last LIMIT 1"
-            firsts = (sql.execute(oldest, [tier]) for tier in (FRESH, SHARED, OUTLINE))
-            since = min((first for found in firsts for [first] in found), default=None)
-            [[whole]] = sql.execute("SELECT max(whole_since) FROM streams")
+        since, whole = self._archive.reach()
         self._told = now if full else 0
-        if since is not None:
+        if since < math.inf:
             log.info(
                 "The archive %sreaches back to %s%s.",
                 "is full, and " * full,
                 _date(since),
-                f", and has every sample since {_date(whole)}" if whole and whole > since else "",
+                f", and has every sample since {_date(whole)}" if whole > since else "",
             )
 
 

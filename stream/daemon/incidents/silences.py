@@ -1,17 +1,20 @@
 """Silences: streams whose notifications are held back for a time."""
 
-import fnmatch
 import re
 import secrets
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
 
 from queuewatch.detectors.errors import InputError
 from queuewatch.stream.daemon.store.answers import Silence
 from queuewatch.stream.durations import DAY, format_duration
+from queuewatch.stream.patterns import fits
 
 MOST_SILENCES = 1_000
 LONGEST_TEXT = 1_024
 LONGEST_SILENCE = 365 * DAY
+_NAMES_REMEMBERED = 2**15
 
 
 def new_silence(match: str, seconds: float, comment: str, now: float) -> Silence:
@@ -29,29 +32,45 @@ class Silences:
     """Those in force, oldest first. Their owner removes the ones that are `over`."""
 
     def __init__(self) -> None:
-        self._patterns: dict[str, tuple[Silence, re.Pattern[str]]] = {}
+        self._silences: dict[str, Silence] = {}
+        self._longest: Callable[[str], Silence | None] | None = None
 
     def __iter__(self) -> Iterator[Silence]:
-        return (silence for silence, _ in self._patterns.values())
+        return iter(self._silences.values())
 
     def add(self, silence: Silence) -> None:
-        if len(self._patterns) >= MOST_SILENCES:
+        if len(self._silences) >= MOST_SILENCES:
             raise InputError(
                 f"there are {MOST_SILENCES:,} silences already: end some, or use a wider pattern"
             )
-        self._patterns[silence.id] = silence, re.compile(fnmatch.translate(silence.match))
+        self._silences[silence.id], self._longest = silence, None
 
     def remove(self, name: str) -> Silence | None:
-        return self._patterns.pop(name)[0] if name in self._patterns else None
+        self._longest = None
+        return self._silences.pop(name, None)
 
     def over(self, now: float) -> list[Silence]:
         return [silence for silence in self if silence.until <= now]
 
     def covering(self, stream: str, now: float) -> Silence | None:
         """The longest silence of a stream. Its own name always fits, even with brackets in it."""
-        fitting = (
-            silence
-            for silence, pattern in self._patterns.values()
-            if now < silence.until and (silence.match == stream or pattern.match(stream))
-        )
+        self._longest = self._longest or _finder(self)
+        silence = self._longest(stream)
+        return silence if silence and now < silence.until else None
+
+
+def _finder(silences: Iterable[Silence]) -> Callable[[str], Silence | None]:
+    """A name is tried against a pattern only if it holds the rarest piece of its plain text."""
+    pieces = {each: re.split(r"[*?]", each.match.partition("[")[0]) for each in silences}
+    uses = Counter(piece for own in pieces.values() for piece in own)
+    by_piece = defaultdict[str, list[Silence]](list)
+    for silence, own in pieces.items():
+        by_piece[min(filter(None, own), key=uses.__getitem__, default="")].append(silence)
+
+    @lru_cache(_NAMES_REMEMBERED)
+    def longest(stream: str) -> Silence | None:
+        near = (silence for piece in by_piece if piece in stream for silence in by_piece[piece])
+        fitting = (silence for silence in near if fits(stream, silence.match))
         return max(fitting, key=lambda silence: silence.until, default=None)
+
+    return longest

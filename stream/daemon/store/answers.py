@@ -20,12 +20,16 @@ class Silence(Struct, frozen=True, tag="silence"):
 
 
 class Ruling(Struct, frozen=True, tag="ruling"):
-    """The verdict on the incident `id`, with its severity and the Unix time when it was given."""
+    """The verdict on the incident `id`, with its severity and the Unix time when it was given.
+
+    `earlier` has the time and the verdict of the last few that it replaced.
+    """
 
     id: str
     verdict: Reply
     severity: Severity
     time: float
+    earlier: tuple[tuple[float, Reply], ...] = ()
 
 
 Answer = Silence | Ruling

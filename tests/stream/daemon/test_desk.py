@@ -145,11 +145,13 @@ def test_any_silence_is_stored_as_it_is_and_covers_its_own_name(
     assert silences.covering(match, silence.until) is None
 
 
-@given(st.text("ab*?[]!-", min_size=1, max_size=6), st.text("ab/[", max_size=4))
-def test_a_silence_matches_as_the_rules_of_streams_do(match, stream):
-    silences = Silences()
-    silences.add(new_silence(match, 1, "", now=0))
-    assert bool(silences.covering(stream, 0)) == (fnmatchcase(stream, match) or stream == match)
+@given(st.lists(st.text("ab*?[]!-", min_size=1, max_size=6)), st.text("ab/[", max_size=4))
+def test_a_silence_matches_as_the_rules_of_streams_do(matches, stream):
+    silences, longest = Silences(), None
+    for seconds, match in enumerate(matches, 1):
+        silences.add(silence := new_silence(match, seconds, "", now=0))
+        longest = silence if fnmatchcase(stream, match) or stream == match else longest
+        assert silences.covering(stream, 0) == longest
 
 
 @given(st.lists(st.tuples(st.integers(0, 3_000), st.integers(0, 1_000)), max_size=30))
