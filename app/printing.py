@@ -106,10 +106,16 @@ def _print_columns(events: Sequence[Event], timezone: str) -> None:
     rows = [(_time_title(events, timezone), "Stream", "Event", "Began", "Summary")]
     for event in events:
         when, began = format_time(event.time, timezone), _began(event, timezone)
-        rows.append((when, printable(event.stream), _kind(event), began, event.summary))
+        rows.append((when, event.stream, _kind(event), began, event.summary))
+    print_columns(rows)
+
+
+def print_columns(table: Iterable[Sequence[str]]) -> None:
+    """Print each row on one line, with the columns lined up."""
+    rows = [list(map(printable, row)) for row in table]
     widths = [min(max(map(len, column)), _WIDEST_COLUMN) for column in zip(*rows, strict=True)]
     for row in rows:
-        click.echo(printable("  ".join(map(str.ljust, row, widths)).rstrip()))
+        click.echo("  ".join(map(str.ljust, row, widths)).rstrip())
 
 
 def _print_table(events: Sequence[Event], timezone: str) -> None:

@@ -11,6 +11,7 @@ from queuewatch.detectors.errors import InputError
 COMMANDS = (
     "demo",
     "replay",
+    "review",
     "run",
     "status",
     "answer",

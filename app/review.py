@@ -1,0 +1,206 @@
+"""A stream's past in figures and sentences, for the command line, the report and the live page."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from queuewatch.printing import format_time
+from queuewatch.stream.daemon.incidents.ledger import rank_of
+from queuewatch.stream.engine import Engine
+from queuewatch.stream.events import Event, Excused
+from queuewatch.stream.files import Feed
+from queuewatch.stream.review.outlook import SOON, STATISTIC, Outlook, estimate_outlook
+from queuewatch.stream.review.steps import as_steps
+from queuewatch.stream.review.waits import Waits, estimate_waits
+from queuewatch.stream.settings import Settings
+from queuewatch.stream.views import SEVERITIES
+from queuewatch.stream.watch.phrases import amount, roughly
+
+HEADINGS = (
+    *("Stream", "Attention", "Incidents", "Wait p50", "p95", "p99", "In limit"),
+    *("Capacity/s", "Peak load", "Full in"),
+)
+_PERCENTILES = 50, 95, 99
+# A stream needs attention if a larger share of its jobs than this was late.
+_TOO_MANY_LATE = 0.01
+_LISTED = 5  # Incidents or changes, under one heading.
+_POINTS = 240  # In the picture of the waits.
+
+
+@dataclass(frozen=True)
+class Review:
+    """One stream's. Those of least `rank` most need attention.
+
+    `fields` are for programs. `cells`, under `HEADINGS`, and `text`, by heading, are for people.
+    """
+
+    fields: dict[str, Any]
+    cells: list[str]
+    text: dict[str, list[str]]
+    rank: tuple[float, ...]
+    picture: dict[str, Any]
+
+
+def review(
+    feed: Feed, settings: Settings, span: float = math.inf, events: Sequence[Event] | None = None
+) -> Review:
+    """Waits and incidents are those of the last `span`. Capacity and trend use all the samples.
+
+    `events` are the daemon's. Without them, they are those of a replay.
+    """
+    excused: list[Excused] = []
+    engine = Engine(settings, on_excused=excused.append)
+    replayed = engine.feed(feed.name, feed.times, feed.values, math.nan, **feed.flows)
+    events = replayed + engine.finish(feed.name) if events is None else events
+    since, zone = max(feed.times[0], feed.times[-1] - span), settings.timezone
+    steps = as_steps(feed.times, feed.values, feed.flows)
+    waits = estimate_waits(steps, since) if steps else None
+    outlook = estimate_outlook(steps, zone)
+    incidents = [one for one in _incidents(events) if (one["end"] or math.inf) >= since]
+
+    fields: dict[str, Any] = {"stream": feed.name, "incidents": len(incidents)}
+    fields |= _wait_fields(waits, settings.max_wait, incidents) | _outlook_fields(outlook)
+    fields["incident_list"] = incidents
+    fields["usual"] = _habit([backlog for backlog in excused if backlog.end >= since], zone) + [
+        f"{format_time(event.time, zone)}: {event.summary}"
+        for event in events
+        if event.type == "settled" and event.direction == "up" and event.time >= since
+    ]
+    if waits and waits.standing:
+        fields["usual"].insert(0, f"{amount(waits.standing)} jobs never leave, and are left out.")
+    unknown = "Not known: that takes jobs, and a count of their arrivals or completions."
+    fields["notes"] = [each.describe() if each else unknown for each in (waits, outlook)]
+
+    late = 0 if fields["within_limit"] is None else 1 - fields["within_limit"]
+    reasons = {
+        "full": outlook is not None and outlook.full_in <= SOON,
+        "late": late > _TOO_MANY_LATE,
+        "critical": any(one["severity"] == "critical" for one in incidents),
+        "habit": bool(fields["usual"]),
+    }
+    fields["attention"] = [reason for reason, holds in reasons.items() if holds]
+    rank = *(-holds for holds in reasons.values()), -late, -(fields["peak_load"] or 0)
+    return Review(
+        fields, _cells(fields, outlook), _text(fields, zone), rank, _picture(waits, outlook)
+    )
+
+
+def worst_first(reviews: Iterable[Review]) -> list[Review]:
+    return sorted(reviews, key=lambda one: (one.rank, one.fields["stream"]))
+
+
+def _incidents(events: Sequence[Event]) -> list[dict[str, Any]]:
+    """Each as of the last of its most severe alarms. A forecast is not one."""
+    found: dict[str | None, dict[str, Any]] = {}
+    for event in events:
+        if event.type == "alarm" and event.statistic != STATISTIC:
+            start = event.time if event.change_time is None else event.change_time
+            new = {"id": event.incident, "start": start, "end": None, "late_share": None}
+            one = found.setdefault(event.incident, new)
+            if rank_of(event) >= SEVERITIES.index(one.get("severity") or "info"):
+                one |= {key: getattr(event, key) for key in ("severity", "cause", "summary")}
+        elif event.type in ("recovered", "settled") and event.incident in found:
+            found[event.incident]["end"] = event.time
+    return list(found.values())
+
+
+def _wait_fields(
+    waits: Waits | None, limit: float | None, incidents: list[dict[str, Any]]
+) -> dict[str, Any]:
+    """This also gives each incident the share of all jobs that were late during it."""
+    fields: dict[str, Any] = {
+        f"wait_p{share}": waits and float(np.percentile(waits.waits, share))
+        for share in _PERCENTILES
+    }
+    fields |= {"wait_resolution": waits and waits.resolution, "max_wait": limit}
+    fields["within_limit"] = None
+    if waits and limit:
+        late, jobs = waits.late(limit)
+        fields["within_limit"] = 1 - late.sum().item() / jobs
+        for one in sorted(incidents, key=lambda one: one["severity"] == "info"):
+            during = waits.arrivals + waits.waits >= one["start"]
+            during &= waits.arrivals <= (one["end"] or math.inf)
+            one["late_share"], late = (late & during).sum().item() / jobs, late & ~during
+    return fields
+
+
+def _outlook_fields(outlook: Outlook | None) -> dict[str, Any]:
+    capacity, trend = (outlook.capacity, outlook.trend) if outlook else (None, None)
+    fields: dict[str, Any] = {
+        "capacity": capacity and capacity.rate,
+        "capacity_is_lower_bound": capacity and capacity.is_lower_bound,
+        "capacity_measured": capacity and capacity.measured,
+        "capacity_per_consumer": capacity and capacity.each,
+        "consumers": capacity and capacity.consumers,
+        "peak_rate": trend and trend.peak,
+        "daily_growth": trend and math.expm1(trend.growth),
+    }
+    for name in ("peak_consumers", "peak_load", "full_in", "full_in_low", "full_in_high"):
+        fields[name] = outlook and getattr(outlook, name)
+    return {k: None if v is None or not math.isfinite(v) else v for k, v in fields.items()}
+
+
+def _habit(backlogs: Sequence[Excused], zone: str) -> list[str]:
+    if not backlogs:
+        return []
+    lasts = roughly(float(np.median([backlog.end - backlog.start for backlog in backlogs])))
+    [(hour, times)] = Counter(format_time(b.start, zone)[11:13] for b in backlogs).most_common(1)
+    when = f" Most begin in the hour from {hour}:00." if hour and 2 * times > len(backlogs) else ""
+    return [
+        f"Backlogs that raised no alarm because they recur: {len(backlogs):,}, of up to "
+        f"{amount(max(backlog.peak for backlog in backlogs))} jobs, typically for {lasts}.{when}"
+    ]
+
+
+def _cells(fields: dict[str, Any], outlook: Outlook | None) -> list[str]:
+    finest, within, load = (fields[key] for key in ("wait_resolution", "within_limit", "peak_load"))
+    cells = [fields["stream"], ", ".join(fields["attention"]), f"{fields['incidents']:,}"]
+    for wait in (fields[f"wait_p{share}"] for share in _PERCENTILES):
+        cells.append("?" if wait is None else "<" * (wait < finest) + roughly(max(wait, finest)))
+    cells.append("?" if within is None else f"{within * 1e4 // 1 / 100:g}%")
+    if not outlook:
+        return [*cells, "?", "?", "not known"]
+    least, most = (">=", "<=") if outlook.capacity.is_lower_bound else ("", "")
+    cells += [least + amount(outlook.capacity.rate), "?" if load is None else f"{most}{load:.0%}"]
+    return [*cells, outlook.time_left()]
+
+
+def _text(fields: dict[str, Any], zone: str) -> dict[str, list[str]]:
+    def line(one: dict[str, Any]) -> str:
+        late = f" ({one['late_share']:.2%} of all jobs)" if one["late_share"] else ""
+        return f"{format_time(one['start'], zone)}{late}: {one['summary']}"
+
+    incidents = fields["incident_list"]
+    spent = sorted((one for one in incidents if one["late_share"]), key=lambda o: -o["late_share"])
+    text = {"Waits": fields["notes"][:1], "Incidents that made jobs late": list(map(line, spent))}
+    if fields["within_limit"] is not None and (late := 1 - fields["within_limit"]):
+        outside = late - sum(one["late_share"] for one in spent)
+        text["Waits"].append(
+            f"{late:.2%} of jobs took over {roughly(fields['max_wait'])} or were lost: "
+            f"{late - outside:z.2%} during incidents, and {outside:z.2%} outside them."
+        )
+    text |= {"Capacity": fields["notes"][1:], "What has become usual": fields["usual"]}
+    text["Small changes"] = [line(one) for one in incidents[::-1] if one["severity"] == "info"]
+    return {
+        heading: lines[:_LISTED] + [f"And {len(lines) - _LISTED:,} more."] * (len(lines) > _LISTED)
+        for heading, lines in text.items()
+        if lines
+    }
+
+
+def _picture(waits: Waits | None, outlook: Outlook | None) -> dict[str, Any]:
+    picture: dict[str, Any] = {}
+    if waits:
+        edges = np.linspace(waits.arrivals[0], waits.arrivals[-1], _POINTS + 1)
+        parts = np.split(waits.waits, np.searchsorted(waits.arrivals, edges[1:-1]))
+        picture["waits"] = [
+            [time, *np.percentile(part, (50, 95)).round(3).tolist()] if len(part) else [time]
+            for time, part in zip(((edges[:-1] + edges[1:]) / 2).tolist(), parts, strict=True)
+        ]
+    if outlook and (trend := outlook.trend):
+        picture["arrivals"] = np.column_stack([trend.hours, trend.rates.round(6)]).tolist()
+    return picture
