@@ -82,7 +82,8 @@ def estimate_trend(steps: Steps, timezone: str = "UTC") -> Trend | None:
     hour = (local[counted] // HOUR).astype(np.int64)
     level, growth, margin, growing = _growth(rates[counted], hour, ago[counted])
     peak, error = _peak(rates[counted] / level, hour)
-    return Trend(hours, rates, peak, error, growth, margin, growing, ago[0]) if peak else None
+    days = float(ago[counted][0])
+    return Trend(hours, rates, peak, error, growth, margin, growing, days) if peak else None
 
 
 def _hourly(steps: Steps) -> tuple[Floats, Floats]:
