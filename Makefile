@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test test-integration test-lowest test-image lint reproduce bench
+.PHONY: install demo test test-integration test-lowest test-image lint reproduce bench bench-quick
 
 install: .venv/installed
 
@@ -67,3 +67,6 @@ reproduce: install
 
 bench: install
 	$(BIN)/python -m benchmarks.speed
+
+bench-quick: install
+	$(BIN)/python -m benchmarks.speed --quick

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from statistics import median
 from typing import get_args
 
 import click
@@ -128,20 +129,22 @@ def standings_in_brief(evaluation: Evaluation) -> str:
 
 
 def causes_in_brief(evaluation: Evaluation) -> str:
-    """A row for each switch, with a column of right causes for each interval."""
-    rows: dict[str, list[str]] = {}
+    """For each interval, the switches with the fewest and the most right causes."""
+    right: dict[float, list[float]] = {}
     errors = []
     for result in evaluation.scenarios:
         found = result.scores[0].detection
-        right = percent(found.right_cause.value) if found.right_cause else ""
-        rows.setdefault(result.scenario, [result.scenario]).append(right)
+        if found.right_cause:
+            right.setdefault(result.interval, []).append(found.right_cause.value)
         if found.start_error:
             errors.append(found.start_error.value)
-    intervals = dict.fromkeys(result.interval for result in evaluation.scenarios)
-    header = ["Switch", *(f"Sampled every {each:g}" for each in intervals)]
-    return (
-        f"{markdown(header, rows.values())}\n\n"
-        f"The median error of `change_time` is {extent(errors, number)}, depending on the case."
+    shares = (
+        f"{percent(median(each))} ({extent(each, percent)}) sampled every {step:g}"
+        for step, each in right.items()
+    )
+    return paragraph(
+        f"On the median switch, and from worst to best, it is right in {'; '.join(shares)}.",
+        f"The median error of `change_time` is {extent(errors, number)}, depending on the case.",
     )
 
 

@@ -54,16 +54,10 @@ def flink_outages(data: Path) -> dict[str, str]:
     folder, rows = data / "flink-outages", []
     for (name,), listed in pl.read_csv(folder / "outages.csv").group_by("file"):
         feed, outages = columns(folder / name), listed.select("start", "end").rows()
-        rows += [
-            [
-                Path(name).stem,
-                f"`{recurring}`",
-                len(outages),
-                *outage_cells(feed, outages, recurring),
-            ]
-            for recurring in ("learn", "alarm")
-        ]
-    header = ["Recording", "`recurring`", "Outages", "With an alarm", "Listed as recurring instead"]
+        both = (outage_cells(feed, outages, recurring) for recurring in ("learn", "alarm"))
+        cells = (f"{learned}, {alarmed}" for learned, alarmed in zip(*both, strict=True))
+        rows.append([Path(name).stem, len(outages), *cells])
+    header = ["Recording", "Outages", "With an alarm", "Listed as recurring instead"]
     header += ["Median delay", "Other alarms (critical)"]
     return {"flink-outages": markdown(header, sorted(rows, key=lambda row: row[0]))}
 

@@ -7,7 +7,7 @@ import click
 import numpy as np
 from scipy.signal import lfilter
 
-from benchmarks.tables import DOCS, markdown, rewrite
+from benchmarks.tables import DOCS, extent, markdown, paragraph, rewrite
 from queuewatch import Engine, Settings
 from queuewatch.detectors.arrays import Floats
 from queuewatch.stream.durations import DAY, MINUTE
@@ -62,18 +62,18 @@ def alarms_by_week(name: str, wander: float) -> Floats:
 @click.option("--write", is_flag=True, help="Rewrite the table in docs/evaluation.md.")
 def main(write: bool) -> None:
     """Count the alarms of each week, where one a week is asked for."""
-    rows = []
+    rows, spell = [], "{:.2f}".format
     for name in FEEDS:
         for wander in (0, WANDER):
             first, second, *later = alarms_by_week(name, wander)
-            rows.append(
-                [name, f"{wander:.0%}", *(f"{n:.2f}" for n in (first, second, np.mean(later)))]
-            )
+            rows.append([name, f"{wander:.0%}", first, second, np.mean(later)])
     header = ["Feed", "Wander", "Week 1", "Week 2", f"Weeks 3 to {WEEKS}"]
-    click.echo(markdown(header, rows))
+    click.echo(markdown(header, [[*row[:2], *map(spell, row[2:])] for row in rows]))
     if write:
-        table = markdown(header, [row for row in rows if row[1] == f"{WANDER:.0%}"])
-        rewrite(DOCS / "evaluation.md", {"seasonal": f"{table}\n\n{RUNS} runs of each."})
+        first, second, later = (extent(week, spell) for week in list(zip(*rows, strict=True))[2:])
+        text = f"They raise {first} alarms in week 1, {second} in week 2, and {later} a week"
+        text = paragraph(text, f"in weeks 3 to {WEEKS}. {RUNS} runs of each.")
+        rewrite(DOCS / "evaluation.md", {"seasonal": text})
 
 
 if __name__ == "__main__":

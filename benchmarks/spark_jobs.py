@@ -2,8 +2,7 @@
 
 All read the same Parquet files of simulated queues with both counters, and must give the same
 events. `replay` is timed from start to exit. Spark runs on two local cores, and is timed once its
-session and its workers are up. A full run rewrites the table in docs/spark.md, and Spark's
-sizing table in docs/performance.md.
+session and its workers are up. A full run rewrites the table in docs/spark.md.
 """
 
 import json
@@ -11,13 +10,14 @@ import os
 import statistics
 import subprocess
 import sys
+import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import pandas as pd
 from pyspark.sql import SparkSession
 
-from benchmarks.speed.figures import SIZES, race, rate
+from benchmarks.speed.figures import race, rate
 from benchmarks.tables import markdown, show
 from queuewatch.spark import detect
 from tests.flows import flowing
@@ -84,6 +84,7 @@ def measure(spark, folder, streams):
         lambda: found.append(replay(inbox)),
         lambda: found.append(ids(detect(spark.read.parquet(str(inbox))))),
         rounds=3,
+        clock=time.perf_counter,
     )
     streamed, seconds = stream(spark, inbox, folder)
     if not streamed or any(each != streamed for each in found):
@@ -112,19 +113,6 @@ def throughput(works, streams):
     return markdown(header, rows)
 
 
-def sizing(works):
-    """The cores that keep pace with a sample a second from each stream, in proportion."""
-    rows = [
-        [f"{streams:,}", *(cores(streams * CORES * took / count) for count, took in works.values())]
-        for streams in SIZES
-    ]
-    return markdown(["Streams", *works], rows)
-
-
-def cores(count):
-    return f"{count:,.0f}" if count >= 10 else f"{count:.2g}"
-
-
 def main(arguments):
     streams = 20 if "--quick" in arguments else 1_000
     os.environ |= {"PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1"}
@@ -132,7 +120,6 @@ def main(arguments):
     with TemporaryDirectory() as folder, builder.getOrCreate() as spark:
         works = measure(spark, Path(folder), streams)
     show({"spark": throughput(works, streams)}, "spark.md", write=not arguments)
-    show({"spark-sizing": sizing(works)}, "performance.md", write=not arguments)
 
 
 if __name__ == "__main__":

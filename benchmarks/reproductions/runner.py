@@ -41,7 +41,7 @@ class Outcome:
         ]
 
     def summary(self) -> str:
-        """For the docs: the module's headline findings, any that fail, and a count of them all."""
+        """For the docs: the module's headline findings, and any that fail with their count."""
         if missing := set(self.headlines) - {finding.what for finding in self.findings}:
             raise LookupError(f"{self.name} has no finding named {min(missing)!r}")
         rows = [
@@ -52,10 +52,10 @@ class Outcome:
             if what in self.headlines or not finding.holds
         ]
         held = sum(finding.holds for finding in self.findings)
-        return (
-            f"{markdown(('What', 'Published', 'Ours', 'Remark'), rows)}\n\n"
-            f"`{self.name}`: {held} of {len(self.findings)} findings are within their tolerances."
-        )
+        table = markdown(("What", "Published", "Ours", "Remark"), rows)
+        if held == len(self.findings):
+            return table
+        return f"{table}\n\n{held} of {len(self.findings)} findings are within their tolerances."
 
 
 def discover() -> list[str]:

@@ -1,6 +1,5 @@
 """Run the speed benchmarks one after another, and print their table."""
 
-import math
 import os
 import pkgutil
 import platform
@@ -11,30 +10,15 @@ from pathlib import Path
 import click
 
 from benchmarks import speed
-from benchmarks.speed.figures import SIZES, Figure
+from benchmarks.speed.figures import Figure
 from benchmarks.tables import DOCS, markdown, rewrite
-
-# The share of its core that a daemon is planned to use, which leaves room to catch up.
-PLANNED_LOAD = 0.5
 
 
 def sizing(figures: list[Figure]) -> str:
-    """The fleet's measured cost, carried in proportion to other sizes."""
-    cores = max(figure.cores_a_stream for figure in figures)
-    memory = max(figure.bytes_a_stream for figure in figures)
-    if not cores or not memory:
-        return ""
-    rows = [
-        [
-            f"{streams:,}",
-            f"{streams * cores:.3g}",
-            math.ceil(round(streams * cores / PLANNED_LOAD, 6)),
-            f"{streams * memory / 2**30:.3g} GB",
-        ]
-        for streams in SIZES
-    ]
-    header = ["Streams", "Cores kept busy", f"Daemons at {PLANNED_LOAD:.0%} load", "Memory"]
-    return markdown(header, rows)
+    """The fleet's measured cost, carried in proportion to a million streams."""
+    cores = 1e6 * max(figure.cores_a_stream for figure in figures)
+    memory = 1e6 * max(figure.bytes_a_stream for figure in figures) / 2**30
+    return f"A million streams keep {cores:.2g} cores busy, in {memory:.0f} GB." if cores else ""
 
 
 def machine() -> str:
@@ -67,13 +51,12 @@ def main(names: tuple[str, ...], quick: bool, write: bool) -> None:
     for name in names or known:
         click.echo(f"Measuring: {name}", err=True)
         figures += modules[name].run(quick)
-    table = markdown(
-        ["Work", "Ours", "Beside", "Ratio", "Target"],
-        [[f.work, f.ours, f.beside, f"{f.ratio:.3g}", f.verdict] for f in figures],
-    )
-    tables = {"speed": f"{table}\n\n{machine()}", "sizing": sizing(figures)}
-    click.echo("\n\n".join(filter(None, tables.values())))
+    header = ["Work", "Ours", "Beside", "Ratio"]
+    rows = [[f.work, f.ours, f.beside, f"{f.ratio:.3g}"] for f in figures]
+    judged = [[*row, figure.verdict] for row, figure in zip(rows, figures, strict=True)]
+    click.echo(f"{markdown([*header, 'Target'], judged)}\n\n{machine()} {sizing(figures)}")
     if write:
+        tables = {"speed": f"{markdown(header, rows)}\n\n{machine()}", "sizing": sizing(figures)}
         rewrite(DOCS / "performance.md", tables)
 
 

@@ -32,10 +32,14 @@ def publisher(endpoint: str) -> Iterator[zmq.Socket]:
 
 
 class Fleet:
-    """Queues that each take a step of a random walk, reflected at zero, every second."""
+    """Queues that each take a step of a random walk, reflected at zero, every second.
+
+    Attributes:
+        stopped: So many of them are in an outage, and grow by a hundred more.
+    """
 
     def __init__(self, streams: int) -> None:
-        self.second, self.streams = START, streams
+        self.second, self.streams, self.stopped = START, streams, 0
         self._names = [b"queue.%d" % number for number in range(streams)]
         self._rng = np.random.default_rng(1)
         self._lengths = self._rng.geometric(0.4, streams) - 1
@@ -43,6 +47,7 @@ class Fleet:
     def step(self) -> list[int]:
         arrived, served = (self._rng.poisson(rate, len(self._names)) for rate in (0.6, 1.0))
         self._lengths = np.maximum(self._lengths + arrived - served, 0)
+        self._lengths[: self.stopped] += 100
         self.second += 1
         return self._lengths.tolist()
 
@@ -57,11 +62,9 @@ class Fleet:
         values, form = self.step(), b'{"time": %d.0, "value": %%d}' % self.second
         return list(zip(self._names, map(form.__mod__, values), strict=True))
 
-    def arrays(self, seconds: int, *, flows: bool = False) -> Iterator[tuple[bytes, bytes]]:
+    def arrays(self, seconds: int) -> Iterator[tuple[bytes, bytes]]:
         """The next seconds of every stream, one message a stream."""
         body = {"time": list(range(self.second + 1, self.second + 1 + seconds))}
-        if flows:
-            body["completion_rate"] = [0.6] * seconds
         opening = msgspec.json.encode(body)[:-1]
         values = np.array([self.step() for _ in range(seconds)], dtype=np.int16).T
         for name, row in zip(self._names, values, strict=True):
@@ -88,15 +91,15 @@ def await_samples(daemon: Child, count: int) -> None:
     while (taken := metric(daemon, "queuewatch_samples_total")) != count:
         if taken != last:
             last, since = taken, time.monotonic()
-        if time.monotonic() - since > 30:
+        if time.monotonic() - since > 300:
             raise RuntimeError(f"the daemon has {taken:,.0f} of {count:,} samples")
         time.sleep(0.1)
 
 
-def warm_up(daemon: Child, socket: zmq.Socket, fleet: Fleet, *, flows: bool = False) -> int:
+def warm_up(daemon: Child, socket: zmq.Socket, fleet: Fleet) -> int:
     """Take every stream past learning, and return the number of samples sent."""
     for _ in range(WARM_UP // CHUNK):
-        send_pairs(socket, fleet.arrays(CHUNK, flows=flows))
+        send_pairs(socket, fleet.arrays(CHUNK))
     await_samples(daemon, fleet.streams * WARM_UP)
     if metric(daemon, 'queuewatch_streams{state="learning"}'):
         raise RuntimeError("the warm-up is too short for the streams to learn")

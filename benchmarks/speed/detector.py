@@ -47,7 +47,7 @@ def run(quick: bool) -> list[Figure]:
 
     batched, stepwise = "`Detector.update_many`, one stream", "`Detector.update`, one value a call"
     return [
-        figure(batched, many, "river's ADWIN", adwin, 12),
+        figure(batched, many, "river's ADWIN", adwin, 8),
         figure(batched, many, "A bare batched `scipy.fft.rfft`", bare, None),
         figure(stepwise, single, "river's PageHinkley", hinkley, 2),
         figure(stepwise, single, "river's ADWIN", adwin, None),

@@ -4,9 +4,6 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-# The fleets of the sizing tables.
-SIZES = 10_000, 100_000, 1_000_000, 10_000_000
-
 
 @dataclass(frozen=True, kw_only=True)
 class Figure:
@@ -18,7 +15,7 @@ class Figure:
         beside: What it is compared with, and that figure.
         ratio: Ours over theirs, in the units shown.
         at_least, at_most: The target for the ratio, if it has one.
-        cores_a_stream, bytes_a_stream: What the sizing table is worked out from.
+        cores_a_stream, bytes_a_stream: What the sizing is worked out from.
     """
 
     work: str
@@ -42,14 +39,16 @@ class Figure:
         return f"{bound}: {'met' if met else 'missed'}"
 
 
-def race(*jobs: Callable[[], object], rounds: int = 5) -> list[float]:
+def race(
+    *jobs: Callable[[], object], rounds: int = 5, clock: Callable[[], float] = time.process_time
+) -> list[float]:
     """Each job's shortest time in seconds. They take turns, so a busy spell hits them alike."""
     best = [float("inf")] * len(jobs)
     for _ in range(rounds):
         for place, job in enumerate(jobs):
-            started = time.perf_counter()
+            started = clock()
             job()
-            best[place] = min(best[place], time.perf_counter() - started)
+            best[place] = min(best[place], clock() - started)
     return best
 
 

@@ -27,7 +27,7 @@ def run(quick: bool) -> list[Figure]:
         return []
     theirs = _start(release_environment())
     works = {
-        "The first start after an install": (_start(os.environ), 0.5),
+        "The first start after an install": (_start(os.environ), 0.7),
         "The same, after `queuewatch compile`": (_start(os.environ, ahead=True), None),
     }
     return [

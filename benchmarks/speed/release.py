@@ -7,7 +7,7 @@ import subprocess
 import tarfile
 from pathlib import Path
 
-COMMIT = "369e3e2"
+COMMIT = "a35f1a6"
 ROOT = Path(__file__).parents[2]
 
 

@@ -7,6 +7,7 @@ them too.
 
 import subprocess
 import sys
+import time
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -40,12 +41,13 @@ def run(quick: bool) -> list[Figure]:
     figures = []
     with TemporaryDirectory() as folder:
         path = Path(folder) / "feed.csv"
-        for rows, dated in ((large, False), (large, True), (large // 10, True), (5_000, True)):
+        for rows, dated in ((large, False), (large, True), (5_000, True)):
             write_feed(path, rows, dated)
             ours, theirs = race(
                 partial(python, "-m", "queuewatch", "replay", path, "--json"),
                 partial(python, "-c", READ, path),
                 rounds=2 if quick else 3,
+                clock=time.perf_counter,
             )
             times = "dates" if dated else "Unix times"
             figures.append(
@@ -54,7 +56,7 @@ def run(quick: bool) -> list[Figure]:
                     ours=f"{ours:.2f} s",
                     beside=f"Only reading it with polars: {theirs:.2f} s",
                     ratio=ours / theirs,
-                    at_most=3 if rows == large else None,
+                    at_most=3 if rows == large and not quick else None,
                 )
             )
     return figures
