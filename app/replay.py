@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from queuewatch.stream.daemon.store import Store
 from queuewatch.stream.engine import Engine
 from queuewatch.stream.events import Event, Excused
 from queuewatch.stream.files import Feed
+from queuewatch.stream.fleet.names import Profile
+from queuewatch.stream.fleet.recorded import relate
 from queuewatch.stream.settings import Settings
 from queuewatch.stream.views import Status, Trace
 
@@ -52,6 +54,7 @@ def replay(
     store: Store | None = None,
     traced: bool = False,
     advance: Callable[[int], None] = lambda samples: None,
+    profile: Callable[[str], Profile] = lambda name: Profile(),
 ) -> list[Outcome]:
     """An outcome for each feed, in their order. The feeds must have different names.
 
@@ -96,6 +99,8 @@ def replay(
         finally:
             stopping.set()
     outcomes = [done[feed.name] for feed in feeds]
+    related = iter(relate(feeds, [event for one in outcomes for event in one.events], profile))
+    outcomes = [replace(one, events=[next(related) for _ in one.events]) for one in outcomes]
     if store:
         _save(store, keeper, states, in_order(outcomes))
     return outcomes

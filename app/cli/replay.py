@@ -17,6 +17,7 @@ from queuewatch.cli.help_sections import Sectioned
 from queuewatch.cli.shared_flags import detection_options, json_option
 from queuewatch.detectors.errors import InputError
 from queuewatch.printing import note, print_events, print_notes, printable
+from queuewatch.stream.daemon.setup.rules import Rules
 from queuewatch.stream.settings import Settings, override
 
 if TYPE_CHECKING:
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
     from queuewatch.stream.files import ReadOptions
     from queuewatch.stream.files.joining import Inputs
 
-Rules = Callable[[str], Settings]
 T = TypeVar("T")
 
 # Anything smaller is done before a bar could be read.
@@ -119,8 +119,7 @@ def require_writable(report: Path, files: list[str]) -> None:
 
 def rules_for(config: Path | None, detection: dict[str, Any]) -> Rules:
     if config is None:
-        settings = override(Settings(), detection)
-        return lambda name: settings
+        return Rules(override(Settings(), detection))
     from queuewatch.config import load_rules
 
     return load_rules(config, detection)
@@ -202,15 +201,24 @@ def _replay(
     from queuewatch.stream.daemon.archive import Archive, ArchiveError
     from queuewatch.stream.daemon.store import Store
 
+    shared = rules.shared_by(len(inputs.feeds))
+
     def settings(name: str) -> Settings:
-        return rules(inputs.origins.get(name, name))
+        return shared(inputs.origins.get(name, name))
 
     samples = sum(len(feed.times) for feed in inputs.feeds)
     with (
         Store(state) if state else contextlib.nullcontext() as store,
         progress("Replaying", samples, samples >= _LONG_SAMPLES) as advance,
     ):
-        outcomes = replay(inputs.feeds, settings, store=store, traced=traced, advance=advance)
+        outcomes = replay(
+            inputs.feeds,
+            settings,
+            store=store,
+            traced=traced,
+            advance=advance,
+            profile=lambda name: rules.profile(inputs.origins.get(name, name)),
+        )
         if state and (history is None or history[0]):
             try:
                 with Archive(state) as archive:

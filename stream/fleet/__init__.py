@@ -1,0 +1,1 @@
+"""Relates the alarms of many streams to each other. The daemon and `replay` share it."""
