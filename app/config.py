@@ -33,7 +33,9 @@ from queuewatch.stream.daemon.setup.plan import (
     Curve,
     Duration,
     History,
+    Labels,
     Limits,
+    PagerDuty,
     Plan,
     Query,
     Remote,
@@ -46,6 +48,7 @@ from queuewatch.stream.daemon.setup.plan import (
     Webhook,
 )
 from queuewatch.stream.daemon.setup.rules import Rules
+from queuewatch.stream.fleet.names import Profile
 from queuewatch.stream.settings import Settings, override
 
 TOKEN_VARIABLE = "QUEUEWATCH_TOKEN"
@@ -59,6 +62,8 @@ _LARGEST_FILE = 2**24
 _DURATIONS = "interval false_alarm_every learn lateness max_gap stale_after stuck_after max_wait"
 _SETTINGS = get_type_hints(Settings) | dict.fromkeys(_DURATIONS.split(), Wait)
 _INFERRED = {field.name for field in dataclasses.fields(Settings) if field.default is None}
+# An alert has these labels of its own.
+_RESERVED = "alertname", "stream", "event_id", "direction", "cause"
 
 Shape = TypeVar("Shape")
 
@@ -82,7 +87,12 @@ class _ZeroMQ(Table, frozen=True):
     allowed_keys: tuple[Path, ...] = ()
 
 
+class _Fleet(Table, frozen=True):
+    false_alarm_every: Duration | None = None
+
+
 class _Detection(msgspec.Struct, frozen=True):
+    fleet: _Fleet = _Fleet()
     defaults: dict[str, Any] = {}
     streams: tuple[dict[str, Any], ...] = ()
 
@@ -104,6 +114,7 @@ class _File(_Detection, frozen=True, forbid_unknown_fields=True):
     alertmanager: tuple[Alertmanager, ...] = ()
     webhook: tuple[Webhook, ...] = ()
     apprise: tuple[Apprise, ...] = ()
+    pagerduty: tuple[PagerDuty, ...] = ()
 
 
 _TABLES: tuple[type[msgspec.Struct], ...] = (
@@ -117,9 +128,10 @@ _TABLES: tuple[type[msgspec.Struct], ...] = (
     Scrape,
     Alertmanager,
     Webhook,
+    PagerDuty,
     *BROKERS,
 )
-_KEYS = {"match", *_SETTINGS, *(key for table in _TABLES for key in table.__struct_fields__)}
+_KEYS = {"feeds", *_SETTINGS, *(key for table in _TABLES for key in table.__struct_fields__)}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -169,8 +181,15 @@ def load_plan(path: Path | None, flags: Flags) -> Plan:
         brokers = joined(brokers | added, typed, _every(flags))
         pulls = _named(prometheus=file.prometheus, scrape=file.scrape, **brokers)
         receivers = _named(
-            alertmanager=file.alertmanager, webhook=file.webhook, apprise=file.apprise
+            alertmanager=file.alertmanager,
+            webhook=file.webhook,
+            apprise=file.apprise,
+            pagerduty=file.pagerduty,
         )
+        if file.apprise:
+            from queuewatch.stream.daemon.sinks.apprise import as_own_sink
+
+            receivers = tuple(map(as_own_sink, receivers))
         public_url = _public_url(file.http)
 
     def endpoints(key: str) -> tuple[str, ...]:
@@ -240,7 +259,10 @@ def _convert(value: Any, shape: type[Shape], within: str = "", folder: Path = Pa
 
 
 def _rules(file: _Detection, flags: Mapping[str, Any]) -> Rules:
-    defaults = _settings(file.defaults, "defaults")
+    table, budget = dict(file.defaults), file.fleet.false_alarm_every
+    labels = _labels(table, "defaults")
+    defaults = _settings(table, "defaults") | ({"false_alarm_every": None} if budget else {})
+    profiles = []
     with _blaming("defaults"):
         usual = override(Settings(), {**defaults, **flags})
     patterns, stated_roles = [], {""} if "role" in defaults else set()
@@ -249,12 +271,29 @@ def _rules(file: _Detection, flags: Mapping[str, Any]) -> Rules:
         if "match" not in table:
             raise InputError(f'{place}.match: this key is required; write match = "orders*"')
         pattern = _convert(table.pop("match"), Text, f"{place}.match")
+        feeds = _convert(table.pop("feeds", ()), tuple[Text, ...], f"{place}.feeds")
+        profiles.append((pattern, Profile(tuple((labels | _labels(table, place)).items()), feeds)))
         own = _settings(table, place)
         if "role" in defaults | own:
             stated_roles.add(pattern)
         with _blaming(place):
             patterns.append((pattern, override(Settings(), {**defaults, **own, **flags})))
-    return Rules(usual, tuple(patterns), stated_roles=frozenset(stated_roles))
+    profiles.append(("*", Profile(tuple(labels.items()))))
+    return Rules(
+        usual,
+        tuple(patterns),
+        stated_roles=frozenset(stated_roles),
+        profiles=tuple(profiles) if any(it != Profile() for _, it in profiles) else (),
+        budget=budget and float(budget),
+    )
+
+
+def _labels(table: dict[str, Any], place: str) -> dict[str, str]:
+    """Take them out of a table of streams."""
+    labels = _convert(table.pop("labels", {}), Labels, f"{place}.labels")
+    if taken := [name for name in labels if name in _RESERVED]:
+        raise InputError(f"{place}.labels: every alert has a label {taken[0]} already")
+    return labels
 
 
 def _settings(table: Mapping[str, Any], place: str) -> dict[str, Any]:

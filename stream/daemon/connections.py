@@ -11,25 +11,20 @@ from queuewatch.stream.daemon.feeding.admission import Intake
 from queuewatch.stream.daemon.feeding.marks import Marks
 from queuewatch.stream.daemon.incidents.ledger import Notice
 from queuewatch.stream.daemon.monitoring.view import DaemonView, Health
-from queuewatch.stream.daemon.net.remote import Client
 from queuewatch.stream.daemon.setup.brokers import Broker
 from queuewatch.stream.daemon.setup.plan import (
-    Alertmanager,
-    Apprise,
     BrokerTable,
     Plan,
     Query,
     Scrape,
+    SinkTable,
     Table,
-    Webhook,
 )
 from queuewatch.stream.daemon.setup.rules import Rules
-from queuewatch.stream.daemon.sinks.alertmanager import AlertmanagerSink
-from queuewatch.stream.daemon.sinks.apprise import AppriseSink
 from queuewatch.stream.daemon.sinks.links import Links
+from queuewatch.stream.daemon.sinks.opening import make_sink
 from queuewatch.stream.daemon.sinks.outbox import Outbox, Sink
 from queuewatch.stream.daemon.sinks.publisher import Publisher
-from queuewatch.stream.daemon.sinks.webhook import WebhookSink
 from queuewatch.stream.daemon.sources.brokers.roster import Roster
 from queuewatch.stream.daemon.sources.brokers.source import BrokerSource
 from queuewatch.stream.daemon.sources.lineage import Surroundings, forget_other_sources
@@ -119,17 +114,8 @@ class Connections:
         if self._rules(stream).absent != "zero" and self._roster.end_incidents(stream, summary):
             self._intake.remove(stream)
 
-    def _start_sink(
-        self, spec: Alertmanager | Webhook | Apprise, plan: Plan, history: Sequence[Notice]
-    ) -> None:
-        client = None
-        if isinstance(spec, Apprise):
-            sink: Sink = AppriseSink(spec, self._links)
-        elif isinstance(spec, Webhook):
-            sink = WebhookSink(spec, client := Client(spec), self._links)
-        else:
-            client = Client(spec)
-            sink = AlertmanagerSink(spec, client, self._dispatcher.incidents, self._links)
+    def _start_sink(self, spec: SinkTable, plan: Plan, history: Sequence[Notice]) -> None:
+        sink, client = make_sink(spec, self._dispatcher.incidents, self._links)
         outbox = self._outbox(spec.name, sink, plan, history)
 
         async def deliver() -> None:

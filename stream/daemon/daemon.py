@@ -27,6 +27,8 @@ from queuewatch.stream.daemon.feeding.marks import Marks
 from queuewatch.stream.daemon.monitoring.refusals import Refusals
 from queuewatch.stream.daemon.monitoring.view import DaemonView
 from queuewatch.stream.daemon.net.gate import Gate
+from queuewatch.stream.daemon.restarts import Restarts
+from queuewatch.stream.daemon.router import Router
 from queuewatch.stream.daemon.saver import Saver
 from queuewatch.stream.daemon.setup.plan import Plan
 from queuewatch.stream.daemon.sinks.publisher import Publisher
@@ -140,6 +142,7 @@ class Daemon:
             self._watch.reconfigure(plan.rules)
             self._blind_limits = BlindLimits(self.view, plan.rules)
         self.plan = plan
+        self._dispatcher.router = Router(plan, self._roster)
         self._intake.limits = plan.limits
         self._backlog.capacity = plan.limits.backlog_size
         for subscriber in self._subscribers:
@@ -166,7 +169,9 @@ class Daemon:
         marks = Marks(restored.marks, self._recorder)
         self._roster = Roster(marks, self._dispatcher.incidents, self._dispatcher.announce)
         rules = restored.recovery.rules
-        self._watch = Watch(view.engine, self._recorder, self._roster.announce, clock, rules)
+        self._dispatcher.router = Router(plan, self._roster)
+        announce = Restarts(self._roster, self.desk).announce
+        self._watch = Watch(view.engine, self._recorder, announce, clock, rules)
         view.clock = self._watch.clock
         view.archive = self._watch.archive = self._archiver.archive
         self.desk.open(restored.answers, self._saver, self._watch.mark)
@@ -178,6 +183,7 @@ class Daemon:
         )
 
         notices = self._dispatcher.recall(restored.records)
+        self._watch.culprits.recall(one.event for one in self._dispatcher.incidents.open.values())
         for event in restored.recovery.events:
             self._roster.announce(event, live=True)
         self._dispatcher.sweep(self._roster.failing)
@@ -192,6 +198,7 @@ class Daemon:
             self._intake.batcher.flush()
             self._watch.tick(listening=not self._backlog.nearly_full)
             self._dispatcher.tell_withheld()
+            self._dispatcher.router.warn(self.view.engine.rows)
             self._backlog.show()
             self._refusals.sum_up()
             for subscriber in self._subscribers:

@@ -46,6 +46,7 @@ class Desk:
         self.lifted = True
         self._view = view
         self._rulings: dict[str, Ruling] = {}
+        self._postponed: dict[str, float] = {}  # Unix times, by the id of an event.
         self._saver: Saver | None = None
         self._mark: Mark = lambda *verdict: view.engine.mark(*verdict)
 
@@ -60,13 +61,19 @@ class Desk:
 
     def holds(self, event: Event) -> bool:
         """Whether a silence or a verdict keeps this event from being notified now."""
-        if event.type in BEGINS and self.acknowledged(event):
+        if event.id in self._postponed or (event.type in BEGINS and self.acknowledged(event)):
             return True
         return self.silences.covering(event.stream, time.time()) is not None
+
+    def postpone(self, event: Event, until: float) -> None:
+        """Hold an alarm back for a while. It is notified then, unless its incident is over."""
+        self._postponed[event.id] = until
 
     def acknowledged(self, event: Event) -> bool:
         """Whether the incident of `event` has had an answer since it became so severe."""
         ruling = self._rulings.get(incident_of(event))
+        if ruling and ruling.because and not event.because:
+            return False  # It was answered as a victim, and now has a fault of its own.
         return ruling is not None and rank_of(event) <= SEVERITIES.index(ruling.severity)
 
     def verdict(self, incident: Incident) -> Reply | None:
@@ -89,7 +96,8 @@ class Desk:
         if verdict:
             old = self.ruling(incident)
             earlier = (*old.earlier[-_MOST_EARLIER:], (old.time, old.verdict)) if old else ()
-            ruling = Ruling(incident.id, verdict, severity_of(incident.event), time.time(), earlier)
+            severity, because = severity_of(incident.event), incident.event.because
+            ruling = Ruling(incident.id, verdict, severity, time.time(), earlier, because)
             self._rulings[incident.id] = ruling
             self._store(incident.id, ruling)
         elif self._rulings.pop(incident.id, None):
@@ -113,6 +121,9 @@ class Desk:
     def expire_silences(self) -> None:
         for silence in self.silences.over(time.time()):
             self.end_silence(silence.id)
+        for name in [name for name, until in self._postponed.items() if until <= time.time()]:
+            del self._postponed[name]
+            self.lifted = True
 
     def forget_old_verdicts(self) -> None:
         """They go with their incidents. What a stream has learned from them stays."""

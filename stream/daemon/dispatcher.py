@@ -9,10 +9,13 @@ from collections.abc import Collection
 import numpy as np
 
 from queuewatch.stream.daemon.desk import Desk
-from queuewatch.stream.daemon.incidents.ledger import BEGINS, Notice
+from queuewatch.stream.daemon.incidents.groups import kind_of
+from queuewatch.stream.daemon.incidents.ledger import BEGINS, Notice, incident_of
 from queuewatch.stream.daemon.incidents.present import as_of_now
 from queuewatch.stream.daemon.monitoring.view import DaemonView
+from queuewatch.stream.daemon.router import Router
 from queuewatch.stream.daemon.saver import Saver
+from queuewatch.stream.daemon.setup.plan import Plan
 from queuewatch.stream.daemon.sinks.outbox import Outbox
 from queuewatch.stream.daemon.store.database import Handling, Record
 from queuewatch.stream.daemon.store.recorder import Recorder
@@ -45,6 +48,7 @@ class Dispatcher:
     ) -> None:
         self.incidents = desk.incidents
         self.outboxes: dict[str, Outbox] = {}
+        self.router = Router(Plan())
         self.released = 0
         self.has_room = asyncio.Event()
         self.has_room.set()
@@ -61,6 +65,7 @@ class Dispatcher:
         return list(map(self.incidents.follow, records))
 
     def announce(self, event: Event, live: bool) -> None:
+        event = self.router.label(event)
         self._append(event, live, "held" if self._desk.holds(event) else "sent")
 
     def tell_withheld(self) -> None:
@@ -115,13 +120,22 @@ class Dispatcher:
 
     def _append(self, event: Event, live: bool, handling: Handling) -> None:
         number = self.released + len(self._held) + 1
-        record = Record(number, time.time() if live else event.time, live, event, handling)
+        sinks = self._sinks_for(event) if event.type in BEGINS and handling != "held" else None
+        record = Record(number, time.time() if live else event.time, live, event, handling, sinks)
         if self._recorder:
             self._recorder.raised(record)
         self._held.append(record)
         if len(self._held) > _MOST_HELD:
             self.has_room.clear()
         self._arrived.set()
+
+    def _sinks_for(self, event: Event) -> tuple[str, ...]:
+        """A sink that has heard of an incident hears the rest of it, whatever has changed since."""
+        sinks = self.router.sinks(event)
+        incident = self.incidents.open.get((event.stream, kind_of(event)))
+        if incident and incident.told and incident.id == incident_of(event):
+            sinks.update(incident.told.sinks or ())
+        return tuple(sorted(sinks))
 
     def _open_numbers(self) -> list[int]:
         """The events from which a restart rebuilds the open incidents, however old they are."""

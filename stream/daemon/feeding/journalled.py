@@ -15,6 +15,7 @@ from queuewatch.stream.daemon.archive.file import judging
 from queuewatch.stream.daemon.setup.rules import Rules
 from queuewatch.stream.daemon.store.recorder import Recorder
 from queuewatch.stream.events import Event, Verdict
+from queuewatch.stream.fleet.culprits import Culprits
 
 if TYPE_CHECKING:
     from queuewatch.stream.engine import Engine
@@ -52,6 +53,7 @@ class Watch:
         self.archive: Archive | None = None
         self._names = np.empty(1 + max(engine.rows.values(), default=0), object)  # By row.
         self._names[list(engine.rows.values())] = list(engine.rows)
+        self.culprits = Culprits(engine.rows, self.rules.profile)
         self._recorder = recorder
         self._announce = announce
         self._ticked = clock, time.monotonic(), _LONGEST_TICK
@@ -66,6 +68,7 @@ class Watch:
         if row >= len(self._names):
             self._names = np.pad(self._names, (0, row + 1))
         self._names[row] = name
+        self.culprits.open(name, row)
         if self._recorder:
             self._recorder.opened(name, row)
         return row
@@ -75,6 +78,7 @@ class Watch:
         if self._recorder:
             self._recorder.removed(self.engine.rows[name])
         self.engine.remove(name)
+        self.culprits.remove(name)
         self.removed += 1
 
     def feed(
@@ -87,6 +91,8 @@ class Watch:
         **flows: Floats,
     ) -> None:
         """Feed a batch. Events before the time `live_from` are only history."""
+        if (shared := self.rules.shared_by(len(self.engine))) is not self.rules:
+            self._follow(shared)
         now, judged = self.clock(), judging(len(rows)) if self.archive else {}
         try:
             events = self.engine.feed_rows(rows, times, values, now, **judged, **flows)
@@ -100,7 +106,7 @@ class Watch:
             columns = {"time": times, "value": values, **flows}
             self.archive.add(self._names[rows], columns, events, **judged)
         self.raised += len(events)
-        for event in events:
+        for event in self.culprits.relate(events, rows, times, values, flows):
             self._announce(event, event.time >= live_from)
 
     def tick(self, *, listening: bool = True) -> None:
@@ -111,7 +117,7 @@ class Watch:
         events = self.engine.tick(now)
         if self._recorder:
             self._recorder.ticked(now)
-        for event in events:
+        for event in self.culprits.relate(events):
             self._announce(event, True)
 
     def mark(self, name: str, incident: str, verdict: Verdict | None) -> bool:
@@ -132,7 +138,9 @@ class Watch:
 
     def reconfigure(self, rules: Rules) -> None:
         """Change every stream's settings, or raise `StateMismatch` and change none."""
-        self._follow(replace(rules, dead_letters=self.rules.dead_letters))
+        rules = replace(rules, dead_letters=self.rules.dead_letters)
+        self._follow(rules.shared_by(len(self.engine)))
+        self.culprits.configure(rules.profile)
 
     def suggest(self, dead_letters: frozenset[str]) -> None:
         """Give these streams that role, unless the user has set one. No batch may be waiting."""

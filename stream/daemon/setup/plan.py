@@ -20,6 +20,10 @@ EventType = Literal[_UsualType, "recurring"]
 Count = Annotated[int, Meta(ge=1, le=2**40)]
 Text = Annotated[str, Meta(min_length=1)]
 HeaderName = Annotated[str, Meta(pattern=r"^[a-zA-Z0-9_!#$%&'*+.^`|~-]+\Z")]
+Patterns = Annotated[tuple[Text, ...], Meta(min_length=1)]
+# Their names are those that Alertmanager allows.
+Labels = dict[Annotated[str, Meta(pattern=r"^[a-zA-Z_][a-zA-Z0-9_]*\Z")], Text]
+Alerts = tuple[Literal["alarm", "stale", "stuck"], ...]
 
 MEGABYTE = 2**20
 
@@ -125,7 +129,7 @@ class Query(Labelled, frozen=True, kw_only=True):
 class Scrape(Labelled, frozen=True, kw_only=True):
     """A `/metrics` endpoint, and the patterns of the series to take from it."""
 
-    metrics: Annotated[tuple[Text, ...], Meta(min_length=1)]
+    metrics: Patterns
     every: Duration = Duration(15)
 
 
@@ -140,14 +144,27 @@ class Receiver(Remote, frozen=True, kw_only=True):
 
     group_wait: Wait = Wait(0)
     min_severity: Severity = "info"
+    match: Patterns = ("*",)
+    ignore: tuple[Text, ...] = ()
+    match_labels: Labels = {}
 
 
 class Alertmanager(Receiver, frozen=True, kw_only=True):
     """An Alertmanager, and the labels that its routes need."""
 
-    labels: dict[Annotated[str, Meta(pattern=r"^[a-zA-Z_][a-zA-Z0-9_]*\Z")], Text] = {}
-    alerts: tuple[Literal["alarm", "stale", "stuck"], ...] = ("alarm", "stale", "stuck")
+    labels: Labels = {}
+    alerts: Alerts = ("alarm", "stale", "stuck")
     repeat: Duration = Duration(MINUTE)
+    pair: bool = False
+
+
+class PagerDuty(Receiver, frozen=True, kw_only=True):
+    """A service or an orchestration of PagerDuty."""
+
+    routing_key: Secret
+    url: Url = Url("https://events.pagerduty.com")
+    alerts: Alerts = ("alarm", "stale", "stuck")
+    min_severity: Severity = "warning"
 
 
 class Webhook(Receiver, frozen=True, kw_only=True):
@@ -166,6 +183,12 @@ class Apprise(Table, frozen=True, kw_only=True):
     events: tuple[EventType, ...] = get_args(_UsualType)
     group_wait: Wait = Wait(30)
     min_severity: Severity = "warning"
+    match: Patterns = ("*",)
+    ignore: tuple[Text, ...] = ()
+    match_labels: Labels = {}
+
+
+SinkTable = Alertmanager | Webhook | Apprise | PagerDuty
 
 
 @dataclass(frozen=True)
@@ -192,6 +215,6 @@ class Plan:
     token: Secret | None = None
     public_url: str = ""
     pulls: tuple[Query | Scrape | BrokerTable, ...] = ()
-    receivers: tuple[Alertmanager | Webhook | Apprise, ...] = ()
+    receivers: tuple[SinkTable, ...] = ()
     log_format: Literal["text", "json"] = "text"
     log_level: str = "info"

@@ -11,7 +11,7 @@ from typing import Any
 from queuewatch.detectors.errors import InputError
 from queuewatch.stream.daemon.incidents.ledger import BEGINS, Notice, severity_of
 from queuewatch.stream.daemon.net.remote import RemoteError
-from queuewatch.stream.daemon.setup.plan import Apprise
+from queuewatch.stream.daemon.setup.plan import Apprise, PagerDuty, Secret, SinkTable, Url
 from queuewatch.stream.daemon.sinks.chat import ChatSink
 from queuewatch.stream.daemon.sinks.digest import digest
 from queuewatch.stream.daemon.sinks.links import Links
@@ -22,6 +22,8 @@ _KINDS = {"critical": "failure", "warning": "warning", "info": "info", None: "su
 # Some services read what is between these as a mention or a link, even in plain text.
 _NO_MARKUP = str.maketrans("<>", "\u2039\u203a")
 _LONGEST_TITLE = 100
+# Characters that may come between a title and the body, or around the title.
+_TITLE_MARKUP = 12
 
 
 def open_service(url: str) -> Any:
@@ -40,6 +42,22 @@ def open_service(url: str) -> Any:
     return service
 
 
+def as_own_sink(spec: SinkTable) -> SinkTable:
+    """Apprise cannot resolve the pages that it opens at PagerDuty, so our sink takes those over."""
+    plugin = open_service(spec.url.reveal())[0] if isinstance(spec, Apprise) else None
+    if not (
+        isinstance(spec, Apprise) and plugin is not None and plugin.secure_protocol == "pagerduty"
+    ):
+        return spec
+    shared = "name", "timeout", "group_wait", "min_severity", "match", "ignore", "match_labels"
+    return PagerDuty(
+        routing_key=Secret(plugin.integration_key),
+        url=Url(f"https://events.{'eu.' * (plugin.region_name == 'eu')}pagerduty.com"),
+        alerts=tuple(kind for kind in spec.events if kind in ("alarm", "stale", "stuck")),
+        **{key: getattr(spec, key) for key in shared},
+    )
+
+
 class AppriseSink(ChatSink):
     """Apprise blocks while it sends, so it runs on a thread."""
 
@@ -52,10 +70,14 @@ class AppriseSink(ChatSink):
         await asyncio.to_thread(self._send, [notice.record.event for notice in notices])
 
     def _send(self, events: list[Event]) -> None:
-        lines = [text.translate(_NO_MARKUP) for text in digest(events, self._links)]
+        plugin = self._service[0]
+        longest_title = min(_LONGEST_TITLE, plugin.title_maxlen or plugin.body_maxlen // 4)
+        # Many services count the title against the body, or have it put there.
+        room = plugin.body_maxlen - longest_title - _TITLE_MARKUP
+        lines = [text.translate(_NO_MARKUP) for text in digest(events, self._links, room)]
         found = {severity_of(event) if event.type in BEGINS else None for event in events}
         with self._service.notify(
-            title=lines[0].partition(": ")[0][:_LONGEST_TITLE],
+            title=lines[0].partition(": ")[0][:longest_title],
             body="\n".join(lines),
             body_format="text",
             notify_type=next(kind for severity, kind in _KINDS.items() if severity in found),

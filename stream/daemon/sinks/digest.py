@@ -1,11 +1,14 @@
 """Events as text for people: one line for one event, and one digest for many."""
 
-import heapq
+import sys
+from collections import defaultdict
 from collections.abc import Sequence
+from itertools import chain, zip_longest
 
 from queuewatch.stream.daemon.incidents.ledger import BEGINS, ENDS, rank_of
 from queuewatch.stream.daemon.sinks.links import Links
 from queuewatch.stream.events import Event
+from queuewatch.stream.fleet.names import family_of
 
 # Streams named for each type of event, and the characters shown of a name.
 _WORST_FEW = 3
@@ -36,11 +39,19 @@ def times_usual(length: float | None, usual: float | None) -> float:
 
 
 def line(event: Event) -> str:
-    return plain(f"{event.type.capitalize()} on {event.stream}: {event.summary}")
+    aside = f" ({event.severity})" if event.type == "alarm" and event.severity else ""
+    return plain(f"{event.type.capitalize()} on {event.stream}{aside}: {event.summary}")
 
 
-def digest(events: Sequence[Event], links: Links) -> list[str]:
-    """Lines that give, for each type of event, the number of streams and the worst few."""
+def cut(text: str, room: int) -> str:
+    return text if len(text) <= room else text[: room - 1] + "…"
+
+
+def digest(events: Sequence[Event], links: Links, room: int = sys.maxsize) -> list[str]:
+    """Lines that give, for each type of event, the number of streams and the worst few.
+
+    To fit in `room` characters, it names fewer streams, and only then is it cut short.
+    """
     latest: dict[str, dict[str, Event]] = {kind: {} for kind in _ORDER}
     over: set[str] = set()
     for event in events:
@@ -49,17 +60,31 @@ def digest(events: Sequence[Event], links: Links) -> list[str]:
                 # A beginning is still told once it is over. An end that did not last is not.
                 over.add(found[event.stream].id if kind in BEGINS else found.pop(event.stream).id)
         latest[event.type][event.stream] = event
-    sections = (list(found.values()) for found in latest.values() if found)
-    return [text for section in sections for text in _section(section, over, links)]
+    sections = [_leaders_first(list(found.values()), over) for found in latest.values() if found]
+    for few in range(_WORST_FEW, 0, -1):
+        text = "\n".join(text for one in sections for text in _section(one, few, over, links))
+        if len(text) <= room:
+            break
+    return cut(text, room).split("\n")
 
 
-def _section(events: list[Event], over: set[str], links: Links) -> list[str]:
+def _leaders_first(events: list[Event], over: set[str]) -> list[Event]:
+    """Each fault's culprit, or else its worst stream, comes before the second of any fault."""
+
     def badness(event: Event) -> tuple[bool, int, float]:
         length = event.after if event.length is None else event.length
         return event.id not in over, rank_of(event), times_usual(length, event.before)
 
+    faults: dict[str, list[Event]] = defaultdict(list)
+    for event in sorted(events, key=badness, reverse=True):
+        faults[family_of(event.because or event.stream)].append(event)
+    ranked = (sorted(fault, key=lambda one: one.because is not None) for fault in faults.values())
+    return list(filter(None, chain.from_iterable(zip_longest(*ranked))))
+
+
+def _section(events: list[Event], few: int, over: set[str], links: Links) -> list[str]:
     def entry(event: Event) -> str:
-        name = event.stream[:_LONGEST_NAME] + "…" * (len(event.stream) > _LONGEST_NAME)
+        name = cut(event.stream, _LONGEST_NAME + 1)
         notes = [event.severity if event.type == "alarm" else None, event.id in over and "now over"]
         aside = f" ({', '.join(note for note in notes if note)})" if any(notes) else ""
         return f"{plain(f'{name}{aside}: {event.summary}')} {links.stream(event.stream)}".rstrip()
@@ -69,8 +94,11 @@ def _section(events: list[Event], over: set[str], links: Links) -> list[str]:
         return [f"{kind.capitalize()} on {entry(events[0])}"]
     critical = sum(event.severity == "critical" for event in events) if kind == "alarm" else 0
     head = f"{kind.capitalize()} on {len(events):,} streams"
-    lines = [head + (f", {critical:,} critical" if critical else "")]
-    lines += [f"- {entry(event)}" for event in heapq.nlargest(_WORST_FEW, events, key=badness)]
-    if len(events) > _WORST_FEW:
-        lines.append(f"- and {len(events) - _WORST_FEW:,} more. {links.page()}".rstrip())
+    head += f", {critical:,} critical" if critical else ""
+    culprit = events[0].because or events[0].stream
+    if victims := sum(event.because == culprit for event in events):
+        head += plain(f", {victims:,} because of {cut(culprit, _LONGEST_NAME + 1)}")
+    lines = [head, *(f"- {entry(event)}" for event in events[:few])]
+    if len(events) > few:
+        lines.append(f"- and {len(events) - few:,} more. {links.page()}".rstrip())
     return lines

@@ -1,13 +1,14 @@
 """Events as JSON for chat tools and other programs."""
 
 import html
+import sys
 from collections.abc import Sequence
 
 from queuewatch.stream.daemon.incidents.ledger import Notice
 from queuewatch.stream.daemon.net.remote import Client
 from queuewatch.stream.daemon.setup.plan import Webhook
 from queuewatch.stream.daemon.sinks.chat import ChatSink
-from queuewatch.stream.daemon.sinks.digest import digest, line
+from queuewatch.stream.daemon.sinks.digest import cut, digest, line
 from queuewatch.stream.daemon.sinks.links import Links
 from queuewatch.stream.events import Event
 
@@ -30,12 +31,13 @@ class WebhookSink(ChatSink):
         await self._client.post("", self._document([notice.record.event for notice in notices]))
 
     def _document(self, events: list[Event]) -> dict[str, object]:
+        room = _DISCORD_LENGTH if self._format == "discord" else sys.maxsize
         if self.group_wait:
-            text = "\n".join(digest(events, self._links))
+            text = "\n".join(digest(events, self._links, room))
         else:
             text = f"{line(events[0])} {self._links.stream(events[0].stream)}".rstrip()
         if self._format == "discord":
-            return {"content": text[:_DISCORD_LENGTH], "allowed_mentions": {"parse": []}}
+            return {"content": cut(text, room), "allowed_mentions": {"parse": []}}
         document: dict[str, object] = {"text": html.escape(text, quote=False)}
         if self._format == "event":
             fields = list(map(self._fields, events))

@@ -22,7 +22,8 @@ class Silence(Struct, frozen=True, tag="silence"):
 class Ruling(Struct, frozen=True, tag="ruling"):
     """The verdict on the incident `id`, with its severity and the Unix time when it was given.
 
-    `earlier` has the time and the verdict of the last few that it replaced.
+    `earlier` has the time and the verdict of the last few that it replaced. `because` is the
+    culprit that the incident then had.
     """
 
     id: str
@@ -30,6 +31,7 @@ class Ruling(Struct, frozen=True, tag="ruling"):
     severity: Severity
     time: float
     earlier: tuple[tuple[float, Reply], ...] = ()
+    because: str | None = None
 
 
 Answer = Silence | Ruling

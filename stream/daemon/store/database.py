@@ -50,7 +50,11 @@ ALTER TABLE events ADD COLUMN handling TEXT NOT NULL DEFAULT 'sent';
 -- Silences, and the verdicts on incidents, as JSON.
 CREATE TABLE answers (id TEXT PRIMARY KEY, answer TEXT NOT NULL);
 """
-_STEPS = (_FORMAT_1, _FORMAT_2)
+_FORMAT_3 = """
+-- The names of the sinks that an event went to, as JSON.
+ALTER TABLE events ADD COLUMN sinks TEXT NOT NULL DEFAULT 'null';
+"""
+_STEPS = (_FORMAT_1, _FORMAT_2, _FORMAT_3)
 FORMAT = len(_STEPS)
 
 _DRAFT_PRAGMAS = """
@@ -103,6 +107,7 @@ class Record(NamedTuple):
     """An event, numbered in order, with the Unix time at which it was raised.
 
     One that is not `live` was found in old data: it is history, and is delivered to nobody.
+    `sinks` are those chosen for one that begins or escalates an incident, if that is known.
     """
 
     number: int
@@ -110,6 +115,7 @@ class Record(NamedTuple):
     live: bool
     event: Event
     handling: Handling = "sent"
+    sinks: tuple[str, ...] | None = None
 
 
 @dataclass
@@ -179,7 +185,7 @@ class Database:
             if entry.position >= changes.journal_from
         )
         records = (
-            (*record[:3], _json(record.event.to_dict()), record.handling)
+            (*record[:3], _json(record.event.to_dict()), record.handling, _json(record.sinks))
             for record in changes.records
         )
         answers = ((name, _json(answer)) for name, answer in changes.answers.items() if answer)
@@ -190,7 +196,7 @@ class Database:
             sql.executemany(_PUT_STREAM, changes.snapshots.values())
             sql.execute("DELETE FROM journal WHERE position < ?", [changes.journal_from])
             sql.executemany("REPLACE INTO journal VALUES (?, ?, ?, ?)", entries)
-            sql.executemany("REPLACE INTO events VALUES (?, ?, ?, ?, ?)", records)
+            sql.executemany("REPLACE INTO events VALUES (?, ?, ?, ?, ?, ?)", records)
             old = sql.execute("SELECT number FROM events WHERE number < ?", [changes.events_from])
             unpinned = {number for [number] in old}.difference(changes.pinned)
             sql.executemany("DELETE FROM events WHERE number = ?", zip(sorted(unpinned)))
@@ -258,10 +264,15 @@ class Database:
     def records(self) -> list[Record]:
         decode = msgspec.json.Decoder(Event).decode
         handling = "handling" if self._format > 1 else "'sent'"
-        query = f"SELECT number, raised, live, event, {handling} FROM events ORDER BY number"
+        sinks = "sinks" if self._format > 2 else "'null'"
+        names = msgspec.json.Decoder(tuple[str, ...] | None).decode
+        query = f"SELECT number, raised, live, event, {handling}, {sinks} FROM events ORDER BY 1"
         with self._explained():
-            rows = self._rows(query, tuple[int, float, int, str, Handling])
-            return [Record(n, at, bool(live), decode(text), how) for n, at, live, text, how in rows]
+            rows = self._rows(query, tuple[int, float, int, str, Handling, str])
+            return [
+                Record(n, at, bool(live), decode(e), how, names(to))
+                for n, at, live, e, how, to in rows
+            ]
 
     def answers(self) -> list[Answer]:
         """The silences and the verdicts, oldest first."""

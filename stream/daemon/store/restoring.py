@@ -31,7 +31,7 @@ class Restored:
 def restore(database: Database, rules: Rules, *, relearn: bool) -> Restored:
     """Load every stream. One that no longer fits `rules` is an error, unless it may `relearn`."""
     marks = database.marks()
-    rules = rules.with_suggestions(marks)
+    rules = rules.with_suggestions(marks).shared_by(database.count_streams())
     forgotten: list[int] = []
 
     def give_up(name: str, stream: int, error: InputError) -> None:

@@ -30,14 +30,14 @@ def alarmed(daemon, name="q"):
     return incident
 
 
-def test_incidents_are_listed_worst_first_and_grouped_by_when_they_began():
+def test_incidents_are_listed_worst_first_and_siblings_grouped_by_when_they_began():
     with Served() as daemon:
         daemon.announce(
-            event("alarm", "long", "warning", length=90_000, before=9_000),
-            event("alarm", "unusual", "warning", length=940, before=1, time=START + 200),
-            event("alarm", "late", "info", time=START + 3_000, change_time=START + 60),
-            event("alarm", "apart", "warning", time=START + 1_000, change_time=START + 900),
-            event("alarm", "apart", "critical", time=START + 2_000, summary="Worse."),
+            event("alarm", "p1", "warning", length=90_000, before=9_000),
+            event("alarm", "p2", "warning", length=940, before=1, time=START + 200),
+            event("alarm", "p3", "info", time=START + 3_000, change_time=START + 60),
+            event("alarm", "p4", "warning", time=START + 1_000, change_time=START + 900),
+            event("alarm", "p4", "critical", time=START + 2_000, summary="Worse."),
             event("stale", "quiet"),
             event("alarm", "over", "critical"),
             event("recovered", "over", time=START + 5),
@@ -47,16 +47,16 @@ def test_incidents_are_listed_worst_first_and_grouped_by_when_they_began():
             return [one["stream"] for one in daemon.ask(f"incidents?{query}").body]
 
         worst, *others = daemon.ask("incidents").body
-        assert streams("") == ["apart", "unusual", "long", "late"]
-        assert streams("offset=1&limit=2") == ["unusual", "long"]
+        assert streams("") == ["p4", "p2", "p1", "p3"]
+        assert streams("offset=1&limit=2") == ["p2", "p1"]
         assert streams("type=stale") == ["quiet"]
         assert streams("state=ended") == ["over"]
         assert daemon.ask("incidents/of-over").body["ended"] == START + 5
-        assert daemon.ask("groups/of-long", "POST", {"verdict": "acknowledged"}).body["count"] == 3
+        assert daemon.ask("groups/of-p1", "POST", {"verdict": "acknowledged"}).body["count"] == 3
         verdicts = [one["verdict"] for one in daemon.ask("incidents").body]
-    assert (worst["id"], worst["severity"], worst["summary"]) == ("of-apart", "critical", "Worse.")
+    assert (worst["id"], worst["severity"], worst["summary"]) == ("of-p4", "critical", "Worse.")
     assert [worst[key] - START for key in ("since", "opened", "updated")] == [900, 1_000, 2_000]
-    assert {one["group"] for one in others} == {"of-long"} != {worst["group"]}
+    assert {one["group"] for one in others} == {"of-p1"} != {worst["group"]}
     assert verdicts == [None, "acknowledged", "acknowledged", "acknowledged"]
 
 

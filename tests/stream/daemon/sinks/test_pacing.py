@@ -69,8 +69,8 @@ def test_200_unlike_partitions_are_one_alarm_a_few_updates_and_one_recovery(mess
 def test_a_rise_in_severity_waits_long_only_after_a_flood_of_them(messages, known, waits):
     events = [event("alarm", f"p{n}", "critical") for n in range(known)]
     events += [
-        event("alarm", "late", "warning"),
-        event("alarm", "late", "critical", time=START + 99),
+        event("alarm", "p99", "warning"),
+        event("alarm", "p99", "critical", time=START + 99),
     ]
     assert [time - START for time, _ in messages(events)] == [WAIT, 99 + waits * WAIT]
 

@@ -49,7 +49,7 @@ def run(file, statement):
         (lambda file: run(file, "ALTER TABLE answers RENAME id TO ie"), "damaged"),
         (lambda file: run(file, "UPDATE events SET raised = 'noon'"), "damaged"),
         (lambda file: run(file, "PRAGMA user_version = 0"), "damaged"),
-        (lambda file: run(file, "PRAGMA user_version = 3"), "format 3, newer.*Upgrade"),
+        (lambda file: run(file, "PRAGMA user_version = 4"), "format 4, newer.*Upgrade"),
         (lambda file: run(file, "PRAGMA application_id = 0"), "not a queuewatch state"),
     ],
 )
@@ -142,7 +142,7 @@ def format_of(folder):
         return sql.execute("PRAGMA user_version").fetchone()[0]
 
 
-def test_format_1_becomes_format_2_at_the_first_write_and_keeps_everything(tmp_path):
+def test_format_1_becomes_format_3_at_the_first_write_and_keeps_everything(tmp_path):
     def contents():
         states = [(stream, database.state(stream.id)) for stream in database.streams()]
         return states, list(database.entries()), database.records(), database.marks()
@@ -161,7 +161,7 @@ def test_format_1_becomes_format_2_at_the_first_write_and_keeps_everything(tmp_p
         database.write(Changes(answers={"a": make_state.SILENCE}))
     with closing(Database(folder)) as database:
         assert (contents(), database.answers()) == (before, [make_state.SILENCE])
-    assert format_of(folder) == 2
+    assert format_of(folder) == 3
 
 
 @pytest.mark.parametrize("fresh", [False, True])

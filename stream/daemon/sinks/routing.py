@@ -1,0 +1,59 @@
+"""Which sinks hear of what. These functions need no client, no loop and no secret."""
+
+from collections.abc import Mapping
+from fnmatch import fnmatchcase
+
+from queuewatch.stream.daemon.incidents.ledger import BEGINS, UNHEARD, Notice, rank_of
+from queuewatch.stream.daemon.setup.plan import Alertmanager, PagerDuty, SinkTable
+from queuewatch.stream.daemon.store.database import Record
+from queuewatch.stream.views import SEVERITIES
+
+
+def takes(spec: SinkTable, stream: str, labels: Mapping[str, str] | None) -> bool:
+    """Whether a stream fits the sink's `match`, `ignore` and `match_labels`."""
+    return (
+        any(fnmatchcase(stream, pattern) for pattern in spec.match)
+        and not any(fnmatchcase(stream, pattern) for pattern in spec.ignore)
+        and spec.match_labels.items() <= (labels or {}).items()
+    )
+
+
+def is_severe_enough(spec: SinkTable, rank: int) -> bool:
+    return rank >= SEVERITIES.index(spec.min_severity)
+
+
+def is_for(spec: SinkTable, record: Record) -> bool:
+    """Whether an event that begins or escalates an incident goes to this sink.
+
+    That is settled when it is raised, and stored, so that no later setting keeps its end away.
+    """
+    event = record.event
+    if isinstance(spec, Alertmanager | PagerDuty) and event.type not in spec.alerts:
+        return False
+    # An Alertmanager is told all that is open again and again, so a new one takes that up.
+    if record.sinks is not None and (
+        spec.name in record.sinks or not isinstance(spec, Alertmanager)
+    ):
+        return spec.name in record.sinks
+    return is_severe_enough(spec, rank_of(event)) and takes(spec, event.stream, event.labels)
+
+
+def raises(spec: SinkTable, notice: Notice) -> bool:
+    """Whether the notice tells this sink of an incident that has begun or got worse."""
+    told = notice.rank != UNHEARD and notice.record.event.type in BEGINS
+    return told and is_for(spec, notice.record)
+
+
+def hears(spec: SinkTable, notice: Notice) -> bool:
+    event = notice.record.event
+    ended = [told for told in notice.ends if is_for(spec, told)]
+    if isinstance(spec, Alertmanager | PagerDuty):
+        return raises(spec, notice) or bool(ended)
+    if event.type not in spec.events:
+        return False
+    if event.type in BEGINS:
+        return raises(spec, notice)
+    if notice.ends:
+        # An alarm that was found in old data went to nobody, so `min_severity` omits its end.
+        return any(told.live or spec.min_severity == "info" for told in ended)
+    return is_severe_enough(spec, notice.rank) and takes(spec, event.stream, event.labels)
