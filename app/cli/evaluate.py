@@ -128,8 +128,9 @@ def command(
     if suite:
         others = sources[1:] and sources[0] != "real"
         if others or peer_names or alone or without or plot or within is not None:
+            beside = "" if suite == "fleet" else ", beside the static rule"
             raise InputError(
-                f"{suite} runs by itself: it takes no other suite, "
+                f"{suite} runs by itself{beside}: it takes no other suite, "
                 "and no --peer, --alone, --without, --within or --plot"
             )
         with _workers(jobs) as workers:
