@@ -1,15 +1,19 @@
 """A stream's past in figures and sentences, for the command line, the report and the live page."""
 
 import math
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from queuewatch.printing import format_time
+from queuewatch.stream.daemon.archive import Archive
 from queuewatch.stream.daemon.incidents.ledger import rank_of
+from queuewatch.stream.daemon.store.database import Database
 from queuewatch.stream.engine import Engine
 from queuewatch.stream.events import Event, Excused
 from queuewatch.stream.files import Feed
@@ -63,6 +67,7 @@ def review(
     incidents = [one for one in _incidents(events) if (one["end"] or math.inf) >= since]
 
     fields: dict[str, Any] = {"stream": feed.name, "incidents": len(incidents)}
+    fields |= {"since": float(since), "until": float(feed.times[-1])}
     fields |= _wait_fields(waits, settings.max_wait, incidents) | _outlook_fields(outlook)
     fields["incident_list"] = incidents
     fields["usual"] = _habit([backlog for backlog in excused if backlog.end >= since], zone) + [
@@ -89,8 +94,28 @@ def review(
     )
 
 
-def worst_first(reviews: Iterable[Review]) -> list[Review]:
-    return sorted(reviews, key=lambda one: (one.rank, one.fields["stream"]))
+def review_archived(
+    archive: Archive, name: str, settings: Settings, span: float, events: Sequence[Event]
+) -> Review | None:
+    """None if the archive has no samples of that stream."""
+    if not len(samples := archive.read(name)):
+        return None
+    feed = Feed(name, samples.times, samples.values, flows=samples.flows)
+    found = review(feed, settings, span, events)
+    if samples.whole_since > found.fields["since"]:
+        until = format_time(samples.whole_since, settings.timezone)
+        found.text["Waits"].append(f"Only an outline is kept up to {until}, so they are rough.")
+    return found
+
+
+def stored_history(state: Path) -> tuple[list[str], dict[str, list[Event]]]:
+    """The names of a state folder's marks, and its events by stream. A daemon may be using it."""
+    events = defaultdict[str, list[Event]](list)
+    with closing(Database(state, read_only=True)) as database:
+        for record in database.records():
+            if record.handling != "late":
+                events[record.event.stream].append(record.event)
+        return list(database.marks()), events
 
 
 def _incidents(events: Sequence[Event]) -> list[dict[str, Any]]:

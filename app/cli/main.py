@@ -12,6 +12,7 @@ COMMANDS = (
     "demo",
     "replay",
     "review",
+    "backtest",
     "run",
     "status",
     "answer",

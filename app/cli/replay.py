@@ -97,6 +97,9 @@ def command(
     for line in [""] * bool(events and not as_json) + summary(outcomes, zone):
         click.echo(printable(line), err=as_json)
     if state:
+        from queuewatch.stream.daemon.setup.in_force import save_in_force
+
+        save_in_force(state, rules)
         note(f"Saved what was learned in {state}")
     if report:
         _write_report(report, outcomes, files, zone, inputs.notes + notes)

@@ -16,10 +16,13 @@ from queuewatch.cli.replay import prepare, progress, require_writable, rules_for
 from queuewatch.cli.shared_flags import detection_options, duration_option, json_option
 from queuewatch.detectors.errors import InputError
 from queuewatch.printing import note, print_columns, print_notes, printable
+from queuewatch.stream.settings import override
 
 if TYPE_CHECKING:
     from queuewatch.review import Review
+    from queuewatch.stream.daemon.setup.rules import Rules
     from queuewatch.stream.files import ReadOptions
+    from queuewatch.stream.files.joining import Inputs
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 _EXPLAINED = 20  # Streams that get a paragraph below the table.
@@ -61,19 +64,13 @@ def command(
     print_notes(passed_over)
     if report:
         require_writable(report, paths)
-    rules = rules_for(config, detection)
-    zone, interval = rules("").timezone, rules("").interval
-    inputs = prepare(paths, replace(reading, timezone=zone, interval=interval), rules, False)
-
-    from queuewatch.review import review, worst_first
-
-    reviews = []
-    with progress("Reviewing", len(inputs.feeds), True) as advance:
-        for feed in inputs.feeds:
-            settings = rules(inputs.origins.get(feed.name, feed.name))
-            reviews.append(review(feed, settings, since or math.inf))
-            advance(1)
-    reviews = worst_first(reviews)
+    rules, span = rules_for(config, detection), since or math.inf
+    if state:
+        reviews = _of_archive(state, rules if config else None, detection, span)
+    else:
+        reading = replace(reading, timezone=rules("").timezone, interval=rules("").interval)
+        reviews = _of_files(prepare(paths, reading, rules, False), rules, span)
+    reviews.sort(key=lambda one: (one.rank, one.fields["stream"]))
     if as_json:
         click.echo(msgspec.json.Encoder().encode_lines([one.fields for one in reviews]), nl=False)
     else:
@@ -81,8 +78,41 @@ def command(
     if report:
         from queuewatch.web.reviewing import write_review
 
-        write_review(report, reviews, zone)
+        write_review(report, reviews, rules("").timezone)
         note(f"Wrote the report to {report}")
+
+
+def _of_files(inputs: Inputs, rules: Rules, span: float) -> list[Review]:
+    from queuewatch.review import review
+
+    reviews = []
+    with progress("Reviewing", len(inputs.feeds), True) as advance:
+        for feed in inputs.feeds:
+            reviews.append(review(feed, rules(inputs.origins.get(feed.name, feed.name)), span))
+            advance(1)
+    return reviews
+
+
+def _of_archive(
+    state: Path, rules: Rules | None, flags: dict[str, Any], span: float
+) -> list[Review]:
+    """Without `rules`, the daemon's own are used, with the flags laid over them."""
+    from queuewatch.review import review_archived, stored_history
+    from queuewatch.stream.daemon.archive import Archive
+    from queuewatch.stream.daemon.setup.in_force import load_in_force
+
+    reviews = []
+    with Archive.reading(state) as archive:
+        (marks, events), names = stored_history(state), archive.names()
+        in_force = (rules or load_in_force(state)[0]).with_suggestions(marks)
+        with progress("Reviewing", len(names), True) as advance:
+            for name in names:
+                settings = override(in_force(name), flags)
+                reviews.append(review_archived(archive, name, settings, span, events[name]))
+                advance(1)
+    if not any(reviews):
+        raise InputError(f"{state} keeps no samples")
+    return list(filter(None, reviews))
 
 
 def _print(reviews: list[Review]) -> None:

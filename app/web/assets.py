@@ -1,5 +1,6 @@
 """The files that make up the pages: ours, and the chart library of the installed plotly."""
 
+from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
 from string import Template
@@ -27,3 +28,10 @@ def page(*, head: str, scripts: str, frame: str = "page") -> str:
     """A page's frame, with this markup at the end of its head and of its body."""
     template = Template((_STATIC / f"{frame}.html").read_text(encoding="utf-8"))
     return template.substitute(head=head, scripts=scripts)
+
+
+def live_page(title: str, scripts: Sequence[Path], frame: str = "page") -> str:
+    """A page of the daemon's. Relative addresses let a proxy serve it under any path."""
+    head = f'<title>{title}</title>\n<link rel="stylesheet" href="page/files/style.css">'
+    tags = (f'<script src="page/files/{path.name}"></script>' for path in scripts)
+    return page(head=head, scripts="\n".join(tags), frame=frame)

@@ -10,8 +10,9 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from queuewatch.detectors.arrays import Floats, Integers
-from queuewatch.stream.daemon.monitoring.view import DaemonView
+from queuewatch.stream.daemon.monitoring.view import DaemonView, Sizing
 from queuewatch.stream.events import Event
+from queuewatch.stream.review.capacity import consumers_needed
 from queuewatch.stream.views import SEVERITIES, STATES, Overview
 from queuewatch.web.listing import count_states, in_slices
 
@@ -29,6 +30,19 @@ _GAUGES = {
     "limit_in": ("stream_limit_in_seconds", "Time until a stated limit, at this pace."),
     "arrival_rate": ("stream_arrival_rate", "Arrivals per second."),
     "completion_rate": ("stream_completion_rate", "Completions per second."),
+}
+# The meaning of the series that size a stream, by the end of their names.
+_SIZES = {
+    "length": "Its latest length.",
+    "usual_low": "The lowest length that is usual now.",
+    "usual_high": "The highest length that is usual now.",
+    "consumers": "How many consumers it has.",
+    "capacity": "Jobs a second that they can do.",
+    "capacity_is_lower_bound": "1 if they may be able to do more.",
+    "load": "Arrivals over capacity, now.",
+    "peak_load": "The same in the busiest hour of a usual week.",
+    "full_in_seconds": "Time until the peak load reaches 1, at the present trend.",
+    "consumers_needed": "To serve the arrivals, and clear the backlog within catch_up.",
 }
 
 
@@ -119,6 +133,32 @@ def stream_metrics(overview: Overview, chosen: Integers) -> Iterator[str]:
         yield from _series(name, overview, overview.gauges[gauge], chosen)
 
 
+def size_metrics(
+    view: DaemonView, overview: Overview, chosen: Integers, catch_up: float
+) -> Iterator[str]:
+    """The series of `_SIZES`, a slice at a time. `catch_up` is in seconds."""
+    unknown = np.full(len(overview.names), np.nan)
+    usual, sizings = np.tile(unknown, (2, 1)), np.tile(unknown, (len(Sizing._fields), 1))
+    for indices in in_slices(chosen):
+        names = {at: name for at in indices.tolist() if (name := overview.names[at]) in view.engine}
+        usual[:, list(names)] = view.engine.usual_range(names.values())
+        if sized := {at: view.sizings[name] for at, name in names.items() if name in view.sizings}:
+            sizings[:, list(sized)] = np.transpose(list(sized.values()))
+        yield ""
+    capacity, each, is_lower_bound, standing, peak_load, full_in = sizings
+    # An autoscaler must not act on the last figures of a feed that has gone silent.
+    current = np.where(overview.state == STATES.index("stale"), np.nan, 1)
+    length, rate = overview.last_value * current, overview.gauges["arrival_rate"] * current
+    consumers = overview.gauges.get("consumers", unknown) * current
+    capacity = np.where(np.isnan(each * consumers), capacity, each * consumers)
+    load = rate / np.where(capacity > 0, capacity, np.nan)
+    needed = consumers_needed(rate, length - standing, each, catch_up)
+    columns = length, *usual, consumers, capacity, is_lower_bound, load, peak_load, full_in
+    for (name, text), values in zip(_SIZES.items(), (*columns, needed), strict=True):
+        yield _head(f"stream_{name}", text)
+        yield from _series(f"stream_{name}", overview, values, chosen, digits=10)
+
+
 def _head(name: str, text: str) -> str:
     return f"# HELP queuewatch_{name} {text}\n# TYPE queuewatch_{name} gauge\n"
 
@@ -135,11 +175,13 @@ def _named(
         )
 
 
-def _series(name: str, overview: Overview, values: Floats, chosen: Integers) -> Iterator[str]:
+def _series(
+    name: str, overview: Overview, values: Floats, chosen: Integers, digits: int = 4
+) -> Iterator[str]:
     for indices in in_slices(chosen[np.isfinite(values[chosen])]):
         pairs = zip(_labels(overview, indices), values[indices].tolist(), strict=True)
         yield "".join(
-            f'queuewatch_{name}{{stream="{label}"}} {value:.4g}\n' for label, value in pairs
+            f'queuewatch_{name}{{stream="{label}"}} {value:.{digits}g}\n' for label, value in pairs
         )
 
 

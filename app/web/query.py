@@ -2,8 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 
 from aiohttp import web
+
+from queuewatch.detectors.errors import InputError
+from queuewatch.stream.durations import parse_duration
 
 
 def whole_number(request: web.Request, name: str) -> int | None:
@@ -24,6 +28,16 @@ def unix_time(request: web.Request, name: str) -> float | None:
     except ValueError:
         pass
     raise web.HTTPBadRequest(text=f"{name} must be a time in Unix seconds.\n")
+
+
+def duration(request: web.Request, name: str) -> float | None:
+    """Seconds, more than zero, if given."""
+    if name not in request.query:
+        return None
+    with suppress(InputError):
+        if seconds := parse_duration(request.query[name][:100]):
+            return seconds
+    raise web.HTTPBadRequest(text=f"{name} must be a duration above zero, such as 5m or 7d.\n")
 
 
 def choices(request: web.Request, name: str, known: Sequence[str]) -> Sequence[str]:

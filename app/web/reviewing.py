@@ -1,18 +1,70 @@
 """The review as a page: offline in a report, and live from the daemon's archive."""
 
-from collections.abc import Sequence
+import asyncio
+import math
+import time
+from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from queuewatch.review import HEADINGS, Review
-from queuewatch.web import assets
+import msgspec
+from aiohttp import web
+
+from queuewatch.review import HEADINGS, Review, review_archived
+from queuewatch.stream.daemon.archive import ArchiveError
+from queuewatch.stream.daemon.monitoring.view import DaemonView
+from queuewatch.web import assets, query
 from queuewatch.web.report import write_page
 
 # In a report, only so many streams have charts, which keeps it to a few megabytes.
 _PICTURED = 200
+# Seconds after which a request stops reviewing, and says where the next is to go on.
+_TURN = 1.0
 
 
 def write_review(path: Path, reviews: Sequence[Review], timezone: str) -> None:
     rows = [*reviews[:_PICTURED], *(replace(one, picture={}) for one in reviews[_PICTURED:])]
     index = {"headings": HEADINGS, "reviews": rows, "timezone": timezone}
     write_page(path, "Review", {"index": index}, assets.REVIEW_SCRIPTS, "review")
+
+
+class ReviewRoutes:
+    """One stream is reviewed at a time, on a thread, however many people ask."""
+
+    def __init__(self, view: DaemonView, ready: Callable[[], Awaitable[None]]) -> None:
+        self._view, self._ready, self._turn = view, ready, asyncio.Lock()
+
+    def table(self) -> list[web.RouteDef]:
+        return [web.get("/review", self.page), web.get("/page/review", self.reviews)]
+
+    async def page(self, request: web.Request) -> web.Response:
+        page = assets.live_page("Review · queuewatch", assets.REVIEW_SCRIPTS, "review")
+        return web.Response(text=page, content_type="text/html")
+
+    async def reviews(self, request: web.Request) -> web.Response:
+        """The next few streams; or, for `stream`, that one with its pictures."""
+        span, limit = query.duration(request, "since"), query.duration(request, "max_wait")
+        offset, one = query.whole_number(request, "offset") or 0, request.query.get("stream")
+        await self._ready()
+        if not (archive := (view := self._view).archive):
+            raise web.HTTPNotFound(text="No samples are kept to review. See [history] keep.\n")
+        words = request.query.get("search", "").casefold().split()
+        names = sorted(view.engine.rows) if one is None else [one]
+        names = [name for name in names if all(word in name.casefold() for word in words)]
+        reviews, deadline = [], time.monotonic() + _TURN
+        while offset < len(names) and time.monotonic() < deadline:
+            name, offset = names[offset], offset + 1
+            settings = view.settings(name)
+            settings = replace(settings, max_wait=limit or settings.max_wait)
+            events = [event for event in view.events if event.stream == name]
+            try:
+                async with self._turn:
+                    found = await asyncio.to_thread(
+                        review_archived, archive, name, settings, span or math.inf, events
+                    )
+            except ArchiveError as error:
+                raise web.HTTPServiceUnavailable(text=f"{error}\n") from None
+            if found:
+                reviews.append(replace(found, picture={}) if one is None else found)
+        answer = {"headings": HEADINGS, "reviews": reviews, "offset": offset, "total": len(names)}
+        return web.Response(body=msgspec.json.encode(answer), content_type="application/json")

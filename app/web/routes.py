@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import time
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from queuewatch.stream.views import STATES
 from queuewatch.web import assets, query
 from queuewatch.web.listing import SLICE, count_states, entries, in_slices, in_states, worst_first
 from queuewatch.web.long_lines import LongLines
-from queuewatch.web.metrics import EVENT_TYPES, daemon_registry, stream_metrics
+from queuewatch.web.metrics import EVENT_TYPES, daemon_registry, size_metrics, stream_metrics
 from queuewatch.web.picture import picture
 from queuewatch.web.section import Section
 
@@ -27,6 +28,8 @@ _METRICS = "text/plain; version=0.0.4; charset=utf-8"
 _EVENTS_ON_PAGE = 200
 # A request for the API waits this many seconds for a daemon that is still loading its state.
 PATIENCE = 10.0
+# Seconds in which the consumers that /metrics asks for would clear a backlog.
+_CATCH_UP = 300.0
 
 _encode = msgspec.json.Encoder(enc_hook=lambda numbers: numbers.tolist()).encode
 
@@ -39,7 +42,7 @@ class Routes:
         self.long_lines = LongLines(view)
         self._registry = daemon_registry(view)
         self._files: dict[str, Path] = {
-            path.name: path for path in (assets.STYLE, *assets.LIVE_SCRIPTS)
+            path.name: path for path in (assets.STYLE, *assets.LIVE_SCRIPTS, *assets.REVIEW_SCRIPTS)
         }
 
     def table(self) -> list[web.RouteDef]:
@@ -64,14 +67,14 @@ class Routes:
 
     async def metrics(self, request: web.Request) -> web.StreamResponse:
         states = query.choices(request, "state", STATES)
-        overview = self._view.engine.overview() if self._view.ready else None
-
-        def parts() -> Iterator[bytes]:
-            yield generate_latest(self._registry)
-            if overview is not None:
-                yield from map(str.encode, stream_metrics(overview, in_states(overview, states)))
-
-        return await _send(request, parts(), {"Content-Type": _METRICS})
+        catch_up = query.duration(request, "catch_up") or _CATCH_UP
+        lines: Iterable[str] = ()
+        if self._view.ready:
+            chosen = in_states(overview := self._view.engine.overview(), states)
+            sizes = size_metrics(self._view, overview, chosen, catch_up)
+            lines = chain(stream_metrics(overview, chosen), sizes)
+        parts = chain([generate_latest(self._registry)], map(str.encode, lines))
+        return await _send(request, parts, {"Content-Type": _METRICS})
 
     async def streams(self, request: web.Request) -> web.StreamResponse:
         states, page = query.choices(request, "state", STATES), _page(request)
@@ -99,13 +102,7 @@ class Routes:
         return await _send(request, _json_list(slices), headers)
 
     async def page(self, request: web.Request) -> web.Response:
-        # Relative addresses let a proxy serve the page under any path.
-        page = assets.page(
-            head='<title>queuewatch</title>\n<link rel="stylesheet" href="page/files/style.css">',
-            scripts="\n".join(
-                f'<script src="page/files/{path.name}"></script>' for path in assets.LIVE_SCRIPTS
-            ),
-        )
+        page = assets.live_page("queuewatch", assets.LIVE_SCRIPTS)
         return web.Response(text=page, content_type="text/html")
 
     async def file(self, request: web.Request) -> web.FileResponse:

@@ -13,6 +13,7 @@ from queuewatch.stream.daemon.monitoring.view import DaemonView
 from queuewatch.web.access import add_headers, guard, guard_writes
 from queuewatch.web.answering import AnswerRoutes
 from queuewatch.web.clients import Clients
+from queuewatch.web.reviewing import ReviewRoutes
 from queuewatch.web.routes import Routes
 
 # Seconds for which a slow reader may hold up the daemon's stop.
@@ -53,6 +54,7 @@ async def serve(
     routes = Routes(view)
     app.cleanup_ctx.append(routes.long_lines.running)
     app.add_routes(routes.table())
+    app.add_routes(ReviewRoutes(view, routes.wait_until_ready).table())
     app.add_routes(AnswerRoutes(view, desk or Desk(view), routes.wait_until_ready).table())
     runner = web.AppRunner(app, access_log=None, logger=_log, shutdown_timeout=_GRACE)
     await runner.setup()

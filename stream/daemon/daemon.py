@@ -24,12 +24,14 @@ from queuewatch.stream.daemon.feeding.admission import Intake
 from queuewatch.stream.daemon.feeding.inbox import Backlog
 from queuewatch.stream.daemon.feeding.journalled import TICK, Watch
 from queuewatch.stream.daemon.feeding.marks import Marks
+from queuewatch.stream.daemon.forecaster import Forecaster
 from queuewatch.stream.daemon.monitoring.refusals import Refusals
 from queuewatch.stream.daemon.monitoring.view import DaemonView
 from queuewatch.stream.daemon.net.gate import Gate
 from queuewatch.stream.daemon.restarts import Restarts
 from queuewatch.stream.daemon.router import Router
 from queuewatch.stream.daemon.saver import Saver
+from queuewatch.stream.daemon.setup.in_force import save_in_force
 from queuewatch.stream.daemon.setup.plan import Plan
 from queuewatch.stream.daemon.sinks.publisher import Publisher
 from queuewatch.stream.daemon.sources.brokers.roster import Roster
@@ -108,12 +110,15 @@ class Daemon:
             consuming = tasks.create_task(self._intake.consume(self._backlog))
             dispatching = tasks.create_task(self._dispatcher.run())
             ticking = tasks.create_task(self._keep_time())
+            forecaster = Forecaster(self.view, self.desk.incidents, self._dispatcher.announce)
+            forecasting = tasks.create_task(forecaster.run())
             self.view.not_ready = None
             log.info("Ready.", extra={"streams": len(self.view.engine)})
 
             await self._stopping.wait()
             self.view.not_ready = "stopping"
             ticking.cancel()
+            forecasting.cancel()
             self._connections.stop("source")
             self._close_subscribers()
             self._backlog.close()
@@ -155,6 +160,7 @@ class Daemon:
         self.view.archive = self._watch.archive = self._archiver.archive
         self._connections.follow(plan)
         self._show_parts()
+        self._note_settings()
 
     def _assemble(self, restored: Restored, tasks: asyncio.TaskGroup) -> None:
         plan, view = self.plan, self.view
@@ -191,6 +197,7 @@ class Daemon:
             self._connections.publish(self._publisher, plan, notices)
         self._connections.follow(plan, notices)
         self._show_parts()
+        self._note_settings()
 
     async def _keep_time(self) -> None:
         for ticks in count(1):
@@ -212,6 +219,11 @@ class Daemon:
                     log.info("Forgot %d idle streams, such as %s.", len(expired), expired[0])
                 self._dispatcher.sweep(self._roster.failing)
                 self._blind_limits.warn()
+
+    def _note_settings(self) -> None:
+        self.view.settings = lambda name: self._watch.rules(name)
+        if self.plan.state:
+            save_in_force(self.plan.state, self.plan.rules, self.plan.receivers)
 
     def _show_parts(self) -> None:
         sockets = [subscriber.health for subscriber in self._subscribers]

@@ -38,14 +38,16 @@ class Capacity:
         each: The same for one consumer, if they are counted.
         consumers: How many it is for: those there are now, or the most of a pool that scales.
         scales: Whether the pool scales, so that more consumers may be had.
+        standing: The jobs that never leave, and so are no backlog.
     """
 
     rate: float
     error: float
     measured: float | None
-    each: float | None = None
-    consumers: float | None = None
-    scales: bool = False
+    each: float | None
+    consumers: float | None
+    scales: bool
+    standing: float
 
     @property
     def is_lower_bound(self) -> bool:
@@ -65,7 +67,8 @@ def estimate_capacity(steps: Steps) -> Capacity | None:
     if not done.any():
         return None
 
-    length, spans = steps.length - standing_jobs(steps), steps.spans[usable]
+    standing = standing_jobs(steps)
+    length, spans = steps.length - standing, steps.spans[usable]
     before, after, came = length[:-1][usable], length[1:][usable], steps.came[usable]
     working, refresh = _working(done, spans)
     service, pace = _service_time(done, spans, before), _highest(done, spans)
@@ -85,8 +88,13 @@ def estimate_capacity(steps: Steps) -> Capacity | None:
         1 + error
     ):
         rate, measured = ceiling, float(ends[busy][-1])
-    each = rate if size else None
-    return Capacity(rate * (size or 1), error if measured else 0, measured, each, size, scales)
+    each, error = rate if size else None, error if measured else 0.0
+    return Capacity(rate * (size or 1), error, measured, each, size, scales, standing)
+
+
+def consumers_needed(arrival_rate: Floats, backlog: Floats, each: Floats, within: float) -> Floats:
+    """To serve the arrivals, and also clear the backlog `within` so many seconds."""
+    return (arrival_rate + np.maximum(backlog, 0) / within) / each
 
 
 def _busy(before: Floats, after: Floats, came: Floats, can_do: Floats) -> NDArray[np.bool_]:
@@ -98,7 +106,8 @@ def _busy(before: Floats, after: Floats, came: Floats, can_do: Floats) -> NDArra
     # Fewer will do while arrivals keep coming, if such steps do go on to end with jobs waiting.
     steady = np.minimum(came, np.roll(came, 1))
     likely = ~surely & (before > (can_do - steady).clip(0) + np.sqrt(2 * can_do))
-    return surely | likely & ((after > 0)[likely].sum() > _MOSTLY * likely.sum())
+    likely &= (after > 0)[likely].sum() > _MOSTLY * likely.sum()
+    return np.asarray(surely | likely)
 
 
 def _latest_days(ends: Floats, done: Floats) -> float:

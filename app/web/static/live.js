@@ -171,3 +171,5 @@ Object.assign(byId("back"), { hidden: false, href: "#" });
 addEventListener("hashchange", () => refresh().then(() => scrollTo(0, 0)));
 document.addEventListener("visibilitychange", () => document.hidden || refresh());
 refresh();
+
+document.querySelector("header").append(element("a", { href: "review" }, "Review"));

@@ -4,10 +4,11 @@ import time
 from collections import Counter, deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal, cast
+from typing import TYPE_CHECKING, Literal, NamedTuple, cast
 
 from queuewatch.stream.daemon.archive import Archive
 from queuewatch.stream.events import Event
+from queuewatch.stream.settings import Settings
 
 if TYPE_CHECKING:
     from queuewatch.stream.engine import Engine
@@ -53,6 +54,17 @@ class Health:
         return self.problem is None
 
 
+class Sizing(NamedTuple):
+    """What the archive says of a stream's capacity, in jobs a second. NaN is not known."""
+
+    capacity: float
+    each: float
+    is_lower_bound: bool
+    standing: float
+    peak_load: float
+    full_in: float
+
+
 @dataclass(kw_only=True)
 class DaemonView:
     """The daemon's live figures. Read them on its event loop, and keep no field across an await.
@@ -60,6 +72,8 @@ class DaemonView:
     Attributes:
         engine: There only once the daemon has been ready.
         archive: Its samples, unless they are not kept. Any thread may read them.
+        settings: Those of each stream, by its name.
+        sizings: By name, for the streams whose jobs are counted.
         not_ready: What the daemon is doing instead of watching, or None once it is ready.
         events: The most recent events, oldest first.
         samples: Samples accepted since the start.
@@ -76,6 +90,8 @@ class DaemonView:
 
     engine: "Engine" = cast("Engine", None)  # noqa: RUF009
     archive: Archive | None = None
+    settings: Callable[[str], Settings] = lambda name: Settings()
+    sizings: dict[str, Sizing] = field(default_factory=dict)
     not_ready: str | None = "starting"
     events: deque[Event] = field(default_factory=lambda: deque(maxlen=RECENT_EVENTS))
     samples: int = 0

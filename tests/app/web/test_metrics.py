@@ -1,7 +1,8 @@
 import numpy as np
+import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from queuewatch.stream.daemon.monitoring.view import Health
+from queuewatch.stream.daemon.monitoring.view import Health, Sizing
 from queuewatch.stream.views import GAUGES
 
 ODD_NAMES = ['say "hi"', "back\\slash\\n", "two\nlines", "a{b=c},d", "ünï 队列"]
@@ -78,7 +79,7 @@ def test_severity_and_gauges_have_series_only_where_they_are_known(view, get):
     names += ["arrival_rate", "completion_rate"]
     assert [metrics[f"stream_{name}", "bad"] for name in names] == list(np.arange(6) - 0.5)
     plain = {key[0] for key in metrics if "plain" in key}
-    assert plain == {"stream_state", "stream_learning_progress"}
+    assert plain == {"stream_state", "stream_learning_progress", "stream_length"}
 
 
 def test_the_series_of_single_streams_can_be_limited_by_state(view, get):
@@ -97,3 +98,46 @@ def test_dropped_samples_are_counted_by_reason(view, get):
     view.engine.feed("q", [10, 11, 12, 1e6, 50, 51], [5, 5, 5, 5, np.nan, np.nan])
     view.engine.remove("q")
     assert [scrape(get)[key] for key in series] == [3, 1, 2]
+
+
+def sized(view, name, consumers=np.nan):
+    """500 jobs wait, of which 200 never leave, and 12 arrive each second."""
+    times = np.arange(600.0)
+    flows = {"arrived": 12 * times, "completed": 12 * times, "consumers": 0 * times + consumers}
+    view.engine.feed(name, times, 0 * times + 500, 600.0, **flows)
+    each = 4 if consumers >= 0 else np.nan
+    view.sizings[name] = Sizing(16, each, False, 200, 0.9, 86_400)
+
+
+def test_the_consumers_needed_serve_the_arrivals_and_clear_the_backlog(view, get):
+    sized(view, "q", consumers=5)
+    for query, needed in (("", (12 + 300 / 300) / 4), ("?catch_up=30s", (12 + 300 / 30) / 4)):
+        assert scrape(get, query)["stream_consumers_needed", "q"] == pytest.approx(needed)
+    assert {get(f"/metrics?catch_up={bad}").status for bad in ("0", "soon", "-5", "nan")} == {400}
+
+
+def test_what_is_not_known_of_a_size_is_absent_and_never_zero(view, get):
+    sized(view, "uncounted")
+    view.engine.feed("new", [0, 1], [123_456_789] * 2)
+    metrics = scrape(get)
+    assert metrics["stream_length", "new"] == 123_456_789
+    names = "capacity", "load", "peak_load", "full_in_seconds", "capacity_is_lower_bound"
+    assert [metrics[f"stream_{name}", "uncounted"] for name in names] == [16, 0.75, 0.9, 86_400, 0]
+    assert not any((f"stream_{name}", "new") in metrics for name in names)
+    assert not any(key[0] in ("stream_consumers", "stream_consumers_needed") for key in metrics)
+
+
+def test_a_silent_feed_asks_for_no_number_of_consumers(view, get):
+    sized(view, "q", consumers=5)
+    view.engine.tick(1e6)
+    assert view.engine.status("q").state == "stale"
+    assert not {("stream_consumers_needed", "q"), ("stream_length", "q")} & set(scrape(get))
+
+
+def test_the_usual_range_is_the_engines(view, get):
+    feed(view, "q", 20_000)
+    metrics, ([low], [high]) = scrape(get), view.engine.usual_range(["q"])
+    assert low < 5 < high
+    assert (metrics["stream_usual_low", "q"], metrics["stream_usual_high", "q"]) == pytest.approx(
+        (low, high)
+    )

@@ -52,6 +52,7 @@ def assert_clean(folder):
     assert sorted(file.name for file in folder.iterdir()) == [
         "archive.sqlite",
         "lock",
+        "settings.json",
         "state.sqlite",
     ]
     with closing(Database(folder)) as database:
