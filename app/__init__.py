@@ -4,8 +4,11 @@ The names in `__all__` are the public interface. They load on first use, so that
 line starts without numba or river.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+from queuewatch.moved import OldNames
 
 if TYPE_CHECKING:
     from queuewatch.detectors.errors import InputError
@@ -24,6 +27,8 @@ _HOMES = {
     "InputError": "detectors.errors",
     "Settings": "stream.settings",
 }
+
+sys.meta_path.append(OldNames())
 
 
 def __getattr__(name: str) -> Any:

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from queuewatch.child import Child
 from queuewatch.detectors.arrays import Floats
+from queuewatch.process.child import Child
 from queuewatch.sim import Exponential, Hyperexponential, Regime, simulate
 from queuewatch.sim.production.model import EPOCH, Fault, Queue
 from queuewatch.sim.production.shapes import Shape

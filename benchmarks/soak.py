@@ -20,7 +20,7 @@ from benchmarks.speed.daemon_load import (
     resident_bytes,
     send_pairs,
 )
-from queuewatch.child import Child
+from queuewatch.process.child import Child
 
 STREAMS = 1_000
 # Seconds of feed in each round: as arrays, as Graphite lines, and as single samples.

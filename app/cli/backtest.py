@@ -15,7 +15,7 @@ from queuewatch.detectors.errors import InputError
 from queuewatch.printing import format_time, note, print_columns, printable
 
 if TYPE_CHECKING:
-    from queuewatch.backtest import Difference
+    from queuewatch.recorded.backtest import Difference
     from queuewatch.stream.files import Feed
 
 # Samples are held in memory, to relate the streams. With both counters, these take about 3 GB.
@@ -38,10 +38,10 @@ def command(
     """
     import msgspec
 
-    from queuewatch.backtest import compare, pages
     from queuewatch.config import Flags, load_plan
-    from queuewatch.replay import in_order, replay
-    from queuewatch.review import stored_history
+    from queuewatch.recorded.backtest import compare, pages
+    from queuewatch.recorded.replay import in_order, replay
+    from queuewatch.recorded.review import stored_history
     from queuewatch.stream.daemon.setup.in_force import load_in_force
     from queuewatch.stream.daemon.setup.plan import Url, Webhook
 

@@ -28,7 +28,7 @@ def command() -> None:
         raise InputError(f"{folder} is read-only: set QUEUEWATCH_KERNELS to another folder")
     for path in folder.glob("queuewatch.*.nb[ci]"):  # Those of an earlier version.
         path.unlink()
-    rehearsal = [sys.executable, "-m", "queuewatch.rehearsal"]
+    rehearsal = [sys.executable, "-m", "queuewatch.process.rehearsal"]
     # Other users must be able to read the files, whatever this one's umask.
     if subprocess.run(rehearsal, env=writing_environment(), umask=0o022).returncode:
         raise click.ClickException("the kernels could not be compiled")

@@ -95,7 +95,7 @@ class DaemonApi:
 
     def _credentials(self) -> dict[str, str]:
         from queuewatch.config import TOKEN_VARIABLE
-        from queuewatch.config_values import read_secret_file, token
+        from queuewatch.config.values import read_secret_file, token
 
         file = self._token_file
         text = read_secret_file(file) if file else os.environ.get(TOKEN_VARIABLE, "").strip()

@@ -89,7 +89,7 @@ def command(
                 file.seek(0)
                 shutil.copyfileobj(file, sys.stdout.buffer)
         if kind == ".parquet":
-            from queuewatch.export import to_parquet
+            from queuewatch.recorded.export import to_parquet
 
             to_parquet(draft, draft := draft.with_suffix(kind))
         if not piped:
@@ -102,7 +102,7 @@ def command(
 def _from_folder(
     file: BinaryIO, state: Path, match: Sequence[str], period: dict[str, float]
 ) -> float:
-    from queuewatch.export import as_csv
+    from queuewatch.recorded.export import as_csv
     from queuewatch.stream.daemon.archive import Archive
 
     since, until = period.get("since", -math.inf), period.get("until", math.inf)

@@ -21,7 +21,7 @@ from queuewatch.stream.daemon.setup.rules import Rules
 from queuewatch.stream.settings import Settings, override
 
 if TYPE_CHECKING:
-    from queuewatch.replay import Outcome
+    from queuewatch.recorded.replay import Outcome
     from queuewatch.stream.files import ReadOptions
     from queuewatch.stream.files.joining import Inputs
 
@@ -86,8 +86,8 @@ def command(
     with _no_collection():
         inputs = prepare(paths, reading, rules, per_file)
 
-    from queuewatch.replay import in_order
-    from queuewatch.replay_summary import blind_limits, dropped, summary
+    from queuewatch.recorded.replay import in_order
+    from queuewatch.recorded.summary import blind_limits, dropped, summary
 
     outcomes = _replay(inputs, rules, state, history, traced=report is not None)
     zones = {outcome.settings.timezone for outcome in outcomes}
@@ -200,7 +200,7 @@ def _replay(
     history: tuple[float, int] | None,
     traced: bool,
 ) -> list[Outcome]:
-    from queuewatch.replay import fill_archive, replay
+    from queuewatch.recorded.replay import fill_archive, replay
     from queuewatch.stream.daemon.archive import Archive, ArchiveError
     from queuewatch.stream.daemon.store import Store
 

@@ -19,7 +19,7 @@ from queuewatch.printing import note, print_columns, print_notes, printable
 from queuewatch.stream.settings import override
 
 if TYPE_CHECKING:
-    from queuewatch.review import Review
+    from queuewatch.recorded.review import Review
     from queuewatch.stream.daemon.setup.rules import Rules
     from queuewatch.stream.files import ReadOptions
     from queuewatch.stream.files.joining import Inputs
@@ -83,7 +83,7 @@ def command(
 
 
 def _of_files(inputs: Inputs, rules: Rules, span: float) -> list[Review]:
-    from queuewatch.review import review
+    from queuewatch.recorded.review import review
 
     reviews = []
     with progress("Reviewing", len(inputs.feeds), True) as advance:
@@ -97,7 +97,7 @@ def _of_archive(
     state: Path, rules: Rules | None, flags: dict[str, Any], span: float
 ) -> list[Review]:
     """Without `rules`, the daemon's own are used, with the flags laid over them."""
-    from queuewatch.review import review_archived, stored_history
+    from queuewatch.recorded.review import review_archived, stored_history
     from queuewatch.stream.daemon.archive import Archive
     from queuewatch.stream.daemon.setup.in_force import load_in_force
 
@@ -116,7 +116,7 @@ def _of_archive(
 
 
 def _print(reviews: list[Review]) -> None:
-    from queuewatch.review import HEADINGS
+    from queuewatch.recorded.review import HEADINGS
 
     print_columns([HEADINGS, *(one.cells for one in reviews)])
     for one in reviews[:_EXPLAINED]:

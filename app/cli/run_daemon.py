@@ -72,6 +72,6 @@ def command(config: Path | None, relearn: bool, as_json: bool, **flags: Any) -> 
     read = partial(load_plan, config, Flags(**flags))
     plan = read()
 
-    from queuewatch.service import run
+    from queuewatch.process.service import run
 
     run(plan, read, relearn=relearn, print_events=as_json)

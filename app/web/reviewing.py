@@ -10,7 +10,7 @@ from pathlib import Path
 import msgspec
 from aiohttp import web
 
-from queuewatch.review import HEADINGS, Review, review_archived
+from queuewatch.recorded.review import HEADINGS, Review, review_archived
 from queuewatch.stream.daemon.archive import ArchiveError
 from queuewatch.stream.daemon.monitoring.view import DaemonView
 from queuewatch.web import assets, query

@@ -27,7 +27,7 @@ from benchmarks.speed.daemon_load import (
     warm_up,
 )
 from benchmarks.speed.figures import Figure, rate
-from queuewatch.child import Child
+from queuewatch.process.child import Child
 
 
 def run(quick: bool) -> list[Figure]:

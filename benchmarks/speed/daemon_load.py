@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 import zmq
 
-from queuewatch.child import PATIENCE, Child
+from queuewatch.process.child import PATIENCE, Child
 
 START = 1_700_000_000
 # Samples a stream is given at full speed, and how many of them in one message.

@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 from benchmarks.speed.daemon_load import cpu_seconds
 from benchmarks.speed.figures import Figure
 from benchmarks.speed.release import release_environment
-from queuewatch.child import Child
+from queuewatch.process.child import Child
 
 
 def _start(environment: Mapping[str, str], *, ahead: bool = False) -> float:

@@ -31,7 +31,7 @@ from benchmarks.speed.daemon_load import (
 )
 from benchmarks.speed.figures import Figure
 from benchmarks.speed.release import ROOT, release_environment
-from queuewatch.child import PATIENCE, Child
+from queuewatch.process.child import PATIENCE, Child
 from queuewatch.stream.daemon.sinks.listener import Listener
 
 # Two windows end in this many seconds.

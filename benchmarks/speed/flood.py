@@ -9,7 +9,7 @@ import time
 
 from benchmarks.speed.daemon_load import await_samples, publisher, resident_bytes
 from benchmarks.speed.figures import Figure
-from queuewatch.child import PATIENCE, Child
+from queuewatch.process.child import PATIENCE, Child
 from queuewatch.stream.daemon.sinks.listener import Listener
 
 

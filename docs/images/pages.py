@@ -14,7 +14,7 @@ from PIL import Image
 
 from benchmarks.browsers import chromium
 from queuewatch import Engine
-from queuewatch.child import Child
+from queuewatch.process.child import Child
 from queuewatch.sim.production.model import EPOCH, Fault, Queue
 from queuewatch.sim.production.shapes import SHAPES
 from queuewatch.stream.daemon.sources.sender import Sender

@@ -9,7 +9,8 @@ import pytest
 from click.testing import CliRunner
 
 from queuewatch.cli.main import main
-from queuewatch.config import _KEYS, Flags, load_plan, load_rules
+from queuewatch.config import Flags, load_plan, load_rules
+from queuewatch.config.file import _KEYS
 from queuewatch.detectors.errors import InputError
 from queuewatch.stream.daemon.net.addresses import is_local
 from queuewatch.stream.settings import Settings

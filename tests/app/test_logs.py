@@ -2,7 +2,7 @@ import json
 import logging
 import os
 
-from queuewatch import logs
+from queuewatch.process import logs
 
 
 def test_a_name_cannot_forge_a_line_or_command_a_terminal():

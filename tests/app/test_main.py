@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+from importlib import import_module
 
 import pytest
 from click.testing import CliRunner
@@ -10,6 +11,7 @@ from click.testing import CliRunner
 import queuewatch
 from queuewatch.cli.help_sections import SECTIONS
 from queuewatch.cli.main import COMMANDS, main
+from queuewatch.moved import MOVED
 
 
 def test_help_lists_every_command_and_loads_nothing_slow():
@@ -44,6 +46,11 @@ def test_a_bad_flag_exits_with_2_and_its_cause(cli, flag, value, cause):
 
 def test_every_public_name_loads():
     assert [getattr(queuewatch, name).__name__ for name in queuewatch.__all__] == queuewatch.__all__
+
+
+@pytest.mark.parametrize("old", MOVED)
+def test_a_module_that_moved_is_imported_by_its_released_name(old):
+    assert import_module(old) is import_module(MOVED[old])
 
 
 def test_help_has_every_flag_once_and_the_everyday_ones_first():

@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from queuewatch.child import Child
 from queuewatch.cli.main import main
+from queuewatch.process.child import Child
 from tests.daemons import FLAGS, PATIENCE, Server, expected, feed, get, metric, send, until
 
 

@@ -10,7 +10,7 @@ from queuewatch.stream.daemon.store import Store
 
 ROOT = Path(__file__).parents[2]
 MAIN = "from queuewatch.cli.main import main; main()"
-DAEMON_ONLY = ["queuewatch.service", "queuewatch.web.clients", "queuewatch.web.server"]
+DAEMON_ONLY = ["queuewatch.process.service", "queuewatch.web.clients", "queuewatch.web.server"]
 IMPORT_ALL = """
 import importlib, pkgutil
 for folder in ("", ".detectors", ".sim", ".stream"):

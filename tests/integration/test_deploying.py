@@ -10,8 +10,8 @@ import pytest
 import yaml
 from click.testing import CliRunner
 
-from queuewatch.child import Child
 from queuewatch.cli.main import main
+from queuewatch.process.child import Child
 from tests.daemons import free_port, get, until
 from tests.integration.brokers import redis_server
 

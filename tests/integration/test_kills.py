@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 import zmq
 
-from queuewatch.child import Child
+from queuewatch.process.child import Child
 from queuewatch.stream.daemon.sinks.listener import Listener
 from queuewatch.stream.daemon.sources.sender import Sender
 from queuewatch.stream.daemon.store import Store

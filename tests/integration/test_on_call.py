@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from queuewatch.child import Child
+from queuewatch.process.child import Child
 from queuewatch.stream.daemon.sources.sender import Sender
 from tests.daemons import PATIENCE, Server, get, metric, until
 from tests.on_call import START, heard

@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 
 from benchmarks.browsers import chromium
 from queuewatch import Engine
-from queuewatch.child import Child
+from queuewatch.process.child import Child
 from queuewatch.stream.daemon.sources.sender import Sender
 from queuewatch.stream.events import Excused
 from queuewatch.stream.views import WITHHELD

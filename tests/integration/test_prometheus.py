@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from examples.redis_queue import servers
-from queuewatch.child import Child
+from queuewatch.process.child import Child
 from queuewatch.stream.daemon.setup.plan import Limits, Query, Scrape, Url, Webhook
 from tests.daemons import FLAGS, Inside, Server, expected, feed, get, raw_socket, send, until
 

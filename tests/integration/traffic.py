@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from queuewatch.child import Child
 from queuewatch.config import Flags, load_plan
+from queuewatch.process.child import Child
 from queuewatch.stream.daemon.sources.brokers.worker import adapter_for
 from tests.daemons import get, until
 

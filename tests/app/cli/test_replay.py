@@ -51,7 +51,7 @@ def feed(tmp_path):
 
 
 def test_the_events_are_the_engines_in_order_of_time(tmp_path, monkeypatch):
-    monkeypatch.setattr("queuewatch.replay._CHUNK", 700)
+    monkeypatch.setattr("queuewatch.recorded.replay._CHUNK", 700)
     feeds = {f"q{seed}": lengths(seed) for seed in range(6)}
     engine = Engine()
     expected = [e.to_dict() for name, q in feeds.items() for e in engine.feed(name, TIMES, q)]
@@ -78,7 +78,7 @@ def test_flows_reach_the_engine(tmp_path, monkeypatch, flags):
 
     for method in (Engine.feed, Engine.trace):
         monkeypatch.setattr(Engine, method.__name__, spy(method))
-    monkeypatch.setattr("queuewatch.replay._CHUNK", 700)
+    monkeypatch.setattr("queuewatch.recorded.replay._CHUNK", 700)
     monkeypatch.chdir(tmp_path)
     columns = {"lag": lag, "arrived": arrived, "acks": completed}
     first = write(tmp_path / "first.csv", slice(1_900), **columns)

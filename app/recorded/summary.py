@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from queuewatch.printing import format_time
-from queuewatch.replay import Outcome
+from queuewatch.recorded.replay import Outcome
 from queuewatch.stream.durations import format_duration
 from queuewatch.stream.files.names import counted, listing
 from queuewatch.stream.views import SEVERITIES, WITHHELD

@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 
 import msgspec
 
-from queuewatch.broker_config import BROKER_VALUES, read_broker_value
+from queuewatch.config.brokers import BROKER_VALUES, read_broker_value
 from queuewatch.detectors.errors import InputError
 from queuewatch.stream.daemon.setup.plan import (
     Duration,

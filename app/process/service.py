@@ -12,7 +12,7 @@ from dataclasses import replace
 
 from queuewatch.detectors.compiled import on_compile
 from queuewatch.detectors.errors import InputError
-from queuewatch.logs import Log
+from queuewatch.process.logs import Log
 from queuewatch.stream.daemon.daemon import Daemon
 from queuewatch.stream.daemon.net.addresses import format_address, is_local
 from queuewatch.stream.daemon.setup.plan import Plan

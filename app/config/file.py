@@ -14,8 +14,8 @@ from urllib.parse import urlsplit
 import msgspec
 from msgspec.structs import replace
 
-from queuewatch.broker_config import joined, shape_of, table_of
-from queuewatch.config_values import explain, read_secret_file, read_value, token
+from queuewatch.config.brokers import joined, shape_of, table_of
+from queuewatch.config.values import explain, read_secret_file, read_value, token
 from queuewatch.detectors.errors import InputError
 from queuewatch.stream.daemon.net.addresses import parse_address, parse_endpoint
 from queuewatch.stream.daemon.setup.brokers import (

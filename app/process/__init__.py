@@ -1,0 +1,1 @@
+"""What runs as a process of its own: the daemon with its log, and the compiling of kernels."""

@@ -1,0 +1,1 @@
+"""Work on samples that are already recorded: replay, review, backtest and export."""
