@@ -189,7 +189,8 @@ class Daemon:
         )
 
         notices = self._dispatcher.recall(restored.records)
-        self._watch.culprits.recall(one.event for one in self._dispatcher.incidents.open.values())
+        still_open = self._dispatcher.incidents.open.items()
+        self._watch.culprits.recall(one.event for (_, kind), one in still_open if kind == "alarm")
         for event in restored.recovery.events:
             self._roster.announce(event, live=True)
         self._dispatcher.sweep(self._roster.failing)

@@ -10,21 +10,15 @@ from itertools import groupby
 
 import numpy as np
 
-from queuewatch.detectors.arrays import Floats, Integers
 from queuewatch.stream.events import Event
 from queuewatch.stream.fleet.names import Profile, broker_of
-from queuewatch.stream.fleet.recent import COUNTS, KEPT, SLOT, Recent
+from queuewatch.stream.fleet.recent import KEPT, SLOT, Recent, Samples
 from queuewatch.stream.fleet.scene import Scene
 
 log = logging.getLogger(__name__)
 
 # These say that a queue's own consumers or settings are at fault, whatever comes from upstream.
-_OWN_FAULTS = (
-    *("consumers_stopped", "slower_service", "partition_stuck"),
-    *("dead_letters", "messages_lost"),
-)
-ROLES = (*COUNTS, *COUNTS.values())
-_NONE = np.zeros(0, np.int64)
+_OWN_FAULTS = "consumers_stopped", "slower_service", "dead_letters", "messages_lost"
 
 
 class Culprits:
@@ -35,23 +29,22 @@ class Culprits:
     """
 
     def __init__(self, rows: Mapping[str, int], profile: Callable[[str], Profile]) -> None:
-        self._recent = Recent()
-        self._rows = dict(rows)
-        self._names: dict[int, str] = {}
+        self._recent = Recent(rows)
         self._declared: dict[tuple[str, ...], set[str]] = defaultdict(set)  # By their `feeds`.
         self._alarms: dict[str, Event] = {}  # The latest of each open incident.
-        self._ended: dict[str, float] = {}  # When each of the latest backlogs was over.
-        self._links: dict[str, dict[str, float]] = {}  # For each receiver, its senders' scores.
+        self._ended: dict[str, float] = {}  # When each of the latest incidents was over.
+        # The senders found for each receiver, the latest first. They are kept, since the healthy
+        # traffic that shows a link may be gone from the readings before the fault is over.
+        self._links: dict[str, list[str]] = {}
         self.configure(profile)
 
     def open(self, name: str, row: int) -> None:
-        self._rows[name], self._names[row] = row, name
+        self._recent.open(name, row)
         if feeds := self._profile(name).feeds:
             self._declared[feeds].add(name)
 
     def remove(self, name: str) -> None:
-        self._recent.clear(row := self._rows.pop(name))
-        del self._names[row]
+        self._recent.remove(name)
         self._declared.get(self._profile(name).feeds, set()).discard(name)
         for known in (self._alarms, self._ended, self._links):
             known.pop(name, None)
@@ -59,70 +52,34 @@ class Culprits:
     def configure(self, profile: Callable[[str], Profile]) -> None:
         self._profile = profile
         self._declared.clear()
-        for name, row in self._rows.items():
+        for name, row in self._recent.rows.items():
             self.open(name, row)
 
     def recall(self, alarms: Iterable[Event]) -> None:
         """Take up the incidents that were open before a restart, with their links."""
-        for alarm in alarms:
-            if (
-                alarm.type == "alarm"
-                and alarm.statistic != "capacity"
-                and alarm.stream in self._rows
-            ):
-                self._alarms[alarm.stream] = alarm
-                if alarm.because:
-                    self._links[alarm.stream] = {alarm.because: 0.0}
+        self._alarms = {one.stream: one for one in alarms if one.stream in self._recent.rows}
+        self._links = {name: [one.because] for name, one in self._alarms.items() if one.because}
 
-    def relate(
-        self,
-        events: Sequence[Event],
-        rows: Integers = _NONE,
-        times: Floats = _NONE * 1.0,
-        lengths: Floats = _NONE * 1.0,
-        flows: Mapping[str, Floats] | None = None,
-    ) -> list[Event]:
+    def relate(self, events: Sequence[Event], samples: Samples | None = None) -> list[Event]:
         """Take samples and the events that they raised, and return the events in their order."""
+        related = list(events)
+        in_time = sorted(range(len(events)), key=lambda place: events[place].time)
         try:
             with np.errstate(all="ignore"):  # A stream without traffic has no ratios.
-                return self._relate(events, rows, times, lengths, flows or {})
+                # A declared link needs no counts.
+                unseen = samples and samples.usable(not self._declared)
+                for second, group in groupby(in_time, lambda place: math.ceil(events[place].time)):
+                    places = list(group)
+                    if unseen and any(events[place].type == "alarm" for place in places):
+                        before, unseen = unseen.split(second)
+                        self._recent.add(before)
+                    judged = self._judge([events[place] for place in places])
+                    for place, event in zip(places, judged, strict=True):
+                        related[place] = event
+                if unseen:
+                    self._recent.add(unseen)
         except Exception:  # An alarm matters more than its cause.
             log.exception("Alarms go without `because`, for a fault in queuewatch.")
-            return list(events)
-
-    def _relate(
-        self,
-        events: Sequence[Event],
-        rows: Integers,
-        times: Floats,
-        lengths: Floats,
-        flows: Mapping[str, Floats],
-    ) -> list[Event]:
-        flows = {role: flows[role] for role in ROLES if role in flows}
-        counted = np.full(len(times), bool(self._declared))  # Declared links need no counts.
-        for column in flows.values():
-            counted |= ~np.isnan(column)
-        unseen = np.flatnonzero(counted & ~np.isnan(lengths))
-        if events:
-            unseen = unseen[np.argsort(times[unseen], kind="stable")]
-        at, done, related = times[unseen], 0, list(events)
-
-        def add(part: Integers) -> None:
-            if len(part):
-                figures = {role: column[part] for role, column in flows.items()}
-                self._recent.add(rows[part], times[part], lengths[part], figures)
-
-        in_time = sorted(range(len(events)), key=lambda place: events[place].time)
-        for second, group in groupby(in_time, lambda place: math.ceil(events[place].time)):
-            places = list(group)
-            together = [events[place] for place in places]
-            if any(event.type == "alarm" for event in together):
-                end = int(np.searchsorted(at, second, side="right"))
-                add(unseen[done:end])
-                done = end
-            for place, event in zip(places, self._judge(together), strict=True):
-                related[place] = event
-        add(unseen[done:])
         return related
 
     def _judge(self, events: list[Event]) -> list[Event]:
@@ -131,66 +88,63 @@ class Culprits:
         for event in events:
             if event.type == "alarm":
                 self._alarms[event.stream] = event
-            elif event.type in ("recovered", "settled") and self._alarms.pop(event.stream, None):
+            elif event.type in ("recovered", "settled"):
+                self._alarms.pop(event.stream, None)
                 self._ended[event.stream] = event.time
-        alarms = [event for event in events if event.type == "alarm"]
-        if not alarms:
+        if not (alarmed := [event.stream for event in events if event.type == "alarm"]):
             return events
-        now = alarms[-1].time
+        now = events[-1].time
         self._ended = {name: at for name, at in self._ended.items() if at > now - KEPT * SLOT}
-        troubled = [name for name, alarm in self._alarms.items() if alarm.direction != "down"]
-        names = [alarm.stream for alarm in alarms]
-        scene = Scene(self._recent, self._rows, self._names, now, names, [*troubled, *self._ended])
-        scene.update_links(self._links)
-        stalled = scene.stalled_brokers(self._alarms)
-
-        def explained(alarm: Event) -> Event:
-            name, starved = alarm.stream, alarm.direction == "down"
-            culprit = None if alarm.cause in _OWN_FAULTS else self._upstream(scene, name, starved)
-            last = before[name]
-            if not (culprit or starved or alarm.cause in _OWN_FAULTS) and last:
-                # A flood may take longer to drain than the readings are kept.
-                flooded = last.incident == alarm.incident and last.direction == "up"
-                if flooded and last.because in self._rows:
-                    culprit = None if scene.falls_behind(last.because, name) else last.because
-            if (culprit or name) in stalled:
-                culprit = broker_of(culprit or name)
-                return blamed(alarm, culprit, f"Most queues of {culprit} stalled at once.")
-            if culprit:
-                effect = "Starved by {}, upstream." if starved else "Flooded as {} catches up."
-                return blamed(alarm, culprit, effect.format(culprit))
-            return alarm
-
-        events = [explained(event) if event.type == "alarm" else event for event in events]
-        for event in events:
-            if event.type == "alarm" and event.stream in self._alarms:
-                self._alarms[event.stream] = event
+        piled_up = (name for name, alarm in self._alarms.items() if alarm.direction != "down")
+        scene = Scene(self._recent, now, alarmed, [*self._ended, *piled_up])
+        for receiver, sender in scene.find_links().items():
+            self._links[receiver] = list(dict.fromkeys([sender, *self._links.get(receiver, ())]))[
+                :3
+            ]
+        stalled = scene.stalled_with_their_brokers(self._alarms)
+        for place, event in enumerate(events):
+            if event.type == "alarm":
+                events[place] = self._explain(event, before[event.stream], scene, stalled)
+                if self._alarms.get(event.stream) is event:
+                    self._alarms[event.stream] = events[place]
         return events
+
+    def _explain(self, alarm: Event, last: Event | None, scene: Scene, stalled: set[str]) -> Event:
+        name, starved, culprit = alarm.stream, alarm.direction == "down", None
+        if alarm.cause not in _OWN_FAULTS:
+            culprit = self._upstream(scene, name, starved)
+            # A backlog may take longer to drain than the readings are kept.
+            if last and last.because and last.direction == alarm.direction == "up" and not culprit:
+                culprit = None if scene.falls_behind(last.because, name) else last.because
+        if (culprit or name) in stalled:
+            culprit = broker_of(culprit or name)
+        if not culprit:
+            return alarm
+        if culprit not in self._recent.rows:
+            return blamed(alarm, culprit, f"Most queues of {culprit} fell behind at once.")
+        effect = "Starved by {}, upstream." if starved else "Flooded as {} catches up."
+        return blamed(alarm, culprit, effect.format(culprit))
 
     def _upstream(self, scene: Scene, name: str, starved: bool) -> str | None:
         """The first in the chain of streams that starve or flood this one."""
-        chain = [name]
-        while sender := self._sender(scene, chain, starved):
+        chain, alarm = [name], None
+        while not (alarm and alarm.cause in _OWN_FAULTS):
+            declared = [one for one in self._feeding(chain[-1]) if one not in chain]
+            found = [one for one in self._links.get(chain[-1], ()) if one not in chain]
+            causes = (one for one in declared + found if scene.explains(one, chain[-1], starved))
+            # Which of two starved streams comes first, only a declared link can tell.
+            dry = (one for one in declared if starved and self._is_starved(one))
+            if (sender := next(causes, None) or next(dry, None)) is None:
+                break
             chain.append(sender)
-        if len(chain) == 1:
-            return None
-        alarm = self._alarms.get(chain[-1])
-        return alarm.because if alarm and alarm.because not in (None, name) else chain[-1]
+            alarm = self._alarms.get(sender)
+            if starved and not self._is_starved(sender):
+                break  # It has work, and does not do it.
+        first = alarm.because if alarm and alarm.because else chain[-1]
+        return None if first == name else first
 
-    def _sender(self, scene: Scene, chain: list[str], starved: bool) -> str | None:
-        name, alarm = chain[-1], self._alarms.get(chain[-1])
-        if chain[1:] and alarm and alarm.cause in _OWN_FAULTS:
-            return None
-        found = self._links.get(name, {})
-        declared = [one for one in self._feeding(name) if one not in chain]
-        for sender in [*declared, *sorted(found, key=found.__getitem__, reverse=True)]:
-            if sender not in chain and scene.explains(sender, name, starved):
-                return sender
-        # Which of two starved streams comes first, only a declared link can tell.
-        dry = (
-            one for one in declared if (its := self._alarms.get(one)) and its.direction == "down"
-        )
-        return next(dry, None) if starved else None
+    def _is_starved(self, name: str) -> bool:
+        return name in self._alarms and self._alarms[name].direction == "down"
 
     def _feeding(self, name: str) -> list[str]:
         """The streams that are declared to feed this one, directly or not, nearest first."""

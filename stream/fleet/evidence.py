@@ -38,7 +38,8 @@ class Backlogs(NamedTuple):
     peak: Integers
 
     def take(self, rows: Integers | int) -> "Backlogs":
-        return Backlogs(self.curves.take(rows), self.onset[rows], self.peak[rows])
+        curves = Curves._make(field[rows] for field in self.curves)
+        return Backlogs(curves, self.onset[rows], self.peak[rows])
 
 
 def find_backlogs(curves: Curves, grid: Floats) -> Backlogs:
@@ -58,8 +59,8 @@ def held_back(streams: Backlogs, since: Integers) -> Floats:
     return 1 - went / came
 
 
-def find_links(senders: Backlogs, receivers: Curves) -> tuple[Integers, Integers, Floats]:
-    """The pairs in which a sender feeds a receiver, each with its score.
+def find_links(senders: Backlogs, receivers: Curves) -> dict[int, int]:
+    """For each receiver that one of the senders feeds, the sender that fits it best. Both by row.
 
     Two things must hold. Before the fault, the receiver's arrivals rippled with the sender's
     traffic, so both see the same jobs. And in the fault they fell with the sender's completions,
@@ -89,25 +90,29 @@ def find_links(senders: Backlogs, receivers: Curves) -> tuple[Integers, Integers
     # Among many pairs, chance alone gives higher scores.
     chance = np.sqrt(_LEAST_SCORE**2 + 2 * np.log(max(1, len(senders.onset))))
     linked = (score >= chance) & (held >= HOLDING) & _falls_with(lost, held)
-    return up[linked], down[linked], score[linked]
+    best_last = np.flatnonzero(linked)[np.argsort(score[linked], kind="stable")]
+    return dict(zip(down[best_last].tolist(), up[best_last].tolist(), strict=True))
 
 
 def starves(sender: Backlogs, receiver: Backlogs) -> bool:
     """Whether the sender is holding back the jobs that the receiver now lacks. Each is one row."""
     (length, came, went, _), arrived = sender.curves, receiver.curves.arrived
-    start, end = max(sender.onset, sender.peak - LATELY), sender.peak
+    start, end = max(int(sender.onset), int(sender.peak) - LATELY), int(sender.peak)
     if end < len(length) - LATELY or length[end] <= length[start]:
         return False
     due = came[end] - came[start]
     held = 1 - (went[end] - went[start]) / due
     lost = 1 - (arrived[end] - arrived[start]) / (due * _ratio(sender, receiver))
-    return not held < HOLDING and bool(np.isnan(lost) or _falls_with(lost, held))
+    if np.isnan(held):  # By the length alone, a backlog is far above all that came before.
+        before = length[: int(sender.onset) + 1]
+        return bool(length[end] > before.max() + np.ptp(before))
+    return bool(held >= HOLDING and (np.isnan(lost) or _falls_with(lost, held)))
 
 
 def floods(sender: Backlogs, receiver: Backlogs) -> bool:
     """Whether the receiver's backlog is made of what the sender had held back. Each is one row."""
     (length, _, went, _), (waiting, arrived, *_) = sender.curves, receiver.curves
-    onset, peak, ratio = receiver.onset, receiver.peak, _ratio(sender, receiver)
+    onset, peak, ratio = int(receiver.onset), int(receiver.peak), _ratio(sender, receiver)
     start = max(onset - _LAG, 0)
     carried, backlog = length[start : onset + 2].max(), waiting[peak] - waiting[onset]
     # In the step in which a sender starts again, its backlog may still grow on balance.
@@ -124,7 +129,7 @@ def floods(sender: Backlogs, receiver: Backlogs) -> bool:
 def falls_behind(sender: Backlogs, receiver: Backlogs) -> bool:
     """Whether the receiver's consumers would be too slow even without a flood. Each is one row."""
     came, done = sender.curves.arrived, receiver.curves.completed
-    start, end = max(receiver.onset + 1, receiver.peak - LATELY), receiver.peak
+    start, end = max(int(receiver.onset) + 1, int(receiver.peak) - LATELY), int(receiver.peak)
     due = _ratio(sender, receiver) * (came[end] - came[start])
     return bool(end > start + 1 and done[end] - done[start] < _KEEPING_UP * due)
 
@@ -133,11 +138,13 @@ def _falls_with(lost: Floats, held: Floats) -> np.ndarray:
     return (lost >= _LEAST_PART * held) & (lost <= held + _MOST_BEYOND)
 
 
-def _ratio(sender: Backlogs, receiver: Backlogs) -> Floats:
+def _ratio(sender: Backlogs, receiver: Backlogs) -> np.float64:
     """The receiver's arrivals for each of the sender's completions."""
-    first = min(max(sender.curves.first, receiver.curves.first), len(sender.curves.length) - 1)
+    first = min(
+        max(int(sender.curves.first), int(receiver.curves.first)), len(sender.curves.length) - 1
+    )
     arrived, completed = receiver.curves.arrived, sender.curves.completed
-    return np.divide(arrived[-1] - arrived[first], completed[-1] - completed[first])
+    return np.float64((arrived[-1] - arrived[first]) / (completed[-1] - completed[first]))
 
 
 def _gain(count: Floats, start: Integers, end: Integers, rows: Integers | None = None) -> Floats:

@@ -1,6 +1,6 @@
 """The last hour or so of each stream's length and counts, in one table."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +10,48 @@ from queuewatch.detectors.arrays import Floats, Integers
 # A stream keeps the last sample of every slot that had one, for this many slots: 4 KB.
 SLOT = 30.0
 KEPT = 128
-# The counters, each with the rate that stands in for it.
-COUNTS = {"arrived": "arrival_rate", "completed": "completion_rate"}
+# The most streams that a search gives. The worst are taken.
+MOST_COMPARED = 2_000
 
+# The counters, each with the rate that stands in for it.
+_COUNTS = ("arrived", "arrival_rate"), ("completed", "completion_rate")
 _TIME, _LENGTH, _ARRIVED, _COMPLETED = range(4)
+# A backlog is so many seconds of a stream's traffic, beyond its mean length.
+_PILED_UP = 5.0
 # Seconds. Readings further than this from a grid count as this far.
 _FAR = 1e7
+
+
+class Samples(NamedTuple):
+    """A column of `table` for each: its time, length and two counts, of which some are rates."""
+
+    rows: Integers
+    table: Floats
+    is_rate: np.ndarray
+
+    @classmethod
+    def of(
+        cls, rows: Integers, times: Floats, lengths: Floats, flows: Mapping[str, Floats]
+    ) -> "Samples":
+        unknown = np.full(len(times), np.nan)
+        counts, rates = np.array(
+            [[flows.get(role, unknown) for role in it] for it in zip(*_COUNTS, strict=True)]
+        )
+        is_rate = np.isnan(counts) & ~np.isnan(rates)
+        return cls(rows, np.vstack([times, lengths, np.where(is_rate, rates, counts)]), is_rate)
+
+    def usable(self, needs_counts: bool) -> "Samples":
+        """Those with a length, and with a count if that is needed, by time."""
+        unknown = np.isnan(self.table)
+        places = np.flatnonzero(~(unknown[_LENGTH] | (unknown[_ARRIVED:].all(0) & needs_counts)))
+        return self.take(places[np.argsort(self.table[_TIME, places], kind="stable")])
+
+    def split(self, time: float) -> tuple["Samples", "Samples"]:
+        end = int(self.table[_TIME].searchsorted(time, "right"))
+        return self.take(slice(end)), self.take(slice(end, None))
+
+    def take(self, places: Integers | slice) -> "Samples":
+        return Samples(self.rows[places], self.table[:, places], self.is_rate[:, places])
 
 
 class Curves(NamedTuple):
@@ -30,100 +66,91 @@ class Curves(NamedTuple):
     completed: Floats
     first: Integers
 
-    def take(self, rows: Integers | int) -> "Curves":
-        return Curves(self.length[rows], self.arrived[rows], self.completed[rows], self.first[rows])
-
 
 class Recent:
     """A ring of readings for each row. What it holds does not depend on how samples are batched."""
 
-    def __init__(self) -> None:
+    def __init__(self, rows: Mapping[str, int]) -> None:
+        self.rows = dict(rows)
+        self._names = {row: name for name, row in rows.items()}
         self._rings = np.zeros((4, KEPT, 0))
         self._written = np.zeros(0, np.int64)
-        self._is_rate = np.zeros((len(COUNTS), 0), bool)
+        self._is_rate = np.zeros((len(_COUNTS), 0), bool)
 
-    def reserve(self, rows: int) -> None:
-        if rows > len(self._written):
-            more = rows + rows // 4 - len(self._written)
+    def open(self, name: str, row: int) -> None:
+        self.rows[name], self._names[row] = row, name
+
+    def remove(self, name: str) -> None:
+        if (row := self.rows.pop(name)) < len(self._written):
+            self._rings[..., row] = self._written[row] = 0
+
+    def has(self, name: str) -> bool:
+        row = self.rows.get(name, len(self._written))
+        return row < len(self._written) and self._written[row] > 1
+
+    def add(self, samples: Samples) -> None:
+        """Take samples that are in order of time, less those no newer than their row's last."""
+        if not len(rows := samples.rows):
+            return
+        if (more := rows.max() + 1 - len(self._written)) > 0:
+            more += len(self._written) // 4
             self._rings = np.pad(self._rings, ((0, 0), (0, 0), (0, more)))
             self._written = np.pad(self._written, (0, more))
             self._is_rate = np.pad(self._is_rate, ((0, 0), (0, more)))
+        behind = self._back(_TIME, 1, rows) - samples.table[_TIME]
+        stepped = rows[behind > KEPT * SLOT]  # The sender's clock has gone back.
+        self._rings[..., stepped] = self._written[stepped] = 0
+        places = np.flatnonzero((behind < 0) | (self._written[rows] == 0))
+        rows, table, is_rate = samples.take(places[np.argsort(rows[places], kind="stable")])
 
-    def clear(self, row: int) -> None:
-        if row < len(self._written):
-            self._rings[..., row] = self._written[row] = 0
-
-    def has(self, row: int) -> bool:
-        return row < len(self._written) and self._written[row] > 1
-
-    def add(
-        self, rows: Integers, times: Floats, lengths: Floats, flows: Mapping[str, Floats]
-    ) -> None:
-        """Take samples in any order. Those that are not newer than their row's last are dropped."""
-        self.reserve(int(rows.max()) + 1)
-        behind = np.where(self._written[rows], self._back(_TIME, 1, rows) - times, -1)
-        for row in np.unique(rows[behind > KEPT * SLOT]):  # The sender's clock has stepped.
-            self.clear(row)
-        order = np.lexsort((times, rows))
-        order = order[(behind[order] < 0) | (self._written[rows[order]] == 0)]
-        rows, times = rows[order], times[order]
-        columns = [times, lengths[order]]
-        for which, roles in enumerate(COUNTS.items()):
-            count, rate = (flows[r][order] if r in flows else times * np.nan for r in roles)
-            self._is_rate[which, rows] = np.isnan(count) & ~np.isnan(rate)
-            columns.append(np.where(np.isnan(count), rate, count))
-
-        first = np.diff(rows, prepend=-1) != 0
-        before = np.where(first, self._back(_TIME, 1, rows), np.roll(times, 1))
-        opens = np.ceil(times / SLOT) != np.ceil(before / SLOT)
-        opens |= first & (self._written[rows] == 0)
+        first, slots = np.diff(rows, prepend=-1) != 0, np.ceil(table[_TIME] / SLOT)
+        last = np.where(self._written[rows], np.ceil(self._back(_TIME, 1, rows) / SLOT), np.nan)
+        opens = slots != np.where(first, last, np.roll(slots, 1))
         opened = np.cumsum(opens)
         written = self._written[rows] + opened - np.maximum.accumulate((opened - opens) * first)
         # Where a place is given twice, numpy keeps the later value.
-        self._rings[:, (written - 1) % KEPT, rows] = columns
-        self._written[rows] = written
+        self._rings[:, (written - 1) % KEPT, rows] = table
+        self._written[rows], self._is_rate[:, rows] = written, is_rate
 
-    def spacing(self, row: int) -> float:
-        """The row's usual time between readings, in whole slots."""
-        gaps = np.diff(self._unrolled(np.array([row]))[_TIME, 0])
-        return SLOT * max(1.0, float(np.rint(np.median(gaps[gaps > 0]) / SLOT)))
+    def spacing(self, name: str) -> float:
+        """The stream's usual time between readings, in whole slots."""
+        gaps = np.diff(self._unrolled(np.array([self.rows[name]]))[_TIME, 0])
+        return SLOT * max(1, round(float(np.median(gaps[gaps > 0])) / SLOT))
 
-    def piled_up(self, seconds: float) -> Floats:
-        """Each row's length above its mean, over so many seconds of its traffic.
-
-        Without counts, it is over twice the mean.
-        """
+    def piled_up(self) -> list[str]:
+        """The streams that have a backlog. Without counts, that is thrice the mean length."""
         mean = self._rings[_LENGTH].sum(0) / self._written.clip(1, KEPT)
         flow = np.fmax(self._pace(_ARRIVED, KEPT), self._pace(_COMPLETED, KEPT))
-        unit = np.where(np.isnan(flow), 2 * mean, seconds * flow)
-        return (self._back(_LENGTH, 1) - mean) / np.maximum(unit, 1)
+        backlog = np.where(np.isnan(flow), 2 * mean, _PILED_UP * flow).clip(1)
+        return self._worst((self._back(_LENGTH, 1) - mean) / backlog, 1)
 
-    def slackened(self, slots: int) -> Floats:
-        """The share by which each row's arrivals in the last slots are below those of all."""
-        return 1 - self._pace(_ARRIVED, slots) / self._pace(_ARRIVED, KEPT)
+    def slackened(self, readings: int, share: float) -> list[str]:
+        """The streams whose arrivals, in the last readings, are so much below their mean."""
+        return self._worst(1 - self._pace(_ARRIVED, readings) / self._pace(_ARRIVED, KEPT), share)
 
-    def curves(self, rows: Integers, grid: Floats) -> Curves:
-        times, lengths, *figures = self._unrolled(rows)
-        steps = []
-        for figure, is_rate in zip(figures, self._is_rate[:, rows, None], strict=True):
-            change, latest = np.diff(figure), figure[:, 1:]
-            # A counter that falls has started again from zero.
-            steps.append(
-                np.where(is_rate, latest * np.diff(times), np.where(change < 0, latest, change))
-            )
-        (came, went), growth = steps, np.diff(lengths)
-        steps = [np.where(np.isnan(came), went + growth, came)]
-        steps.append(np.where(np.isnan(went), came - growth, went))
-        counts = (np.pad(np.cumsum(step, 1), ((0, 0), (1, 0))) for step in steps)
+    def curves(self, names: Sequence[str], grid: Floats) -> Curves:
+        rows = np.array([self.rows[name] for name in names])
+        readings = self._unrolled(rows)
+        times, lengths = readings[:_ARRIVED]
+        change, latest = np.diff(readings[_ARRIVED:]), readings[_ARRIVED:, :, 1:]
+        counted = np.where(change < 0, latest, change)  # A counter that falls has begun again.
+        steps = np.where(self._is_rate[:, rows, None], latest * np.diff(times), counted)
+        # The length tells one count from the other.
+        steps = np.where(np.isnan(steps), steps[::-1] + [[[1]], [[-1]]] * np.diff(lengths), steps)
+        counts = np.pad(np.cumsum(steps, 2), ((0, 0), (0, 0), (1, 0)))
 
         # The rows are laid end to end on one axis, so that one call interpolates them all.
         shift = 3 * _FAR * np.arange(len(rows))[:, None]
         known = (times - grid[-1]).clip(-_FAR, _FAR) + shift
         wanted = (grid - grid[-1] + shift).clip(known[:, :1], known[:, -1:])
-        length, arrived, completed = (
-            np.interp(wanted, known.ravel(), curve.ravel()) for curve in (lengths, *counts)
+        length, came, went = (
+            np.interp(wanted, known.ravel(), c.ravel()) for c in (lengths, *counts)
         )
-        return Curves(length, arrived, completed, np.searchsorted(grid, times[:, 0]))
+        return Curves(length, came, went, np.searchsorted(grid, times[:, 0]))
+
+    def _worst(self, figures: np.ndarray, least: float) -> list[str]:
+        rows = np.flatnonzero((figures >= least) & (self._written > 1))
+        return [self._names[row] for row in rows[np.argsort(-figures[rows])[:MOST_COMPARED]]]
 
     def _unrolled(self, rows: Integers) -> Floats:
         """By field, row and age, oldest first. A short ring repeats its first reading."""
@@ -133,7 +160,7 @@ class Recent:
     def _back(self, field: int, readings: int, rows: Integers | None = None) -> Floats:
         """The field so many readings back, where 1 is the newest."""
         rows = np.arange(len(self._written)) if rows is None else rows
-        return self._rings[field, (self._written[rows] - readings).clip(0) % KEPT, rows]
+        return np.asarray(self._rings[field, (self._written[rows] - readings).clip(0) % KEPT, rows])
 
     def _pace(self, field: int, readings: int) -> Floats:
         """Roughly, the mean rate over so many readings."""
