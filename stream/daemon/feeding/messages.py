@@ -108,8 +108,9 @@ def mistaken_keys(text: bytes) -> list[str]:
 
 @lru_cache(maxsize=1_024)
 def _resembles_role(key: str) -> bool:
-    known = key in _Body.__struct_fields__
-    return not known and bool(difflib.get_close_matches(key.lower(), ROLES))
+    """A slip seldom changes the first letter, and `host` or `page` is no slip."""
+    known, alike = key in _Body.__struct_fields__, [it for it in ROLES if it[0] == key[:1].lower()]
+    return not known and bool(difflib.get_close_matches(key.lower(), alike))
 
 
 def check_flows(flows: Flows, samples: int) -> None:
