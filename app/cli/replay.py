@@ -250,11 +250,14 @@ def _write_report(
 ) -> None:
     from queuewatch.web.report import Section, write_report
 
-    sections = [
-        Section(o.feed.name, o.feed.times, o.feed.values, o.events, o.trace, o.status, o.excused)
-        for o in outcomes
-        if o.trace
-    ]
+    sections = []
+    for each in outcomes:
+        feed, judged, beside = each.feed, each.judged, dict(each.feed.flows)
+        if judged is not None:
+            beside |= {"usual_low": judged[:, 0], "usual_high": judged[:, 1]}
+        assert each.trace
+        made = each.events, each.trace, each.status, each.excused
+        sections.append(Section(feed.name, feed.times, feed.values, *made, beside))
     first = "standard input" if files[0] == "-" else Path(files[0]).name
     title = first if len(files) == 1 else f"{first} and {len(files) - 1} more"
     write_report(path, sections, title=title, timezone=zone, notes=notes)

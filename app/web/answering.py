@@ -17,6 +17,7 @@ from queuewatch.stream.daemon.store.answers import Reply
 from queuewatch.stream.durations import parse_duration
 from queuewatch.web import query
 from queuewatch.web.incident_list import IncidentList, silence_entry
+from queuewatch.web.routes import as_json
 
 # Incidents handled between two turns of the intake: a few milliseconds.
 _SLICE = 200
@@ -35,7 +36,7 @@ class _Silence(msgspec.Struct, forbid_unknown_fields=True, rename={"duration": "
 
 
 _EXAMPLES: dict[type, str] = {
-    _Verdict: '{"verdict": "acknowledged"}, or "expected", "real" or null',
+    _Verdict: '{"verdict": "acknowledged"}, or "expected", "real", "retired" or null',
     _Silence: '{"match": "kafka/*", "for": "2h", "comment": "optional"}',
 }
 
@@ -78,13 +79,13 @@ class AnswerRoutes:
             entries = list(map(listing.entry, shown[start : start + _SLICE]))
             parts.append(msgspec.json.encode(entries)[1:-1])
             await asyncio.sleep(0)
-        response = _json(msgspec.Raw(b"[%b]" % b",".join(parts)))
+        response = as_json(msgspec.Raw(b"[%b]" % b",".join(parts)))
         response.headers["X-Total-Count"] = str(len(found))
         return response
 
     async def incident(self, request: web.Request) -> web.Response:
         await self._ready()
-        return _json(self._listing().entry(self._find(request)))
+        return as_json(self._listing().entry(self._find(request)))
 
     async def answer(self, request: web.Request) -> web.Response:
         verdict = (await self._read(request, _Verdict)).verdict
@@ -106,7 +107,7 @@ class AnswerRoutes:
     async def silences(self, request: web.Request) -> web.Response:
         await self._ready()
         now = time.time()
-        return _json([silence_entry(one) for one in self._desk.silences if one.until > now])
+        return as_json([silence_entry(one) for one in self._desk.silences if one.until > now])
 
     async def silence(self, request: web.Request) -> web.Response:
         wish = await self._read(request, _Silence)
@@ -148,7 +149,7 @@ class AnswerRoutes:
         return body
 
     async def _confirm(self, answer: dict[str, Any]) -> web.Response:
-        return _json({**answer, "stored": await self._desk.stored()})
+        return as_json({**answer, "stored": await self._desk.stored()})
 
 
 def _seconds(duration: str | float) -> float:
@@ -156,7 +157,3 @@ def _seconds(duration: str | float) -> float:
         return parse_duration(duration) if isinstance(duration, str) else duration
     except InputError as error:
         raise InputError(f"for: {error}") from None
-
-
-def _json(value: object) -> web.Response:
-    return web.Response(body=msgspec.json.encode(value), content_type="application/json")

@@ -11,7 +11,8 @@ STYLE = _STATIC / "style.css"
 # In the order in which they must run. Each page then adds the script that is its own.
 _SHARED = (
     Path(str(files("plotly") / "package_data" / "plotly.min.js")),
-    *(_STATIC / f"{name}.js" for name in ("words", "lines", "story", "draw", "panel", "list")),
+    *(_STATIC / f"{name}.js" for name in ("words", "lines", "story", "draw", "panel")),
+    *(_STATIC / f"{name}.js" for name in ("post_mortem", "list")),
 )
 LIVE_SCRIPTS = (*_SHARED, *(_STATIC / f"{name}.js" for name in ("answers", "incidents", "live")))
 REPORT_SCRIPTS = (*_SHARED, _STATIC / "past.js", _STATIC / "report.js")

@@ -9,9 +9,11 @@ import msgspec
 
 from queuewatch.stream.daemon.desk import Desk
 from queuewatch.stream.daemon.incidents.ledger import Incident, rank_of, severity_of
+from queuewatch.stream.daemon.incidents.present import how_it_is
 from queuewatch.stream.daemon.sinks.digest import times_usual
 from queuewatch.stream.daemon.store.answers import Silence
 from queuewatch.stream.views import GAUGES, Overview
+from queuewatch.web.post_mortem import start_of
 
 
 class IncidentList:
@@ -25,7 +27,7 @@ class IncidentList:
     def worst_first(self, incidents: Iterable[Incident]) -> list[Incident]:
         """Open ones by severity, then by how many times its usual length the queue is.
 
-        Those that are over follow, the latest first.
+        A culprit comes before its victims. Those that are over follow, the latest first.
         """
 
         def badness(incident: Incident) -> tuple[float, ...]:
@@ -35,30 +37,47 @@ class IncidentList:
             excess = times_usual(self._figure(incident, "length"), self._figure(incident, "usual"))
             return 1, rank_of(event), event.type == "alarm", excess
 
-        return sorted(incidents, key=badness, reverse=True)
+        ranked = sorted(incidents, key=badness, reverse=True)
+        victims: dict[str | None, int] = {}  # The place of each culprit's worst.
+        for place, incident in enumerate(ranked):
+            if incident.open:
+                victims.setdefault(incident.event.because, place)
+        places = [
+            min(place, victims.get(each.event.stream, math.inf) - 0.5) if each.open else place
+            for place, each in enumerate(ranked)
+        ]
+        return [ranked[place] for place in sorted(range(len(ranked)), key=places.__getitem__)]
 
     def entry(self, incident: Incident) -> dict[str, Any]:
         first, event = incident.first.event, incident.event
         silence = self._desk.silences.covering(event.stream, time.time())
+        figures = {name: self._figure(incident, name) for name in ("length", "usual", *GAUGES)}
+        ongoing = incident.open and event.type == "alarm"
         return {
             "id": incident.id,
             "stream": event.stream,
             "severity": severity_of(event),
             "summary": event.summary,
+            "present": how_it_is(figures["length"], figures) if ongoing else None,
             "group": incident.group.id,
+            "because": event.because,
+            "labels": event.labels,
             "type": event.type,
             "cause": event.cause,
             "direction": event.direction,
-            "since": first.time if first.change_time is None else first.change_time,
+            "since": start_of(incident),
             "opened": first.time,
             "updated": event.time,
             "open": incident.open,
             "ended": incident.ended,
             "verdict": self._desk.verdict(incident),
             "acknowledged": self._desk.acknowledged(event),
+            "notified": incident.told is not None,
             "silenced": silence is not None,
             "silence": silence and silence_entry(silence),
-            **{name: self._figure(incident, name) for name in ("length", "usual", *GAUGES)},
+            "lost": event.lost,
+            "lost_in": event.lost_in,
+            **figures,
         }
 
     def _figure(self, incident: Incident, name: str) -> float | None:

@@ -1,7 +1,10 @@
 """The list of streams, worst first, for the page and for /api/streams."""
 
 import asyncio
-from collections.abc import Collection, Iterator
+import fnmatch
+import re
+import unicodedata
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 import numpy as np
@@ -26,18 +29,19 @@ def in_states(overview: Overview, states: Collection[str]) -> Integers:
 
 
 async def worst_first(overview: Overview, search: str, states: Collection[str]) -> Integers:
-    """Indices of the streams in `states` whose names hold every word of `search`, in any case.
+    """Indices of the streams in `states` whose names hold every word of `search`.
 
+    Case and accents do not count, and in a word `*` stands for any text and `?` for one character.
     Open incidents go by severity, and then by how many times its usual length the queue is. Among
     other streams, the nearest to an alarm leads.
     """
     found = in_states(overview, states)
-    if words := set(search.casefold().split()):
+    if words := [_finder(word) for word in set(_folded(search).split())]:
         matches: list[int] = []
         for indices in in_slices(found):
-            names = {index: overview.names[index].casefold() for index in indices.tolist()}
+            names = {index: _folded(overview.names[index]) for index in indices.tolist()}
             for word in words:
-                names = {index: name for index, name in names.items() if word in name}
+                names = {index: name for index, name in names.items() if word(name)}
             matches += names
             await asyncio.sleep(0)
         found = np.array(matches, dtype=np.int64)
@@ -45,6 +49,16 @@ async def worst_first(overview: Overview, search: str, states: Collection[str]) 
     times_usual = overview.last_value[found] / np.fmax(usual, 1)
     badness = np.where(severity < 0, overview.score[found], times_usual)
     return found[np.lexsort((-badness, -severity, overview.state[found]))]
+
+
+def _folded(text: str) -> str:
+    if not text.isascii():
+        text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
+    return text.casefold()
+
+
+def _finder(word: str) -> Callable[[str], object]:
+    return re.compile(fnmatch.translate(f"*{word.replace('[', '[[]')}*")).match
 
 
 def entries(overview: Overview, indices: Integers) -> list[dict[str, Any]]:

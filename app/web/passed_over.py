@@ -1,61 +1,53 @@
 """The stretches of a feed that stood out and raised no alarm, each with the reason."""
 
 import math
-from itertools import groupby
 from typing import Any
 
 import numpy as np
 
-from queuewatch.detectors.arrays import Floats
+from queuewatch.stream.daemon.archive.thinning import HELD_INTERVALS
 from queuewatch.stream.views import WITHHELD
-from queuewatch.web.past_incidents import past_incidents
+from queuewatch.web.post_mortem import incidents_of, start_of
 from queuewatch.web.section import Section
 
 # For a peak that the engine never weighed as an alarm, and so has no reason for.
 WITHIN_LIMITS = "It was not high enough, for long enough, to pass this stream's limits."
-# These are common, and worth a line only where the feed has left its range.
-_ROUTINE = "brief", "reported", "returning", "aftermath"
+# A stretch stands out if it rises above the usual range by this share of the range, and by 1.
+_CLEARLY = 0.5
+_MOST = 200  # The highest are listed.
 
 
 def passed_over(section: Section) -> list[dict[str, Any]]:
-    """In order of time. An excused backlog has exact times, so it replaces its windows."""
-    time, peaks = section.trace.time, _peaks(section)
-    reasons = _reasons(section, peaks)
+    """In order of time. An excused backlog is listed as the engine gave it."""
     spans = [(each.start, each.end, each.peak, WITHHELD[each.reason]) for each in section.excused]
-    told = [
-        (each.start, math.inf if each.end is None else each.end)
-        for each in past_incidents(section)
-        if each.kind not in ("stale", "stuck")
+    told = [(start, end) for start, end, *_ in spans] + [
+        (start_of(each), math.inf if each.ended is None else each.ended)
+        for each in incidents_of(section.events)
+        if each.event.type == "alarm"
     ]
-    for start, end, *_ in (*spans, *told):
-        first, last = np.searchsorted(time, [start, end])
-        reasons[first : last + 1] = [""] * len(reasons[first : last + 1])
-    at = 0
-    for reason, windows in groupby(reasons):
-        first, at = at, at + len(list(windows))
-        if reason:
-            start, end = float(time[max(first - 1, 0)]), float(time[at - 1])
-            spans.append((start, end, float(peaks[first:at].max()), reason))
+    for start, end, peak in _above_range(section, told):
+        first, last = section.trace.time.searchsorted([start, end])
+        # The live page has samples from long before the engine's first window.
+        reasons = section.trace.withheld[max(first, 1) : last + 1]
+        spans.append(
+            (start, end, peak, WITHHELD.get(next(filter(None, reasons), ""), WITHIN_LIMITS))
+        )
     return [dict(zip(("start", "end", "peak", "why"), span, strict=True)) for span in sorted(spans)]
 
 
-def _reasons(section: Section, peaks: Floats) -> list[str]:
-    """A sentence or "" for each window. One that is far above its range always has a sentence."""
-    trace = section.trace
-    excess = np.fmax(peaks, trace.mean) - trace.high
-    outside, far = (excess > 0).tolist(), (excess > trace.high - trace.low).tolist()
-    return [
-        WITHHELD[reason]
-        if reason and (is_outside or reason not in _ROUTINE)
-        else WITHIN_LIMITS * is_far
-        for reason, is_outside, is_far in zip(trace.withheld, outside, far, strict=True)
-    ]
-
-
-def _peaks(section: Section) -> Floats:
-    """The highest sample since the window before, or NaN where the samples are no longer kept."""
-    windows = np.searchsorted(section.trace.time, section.times)
-    peaks = np.full(len(section.trace.time) + 1, math.nan)
-    firsts = np.flatnonzero(np.diff(windows, prepend=-1))
-    peaks[windows[firsts]] = np.fmax.reduceat(section.values, firsts)
-    return peaks[:-1]
+def _above_range(section: Section, told: list[tuple[float, float]]) -> list[list[float]]:
+    """The start, end and peak of each stretch that stands out, and touches none that was `told`."""
+    samples = section.samples
+    above = np.flatnonzero(samples.values > samples.usual_high)
+    if not len(above):
+        return []
+    times, values, high = samples.times[above], samples.values[above], samples.usual_high[above]
+    apart = (np.diff(above) > 1) & (np.diff(times) > HELD_INTERVALS * section.interval)
+    firsts = np.flatnonzero(np.append(True, apart))
+    starts, ends = times[firsts], times[np.append(firsts[1:], 0) - 1]
+    clear = values - high >= np.fmax(_CLEARLY * (high - samples.usual_low[above]), 1)
+    listed = np.logical_or.reduceat(clear, firsts)
+    for start, end in told:
+        listed[ends.searchsorted(start) : starts.searchsorted(end, "right")] = False
+    rows = np.column_stack([starts, ends, np.maximum.reduceat(values, firsts)])[listed]
+    return list(rows[np.argsort(-rows[:, 2])[:_MOST]].tolist())

@@ -40,6 +40,14 @@ def duration(request: web.Request, name: str) -> float | None:
     raise web.HTTPBadRequest(text=f"{name} must be a duration above zero, such as 5m or 7d.\n")
 
 
+def period(request: web.Request) -> tuple[float, float]:
+    """`since` and `until`. One that is absent is infinite."""
+    since, until = unix_time(request, "since"), unix_time(request, "until")
+    if since is not None and until is not None and since > until:
+        raise web.HTTPBadRequest(text="since must not be later than until.\n")
+    return -math.inf if since is None else since, math.inf if until is None else until
+
+
 def choices(request: web.Request, name: str, known: Sequence[str]) -> Sequence[str]:
     """Those of `known` that are given, repeated or with commas between them; all if absent."""
     if name not in request.query:

@@ -13,10 +13,12 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from queuewatch.stream.daemon.archive.thinning import HELD_INTERVALS
+from queuewatch.stream.daemon.sinks.digest import times_usual
 from queuewatch.stream.views import WITHHELD
 from queuewatch.web import assets
-from queuewatch.web.past_incidents import by_badness, past_incidents
 from queuewatch.web.picture import picture
+from queuewatch.web.post_mortem import incidents_of, post_mortem
 from queuewatch.web.section import Section
 
 __all__ = ["Section", "write_report"]
@@ -25,6 +27,8 @@ __all__ = ["Section", "write_report"]
 MAX_SAMPLES = 2_000_000
 # However many streams there are, each keeps about one point for every few pixels.
 _FEWEST_POINTS = 400
+# Worst first. A feed that has gone quiet matters more than a harmless change.
+_KINDS = "critical", "warning", "stale", "stuck", "info", None
 
 
 def write_report(
@@ -36,23 +40,39 @@ def write_report(
     notes: Sequence[str] = (),
 ) -> None:
     """Write the report. Times are shown in `timezone`, and `notes` are listed above the charts."""
-    ranked = sorted(sections, key=lambda section: (-_alarms(section), section.name))
+    incidents = sorted(
+        (
+            post_mortem(incident, section.events, section.samples)
+            for section in sections
+            for incident in incidents_of(section.events)
+        ),
+        key=lambda one: (_KINDS.index(one["kind"]), -times_usual(one["peak"], one["usual"])),
+    )
+    worst = {one["stream"]: (place, one["kind"]) for place, one in list(enumerate(incidents))[::-1]}
+    ends = _early_ends(sections)
+
+    def badness(section: Section) -> tuple[object, ...]:
+        place, kind = worst.get(section.name, (len(incidents), None))
+        rank = _KINDS.index(kind)
+        return min(rank, _KINDS.index("stale")) if section.name in ends else rank, place
+
+    ranked = sorted(sorted(sections, key=lambda section: section.name), key=badness)
     total = sum(len(section.times) for section in ranked)
-    incidents = [incident for section in ranked for incident in past_incidents(section)]
     excused = [backlog for section in ranked for backlog in section.excused]
     index = {
         "title": _encodable(title),
         "timezone": timezone,
         "notes": [_encodable(note) for note in notes],
-        "streams": [_entry(section) for section in ranked],
-        "incidents": by_badness(incidents),
+        "streams": [_entry(section) | {"ends_early": ends.get(section.name)} for section in ranked],
+        "incidents": incidents,
         "excused": sorted(excused, key=lambda each: each.start),
         "reasons": WITHHELD,
     }
     # Each stream is a block of its own, so that the browser unpacks only the one it shows.
     blocks: dict[str, object] = {"index": index}
     for number, section in enumerate(ranked):
-        blocks[f"stream-{number}"] = picture(section, _run(len(section.times), total))
+        near = sorted(event.time for event in section.events)
+        blocks[f"stream-{number}"] = picture(section, _width(section, total), near)
     write_page(path, title, blocks, assets.REPORT_SCRIPTS)
 
 
@@ -77,24 +97,33 @@ def write_page(
     Path(path).write_text(page, encoding="utf-8", newline="\n")
 
 
-def _alarms(section: Section) -> int:
-    return sum(event.type == "alarm" for event in section.events)
+def _early_ends(sections: Sequence[Section]) -> dict[str, float]:
+    """How long before the recording's end each stream stops, if that is a gap and no ragged edge."""
+    ends = {each.name: float(each.times[-1]) for each in sections if len(each.times)}
+    end = max(ends.values(), default=0)
+    return {
+        each.name: end - ends[each.name]
+        for each in sections
+        if each.name in ends
+        and end - ends[each.name] > HELD_INTERVALS * (each.status.interval or 0)
+    }
 
 
 def _entry(section: Section) -> dict[str, Any]:
     status = section.status
     return {
         "name": section.name,
-        "alarms": _alarms(section),
+        "alarms": sum(event.type == "alarm" for event in section.events),
         "samples": status.samples,
         "progress": status.progress,
         "last_time": status.last_time,
     }
 
 
-def _run(samples: int, total: int) -> int:
-    """How many of a stream's samples share one lowest and one highest point."""
-    return 2 * max(1, min(math.ceil(total / MAX_SAMPLES), samples // _FEWEST_POINTS))
+def _width(section: Section, total: int) -> float:
+    """The seconds of a stream that share one lowest, one highest and one last point."""
+    run = min(math.ceil(total / MAX_SAMPLES), len(section.times) // _FEWEST_POINTS)
+    return 3 * run * (section.status.interval or 0) if run > 1 else 0
 
 
 def _encodable(text: str) -> str:

@@ -13,19 +13,17 @@ import numpy as np
 from aiohttp import web
 from prometheus_client import generate_latest
 
+from queuewatch.stream.daemon.desk import Desk
 from queuewatch.stream.daemon.monitoring.view import DaemonView
+from queuewatch.stream.daemon.store.batches import batched
+from queuewatch.stream.patterns import fits
 from queuewatch.stream.views import STATES
 from queuewatch.web import assets, query
 from queuewatch.web.listing import SLICE, count_states, entries, in_slices, in_states, worst_first
-from queuewatch.web.long_lines import LongLines
 from queuewatch.web.metrics import EVENT_TYPES, daemon_registry, size_metrics, stream_metrics
-from queuewatch.web.picture import picture
-from queuewatch.web.section import Section
 
 _JSON = "application/json"
 _METRICS = "text/plain; version=0.0.4; charset=utf-8"
-# A stream's page lists no more of its events than this.
-_EVENTS_ON_PAGE = 200
 # A request for the API waits this many seconds for a daemon that is still loading its state.
 PATIENCE = 10.0
 # Seconds in which the consumers that /metrics asks for would clear a backlog.
@@ -37,9 +35,8 @@ _encode = msgspec.json.Encoder(enc_hook=lambda numbers: numbers.tolist()).encode
 class Routes:
     """The handlers, over one daemon. Those under /page serve the page alone, and may change."""
 
-    def __init__(self, view: DaemonView) -> None:
-        self._view = view
-        self.long_lines = LongLines(view)
+    def __init__(self, view: DaemonView, desk: Desk) -> None:
+        self._view, self._desk = view, desk
         self._registry = daemon_registry(view)
         self._files: dict[str, Path] = {
             path.name: path for path in (assets.STYLE, *assets.LIVE_SCRIPTS, *assets.REVIEW_SCRIPTS)
@@ -54,7 +51,7 @@ class Routes:
             web.get("/api/streams", self.streams),
             web.get("/api/events", self.events),
             web.get("/page/overview", self.overview),
-            web.get("/page/stream", self.stream),
+            web.get("/page/fitting", self.fitting),
             web.get("/page/files/{name}", self.file),
         ]
 
@@ -131,20 +128,20 @@ class Routes:
             shown = found[page][:SLICE]
             rows = zip(entries(overview, shown), now - overview.heard[shown], strict=True)
             answer["states"], answer["found"] = count_states(overview), len(found)
-            answer["streams"] = [{**entry, "silence": silence} for entry, silence in rows]
-        return web.Response(body=_encode(answer), content_type=_JSON)
+            answer["streams"] = [
+                {**entry, "silence": silence, **desk_says(self._desk, entry["name"])}
+                for entry, silence in rows
+            ]
+        return as_json(answer)
 
-    async def stream(self, request: web.Request) -> web.Response:
-        self._require_ready()
-        name, engine = request.query.get("name", ""), self._view.engine
-        if name not in engine:
-            raise web.HTTPNotFound(text="No stream has this name. It may have expired.\n")
-        times, values, trace = engine.recent(name)
-        events = [event for event in self._view.events if event.stream == name][-_EVENTS_ON_PAGE:]
-        section = Section(name, times, values, events, trace, engine.status(name))
-        whole = self.long_lines.of(name)
-        answer = picture(section) | whole | {"thinned": bool(whole)}
-        return web.Response(body=_encode(answer), content_type=_JSON)
+    async def fitting(self, request: web.Request) -> web.Response:
+        """The streams that a silence would cover."""
+        await self.wait_until_ready()
+        match, found = request.query.get("match", ""), []
+        for names in batched(list(self._view.engine.rows)):
+            found += [name for name in names if fits(name, match)]
+            await asyncio.sleep(0)
+        return as_json({"count": len(found), "names": found[:3]})
 
     def _require_ready(self) -> None:
         if not self._view.ready:
@@ -157,6 +154,18 @@ class Routes:
         while not self._view.ready and time.monotonic() < deadline:
             await asyncio.sleep(0.1)
         self._require_ready()
+
+
+def desk_says(desk: Desk, name: str) -> dict[str, bool]:
+    """What a stream's state does not show: a silence, or a feed that stopped during an alarm."""
+    return {
+        "silenced": desk.silences.covering(name, time.time()) is not None,
+        "stale": (name, "stale") in desk.incidents.open,
+    }
+
+
+def as_json(value: object) -> web.Response:
+    return web.Response(body=_encode(value), content_type=_JSON)
 
 
 def _page(request: web.Request) -> slice:

@@ -13,6 +13,7 @@ from queuewatch.stream.daemon.monitoring.view import DaemonView
 from queuewatch.web.access import add_headers, guard, guard_writes
 from queuewatch.web.answering import AnswerRoutes
 from queuewatch.web.clients import Clients
+from queuewatch.web.history import HistoryRoutes
 from queuewatch.web.reviewing import ReviewRoutes
 from queuewatch.web.routes import Routes
 
@@ -51,11 +52,12 @@ async def serve(
     guards = guard(token if callable(token) else lambda: token, host), guard_writes(public_url)
     app = web.Application(middlewares=[clients.on_request, *guards], client_max_size=_LARGEST_BODY)
     app.on_response_prepare.append(add_headers)
-    routes = Routes(view)
-    app.cleanup_ctx.append(routes.long_lines.running)
+    desk = desk or Desk(view)
+    routes = Routes(view, desk)
     app.add_routes(routes.table())
     app.add_routes(ReviewRoutes(view, routes.wait_until_ready).table())
-    app.add_routes(AnswerRoutes(view, desk or Desk(view), routes.wait_until_ready).table())
+    for part in (AnswerRoutes, HistoryRoutes):
+        app.add_routes(part(view, desk, routes.wait_until_ready).table())
     runner = web.AppRunner(app, access_log=None, logger=_log, shutdown_timeout=_GRACE)
     await runner.setup()
     try:

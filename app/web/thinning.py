@@ -1,6 +1,5 @@
-"""Fewer points that draw the same picture: no peak, dip or gap is lost."""
+"""Lines with fewer points that draw the same picture: no peak, dip or gap is lost."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,37 +20,38 @@ class Line:
         return Line(self.time[chosen], self.value[chosen])
 
 
-def outline(values: Floats, run: int) -> Integers:
-    """Sorted indices of both ends, and of the lowest, highest and first NaN of every `run`."""
-    if run <= 2 or not len(values):
-        return np.arange(len(values))
-    runs = np.pad(values, (0, -len(values) % run), mode="edge").reshape(-1, run)
-    missing = np.isnan(runs)
-    starts = np.arange(len(runs)) * run
-    chosen = np.zeros(len(values), dtype=bool)
-    chosen[[0, -1]] = True
-    chosen[starts + np.where(missing, np.inf, runs).argmin(axis=1)] = True
-    chosen[starts + np.where(missing, -np.inf, runs).argmax(axis=1)] = True
-    chosen[(starts + missing.argmax(axis=1))[missing.any(axis=1)]] = True
-    return np.flatnonzero(chosen)
+def firsts(keys: NDArray[Any]) -> Integers:
+    """Where each run of equal keys begins."""
+    return np.flatnonzero(np.append(True, keys[1:] != keys[:-1])[: len(keys)])
 
 
-def outline_in_time(line: Line, most: int) -> Integers:
-    """At most `most` indices, as `outline` chooses them, from equal stretches of time.
+def outline(line: Line, width: float) -> NDArray[np.bool_]:
+    """Marks the lowest, the highest, the last and the first NaN in every `width` seconds."""
+    if not width or not len(line.time):
+        return np.ones(len(line.time), bool)
+    stretch = np.floor(line.time / width)
+    starts, kept = firsts(stretch), np.zeros(len(stretch), bool)
+    sizes = np.diff(starts, append=len(stretch))
+    kept[0] = kept[starts - 1] = True
+    lowest, highest = (
+        np.repeat(each.reduceat(line.value, starts), sizes) for each in (np.fmin, np.fmax)
+    )
+    for wanted in (line.value == lowest, line.value == highest, np.isnan(line.value)):
+        found = np.flatnonzero(wanted)
+        kept[found[firsts(stretch[found])]] = True
+    return kept
 
-    Their length is a power of two, so thinning again as the line grows wears no part of it away.
-    """
-    span = max(float(line.time[-1] - line.time[0]), 1e-9)
-    width = 2.0 ** math.ceil(math.log2(span / max(1, (most - 2) // 3 - 1)))
-    stretch = line.time // width
-    starts = np.flatnonzero(np.diff(stretch, prepend=-np.inf))
-    missing = np.isnan(line.value)
-    # Sorted within each stretch, its lowest, its highest and its first gap each come first once.
-    firsts = [np.lexsort((key, stretch))[starts] for key in (line.value, -line.value, ~missing)]
-    return np.unique(np.concatenate([*firsts, [len(stretch) - 1]]))
+
+def corners(line: Line) -> Line:
+    """Without the points that lie between two of the same value."""
+    values, kept = np.nan_to_num(line.value, nan=np.inf), np.ones(len(line.time), bool)
+    kept[1:-1] = (values[1:-1] != values[:-2]) | (values[1:-1] != values[2:])
+    return line.at(kept)
 
 
-def break_at_gaps(times: Floats, values: Floats, longest: float) -> tuple[Floats, Floats]:
-    """Put a NaN into every gap longer than `longest`, so that no line is drawn across it."""
-    after = np.flatnonzero(np.diff(times) > longest) + 1
-    return np.insert(times, after, times[after - 1] + longest), np.insert(values, after, np.nan)
+def break_at_gaps(line: Line, longest: float, thinned: Floats | None = None) -> Line:
+    """Put a NaN into every gap longer than `longest`, but for those that were `thinned` out."""
+    gaps = np.diff(line.time) > longest
+    after = np.flatnonzero(gaps if thinned is None else gaps & (thinned[1:] != 1)) + 1
+    times = np.insert(line.time, after, line.time[after - 1] + longest)
+    return Line(times, np.insert(line.value, after, np.nan))

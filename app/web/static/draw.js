@@ -115,33 +115,26 @@ function eventFlags({ stream, clock, range, chosen }, yaxis, width) {
 const averagedAlarms = ({ events, scores }) => events.filter(({ type, statistic, cause }) =>
   type === "alarm" && statistic in scores && cause !== "changed_variability");
 
-// An edge of the range of single samples, drawn in to the usual average where that was the measure.
-function narrowed({ time, value }, alarms) {
-  const values = value.slice();
-  for (const { change_time: start, time: end, before } of alarms) {
-    for (let i = firstAtOrAfter(time, start); time[i] <= end; i++) values[i] = before;
-  }
-  return { time, value: values };
-}
-
-// `view` is {stream, clock, range, chosen}: `range` holds the times at the left and right edges.
+// `view` is {stream, clock, range, chosen, lastWeek, flow}: `range` holds the times at the left and
+// right edges, `lastWeek` is a line or null, and `flow` is the rate that sets the unit of rates.
 function drawFeed(target, view) {
-  const { stream, clock, range } = view;
+  const { stream, clock, range, lastWeek } = view;
   const feed = outline(stream.feed, range);
   const lone = stretches(feed).filter((stretch) => stretch.length === 1).flat();
-  const older = outline(stream.mean, range).filter(([time]) => time < stream.feed.time[0]);
-  const alarms = averagedAlarms(stream);
-  const usual = between(narrowed(stream.low, alarms), narrowed(stream.high, alarms), range, stream.status.last_time);
-  const averages = alarms.filter(({ change_time: start, time }) => time >= range[0] && start <= range[1])
-    .flatMap(({ change_time: start, time, after }) => [[start, after], [time, after], [time, null]]);
-  byId("average-key").hidden = !averages.length;
+  const alarms = averagedAlarms(stream).filter(({ change_time: start, time }) => time >= range[0] && start <= range[1]);
+  const bars = (field) => alarms.flatMap(({ change_time: start, time, [field]: level }) => [[start, level], [time, level], [time, null]]);
+  byId("average-key").hidden = !alarms.length;
+  byId("week-key").hidden = !lastWeek;
+  const usual = between(stream.low, stream.high, range);
+  const before = lastWeek ? outline(lastWeek, range) : [];
   const traces = [
     // The outline keeps the range in sight when a backlog has squeezed it to nothing.
     trace(usual, clock, { ...area("band"), mode: "lines", line: pen("band-edge", 1) }),
+    trace(before, clock, { line: pen("week", 1, { shape: "hv" }), ...hover("a week before", 12) }),
     trace(feed, clock, { line: pen("feed", 1.2, { shape: "hv" }), ...hover("length", 12) }),
     trace(lone, clock, { mode: "markers", marker: { size: 3, color: colour("feed") } }),
-    trace(older, clock, { line: pen("feed", 1.2, { dash: "dash" }), ...hover("average", 6) }),
-    trace(averages, clock, { line: pen("text", 2.5), ...hover("on average", 6) }),
+    trace(bars("after"), clock, { line: pen("text", 2.5), ...hover("on average", 6) }),
+    trace(bars("before"), clock, { line: pen("text", 1.5, { dash: "dot" }), ...hover("usual average", 6) }),
     ...eventMarks(view, "y2"),
     eventFlags(view, "y2", target.clientWidth),
   ];
@@ -154,9 +147,11 @@ function drawFeed(target, view) {
 }
 
 function drawRates(target, view) {
-  // A rate is the average since the point before it. A slope would show a stop as a slow decline.
-  const rate = (line, name) =>
-    trace(outline(line, view.range), view.clock, { line: pen(name, 1.6, { shape: "vh" }), ...hover(name) });
+  const [, seconds, words] = unitFor(view.flow);
+  byId("rates-title").textContent = `Jobs ${words}`;
+  const rate = (line, name) => trace(
+    steps(line, view.range).map(([time, each]) => [time, each && each * seconds]),
+    view.clock, { line: pen(name, 1.6), ...hover(name) });
   const traces = [
     rate(view.stream.arrival_rate, "arrivals"),
     rate(view.stream.completion_rate, "completions"),

@@ -2,6 +2,7 @@
 "use strict";
 
 const COLUMNS = 900; // About one for each pixel of a chart's width.
+const RATE_STEPS = 150;
 
 function firstAtOrAfter(times, time) {
   let [low, high] = [0, times.length];
@@ -46,19 +47,32 @@ function stretches(points) {
   return found.filter((stretch) => stretch.length);
 }
 
-// The area between two lines, as closed shapes with a gap after each. The lines end with
-// the last whole window, so their last values are held `until` the last sample.
-function between(low, high, range, until) {
-  const held = (line) => {
-    const points = outline(line, range);
-    const [time, value] = points.at(-1) ?? [];
-    return time === line.time.at(-1) && time < until ? [...points, [until, value]] : points;
-  };
-  const floor = held(low).filter((point) => point[1] !== null);
+// The area between two lines, as closed shapes with a gap after each.
+function between(low, high, range) {
+  const floor = outline(low, range).filter((point) => point[1] !== null);
   const floorTimes = floor.map((point) => point[0]);
-  return stretches(held(high)).flatMap((roof) => {
+  return stretches(outline(high, range)).flatMap((roof) => {
     const from = firstAtOrAfter(floorTimes, roof[0][0]);
     const to = firstAtOrAfter(floorTimes, roof.at(-1)[0]) + 1;
     return [...roof, ...floor.slice(from, to).reverse(), [roof[0][0], null]];
   });
 }
+
+// A line whose every value is the mean since the point before, as steps that are wide enough to
+// read. A stop, which is exactly 0, is never averaged with what is beside it.
+function steps({ time, value }, [start, end]) {
+  const kind = (i) => (!Number.isFinite(value[i]) ? "unknown" : value[i] ? "moving" : "stopped");
+  const width = (end - start) / RATE_STEPS;
+  const points = [];
+  for (let i = Math.max(1, firstAtOrAfter(time, start)); i < time.length && time[i - 1] < end; ) {
+    const [from, own] = [time[i - 1], kind(i)];
+    let jobs = 0;
+    do jobs += value[i] * (time[i] - time[i - 1]);
+    while (++i < time.length && kind(i) === own && time[i] - from <= width);
+    const rate = own === "unknown" ? null : jobs / (time[i - 1] - from);
+    points.push([from, rate], [time[i - 1], rate]);
+  }
+  return points;
+}
+
+const shifted = ({ time, value }, seconds) => ({ time: time.map((each) => each + seconds), value });

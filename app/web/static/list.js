@@ -4,7 +4,15 @@
 const PAGE_SIZE = 50;
 
 const linkTo = (name, details) => `#${new URLSearchParams({ stream: name, ...details })}`;
+const linkToIncident = ({ stream, id }) => linkTo(stream, { incident: id });
 const inAddress = (key) => new URLSearchParams(location.hash.slice(1)).get(key);
+
+// Following a link to where one already is shows that place again.
+function goTo(link) {
+  if (location.hash === link) dispatchEvent(new HashChangeEvent("hashchange"));
+  else location.hash = link;
+}
+
 const chosenName = () => inAddress("stream");
 
 class StreamList {
@@ -25,11 +33,11 @@ class StreamList {
     this.onchange();
   }
 
-  // Each row is {name, verdict, detail}; `total` counts the rows of all pages.
+  // Each row is {name, verdict, detail}, and may have a `label` for its name; `total` counts the rows of all pages.
   show(rows, total, current) {
-    const items = rows.map(({ name, verdict, detail }) => {
+    const items = rows.map(({ name, label = name, verdict, detail }) => {
       const properties = { href: linkTo(name), title: name, ariaCurrent: String(name === current) };
-      return element("li", {}, element("a", properties, span("name", name), span("hint", detail), verdict));
+      return element("li", {}, element("a", properties, span("name", label), span("hint", detail), verdict));
     });
     fill(byId("rows"), items.length ? items : [element("li", { className: "empty" }, "No streams match.")]);
     const last = this.offset + rows.length;

@@ -15,13 +15,16 @@ const MEANINGS = {
 // The state `warning` is no incident, and must not be taken for the severity of that name.
 const stateName = (state) => (state === "warning" ? "unusual" : state);
 
-const panel = new Panel({ live: true });
+const panel = new Panel({ load, describe, onerror: showUnreachable, live: true });
 const list = new StreamList(refresh);
-const answers = new Answers(refresh);
+const answers = new Answers(showTroubles, refresh);
 const incidentList = new IncidentList(answers);
 let onlyState = null;
 let order = []; // The names as they were last listed.
-let drawn = ""; // The answer from which the panel was last drawn.
+let troubles = [];
+let loaded = {}; // The last picture, with the text that it came as.
+let openHere = []; // The open incidents of the stream that is shown.
+let focused = null; // The address whose incident the panel has zoomed to.
 let round = 0;
 let timer;
 
@@ -33,42 +36,76 @@ async function refresh() {
     const filter = onlyState ? { state: onlyState } : {};
     const page = { search: list.search, offset: list.offset, limit: PAGE_SIZE, ...filter };
     const overview = await ask("page/overview", page);
-    const [open, silences] = overview.not_ready ? [{ text: "[]", total: 0 }, []] : await Promise.all([
+    const none = { text: "[]", total: 0 };
+    const [open, ended, silent] = overview.not_ready ? [none, none, []] : await Promise.all([
       request("api/incidents", { type: ALL_TYPES, limit: MOST_INCIDENTS }),
+      request("api/incidents", { type: ALL_TYPES, state: "ended", limit: incidentList.endedShown }),
       ask("api/silences"),
     ]);
+    const chosen = !overview.not_ready && inAddress("incident") ? await chosenIncident(inAddress("incident")) : null;
     if (!current()) return;
     if (list.offset > 0 && list.offset >= overview.found) return list.turnTo(0);
     const incidents = JSON.parse(open.text);
-    const name = chosenName() ?? worstStream(incidents, overview.streams);
-    document.body.classList.toggle("chosen", chosenName() !== null);
+    const name = chosen?.entry?.stream ?? chosenName() ?? worstStream(incidents, overview.streams);
+    document.body.classList.toggle("chosen", chosenName() !== null || chosen !== null);
     showDaemon(overview);
     incidentList.show(incidents, open.total, overview, name);
-    answers.showSilences(silences, overview.now);
+    incidentList.showEnded(JSON.parse(ended.text), ended.total, refresh);
+    answers.showSilences(silent, overview.now);
     showList(overview, name);
-    await showStream(overview, name, current);
+    await showStream(overview, name, chosen, current);
   } catch (error) {
     if (current()) showUnreachable(error);
   }
   if (current() && !document.hidden) timer = setTimeout(refresh, REFRESH_MS);
 }
 
+// An incident as {entry, story}, or with neither if the daemon does not have it.
+async function chosenIncident(id) {
+  try {
+    const [entry, story] = await Promise.all([ask(`api/incidents/${encodeURIComponent(id)}`), ask("page/incident", { id })]);
+    return { entry, story };
+  } catch (error) {
+    if (error.status !== 404) throw error;
+    return {};
+  }
+}
+
+// A picture that has not changed is the same object, and so is not drawn again.
+async function load(name, wish) {
+  const { text } = await request("page/stream", { name, ...wish });
+  if (text !== loaded.text) loaded = { text, picture: JSON.parse(text) };
+  return loaded.picture;
+}
+
+function describe(stream) {
+  const alarm = openHere.find(({ type }) => type === "alarm");
+  return {
+    verdict: verdict({ ...stream.status, ...stream.desk }),
+    sentence: headline(stream),
+    more: { lost: alarm?.lost, lost_in: alarm?.lost_in },
+  };
+}
+
 // Until the reader picks a stream, the page follows the worst, but stays on one that is as bad.
 function worstStream(incidents, streams) {
   const ranked = incidents.length ? incidents.map((incident) => [incident.stream, kindOf(incident)]) :
     streams.map(({ name, state }) => [name, state]);
-  const shown = ranked.find(([name]) => name === panel.stream?.status.name);
+  const shown = ranked.find(([name]) => name === panel.name);
   return (shown?.[1] === ranked[0]?.[1] ? shown : ranked[0])?.[0];
 }
 
-function showTroubles(sentences) {
-  fill(byId("troubles"), sentences.map((text) => element("p", { className: "trouble" }, text)));
+function showTroubles(sentences = troubles) {
+  troubles = sentences;
+  const bar = (...content) => element("p", { className: "trouble" }, ...content);
+  const own = answers.problem ? [bar(answers.problem, button("Dismiss", () => answers.tell(null)))] : [];
+  fill(byId("troubles"), [...own, ...sentences.map((text) => bar(text))]);
 }
 
-function showUnreachable(error) {
+function showUnreachable({ status, message }) {
   document.body.classList.add("unreachable");
-  document.title = "No answer · queuewatch";
-  showTroubles([`The daemon does not answer, so what is shown is out of date. ${error.message}`]);
+  document.title = `${status === 401 ? "Token refused" : "No answer"} · queuewatch`;
+  showTroubles([`The daemon ${status ? "refuses this page" : "does not answer"}, so what is shown is out of date. ${message}`]);
 }
 
 function showDaemon({ not_ready, now, samples, rejected, lag, reload_problem, parts, states }) {
@@ -81,7 +118,6 @@ function showDaemon({ not_ready, now, samples, rejected, lag, reload_problem, pa
     ...(refusals.length ? [`refused: ${refusals.join(", ")}`] : []),
   ].join(" · ");
   showTroubles([
-    answers.problem,
     not_ready && `The daemon is not watching: ${not_ready}.`,
     lag >= NOTABLE_LAG && `The daemon is ${duration(lag)} behind its input, so alarms come late.`,
     reload_problem && `The last reload was refused, and the old settings hold: ${reload_problem}`,
@@ -102,16 +138,20 @@ function partRow({ kind, name, problem, last_success: worked, pending, dropped }
   return element("li", {}, span("name", name), state, span("hint", detail));
 }
 
-function verdict({ state, severity, progress }) {
+function verdict({ state, severity, progress, stale, silenced }) {
   const kind = state === "alarm" ? severity ?? "warning" : stateName(state);
   const text = state === "learning" && progress < 1 ? `learning ${percent(progress)}` : kind;
-  return Object.assign(badge(kind, text), { title: MEANINGS[state] ?? "" });
+  return span("tally",
+    Object.assign(badge(kind, text), { title: MEANINGS[state] ?? "" }),
+    ...(stale && state !== "stale" ? [badge("stale", "stale")] : []),
+    ...(silenced ? [badge("", "silenced")] : []));
 }
 
 function showList({ states, streams, found }, current) {
   const present = Object.entries(states).filter(([state, streams]) => streams || state === onlyState);
   fill(byId("filters"), present.map(([state, streams]) => element("button", {
     className: `badge ${state}`,
+    value: state,
     title: MEANINGS[state] ?? "",
     ariaPressed: String(state === onlyState),
     onclick() {
@@ -137,28 +177,25 @@ function showList({ states, streams, found }, current) {
   list.show(rows, found, current);
 }
 
-async function showStream({ not_ready, states }, name, current) {
+async function showStream({ not_ready, states }, name, chosen, current) {
   if (not_ready) return panel.showNothing("");
+  if (chosen && !chosen.entry && !inAddress("event")) return panel.showNothing("No incident has this id. It may be too old.");
   if (name === undefined) {
     const any = Object.values(states).some(Boolean);
     return panel.showNothing(any ? "" : "No samples have arrived yet. A stream appears with its first.");
   }
   try {
-    const [{ text: answer }, incidents] = await Promise.all([
-      request("page/stream", { name }),
-      ask("api/incidents", { stream: name, type: ALL_TYPES, state: "open,ended", limit: ENTRIES_AT_ONCE }),
-    ]);
-    const dragging = document.querySelector(".dragcover"); // Drawing now would cancel the zoom.
-    if (!current() || dragging) return;
+    const open = await ask("api/incidents", { stream: name, type: ALL_TYPES });
+    if (!current()) return;
+    openHere = open;
+    // Leaving an incident goes back to the present.
+    if (focused && !chosen) panel.name = null;
+    await panel.show(name, chosen?.story && focused !== location.hash ? focusOn(chosen.story) : null);
+    if (!current() || panel.stream?.status.name !== name) return;
+    focused = chosen && location.hash;
+    showPostMortem(chosen?.story, panel.clock, panel.stream.status.last_time);
     // Once the reader has chosen an event, an answer goes to its incident or to none.
-    panel.ontell = (event) => {
-      const own = incidents.find(({ id }) => id === (event?.incident ?? event?.id));
-      answers.showFor(name, panel.chosenId ? own : incidents.find(({ open }) => open) ?? own);
-    };
-    if (answer === drawn && panel.stream) return panel.tell();
-    drawn = answer;
-    const stream = JSON.parse(answer);
-    await panel.show(stream, verdict(stream.status));
+    answers.showFor(name, chosen ? chosen.entry : open[0], Boolean(chosen?.entry));
   } catch (error) {
     if (error.status !== 404) throw error;
     if (current()) panel.showNothing(error.message);
@@ -168,7 +205,12 @@ async function showStream({ not_ready, states }, name, current) {
 document.body.classList.add("live");
 panel.showNothing("Loading…"); // The list comes one answer sooner than its first stream.
 Object.assign(byId("back"), { hidden: false, href: "#" });
-addEventListener("hashchange", () => refresh().then(() => scrollTo(0, 0)));
+addEventListener("hashchange", () => {
+  fill(byId("answers"), []); // They are for what was shown before.
+  focused &&= "elsewhere";
+  refresh().then(() => scrollTo(0, 0));
+});
+for (const change of ["online", "offline"]) addEventListener(change, refresh);
 document.addEventListener("visibilitychange", () => document.hidden || refresh());
 refresh();
 

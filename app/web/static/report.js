@@ -1,6 +1,8 @@
 // The replay report, whose data lies in the page itself.
 "use strict";
 
+const LONG_NAME = 40;
+
 const block = (id) => JSON.parse(byId(id).textContent);
 
 // The reverse of `_pack` in report.py.
@@ -25,36 +27,87 @@ async function unpack(item) {
   return item;
 }
 
-function verdict({ alarms, progress }) {
-  if (alarms) return badge("alarm", count(alarms, "alarm"));
-  return progress < 1 ? badge("learning", "too short to judge") : badge("ok", "no alarms");
-}
-
 const index = block("index");
 const { title, timezone, notes, streams, incidents } = index;
-const panel = new Panel({ timeZone: timezone });
+const byName = new Map(streams.map((entry, place) => [entry.name, Object.assign(entry, { place, kinds: [] })]));
+for (const { stream, kind } of incidents) byName.get(stream).kinds.push(kind);
+const labels = shortened(streams.map(({ name }) => name));
+const panel = new Panel({ load, describe, timeZone: timezone });
 const list = new StreamList(showList);
-const current = () => streams.find(({ name }) => name === (chosenName() ?? incidents[0]?.stream)) ?? streams[0];
+let loaded = {};
+
+const chosenIncident = () => incidents.find(({ id }) => id === inAddress("incident"));
+const currentName = () => chosenIncident()?.stream ?? chosenName() ?? streams[0]?.name;
+
+function load(name) {
+  if (loaded.name !== name) loaded = { name, picture: unpack(block(`stream-${byName.get(name).place}`)) };
+  return loaded.picture;
+}
+
+function verdict({ kinds, progress, ends_early: early }) {
+  const badges = [...tally(kinds), ...(early ? [badge("stale", `ends ${roughly(early)} early`)] : [])];
+  if (progress < 1) badges.push(badge("learning", "too short to judge"));
+  return span("tally", ...(badges.length ? badges : [badge("ok", "no alarms")]));
+}
+
+function describe({ status }) {
+  const entry = byName.get(status.name);
+  const sentence = entry.progress < 1 ? "Too short to judge: it ended during learning." : "No alarm was raised.";
+  const early = entry.ends_early ? `Its samples stop ${roughly(entry.ends_early)} before the recording ends. Until then: ` : "";
+  return { verdict: verdict(entry), sentence: early + sentence };
+}
+
+// Long names of one pattern, each without the stretches that all of them share.
+function shortened(names) {
+  const families = new Map();
+  for (const name of names.filter(({ length }) => length > LONG_NAME)) {
+    const parts = name.split(/([^\p{L}\p{N}_-]+)/u);
+    const key = `${parts.length} ${parts[0]}`;
+    if (!families.has(key)) families.set(key, []);
+    families.get(key).push([name, parts]);
+  }
+  return new Map([...families.values()].filter((family) => family[1]).flatMap((family) => {
+    const differs = family[0][1].map((part, i) => family.some(([, parts]) => parts[i] !== part));
+    return family.map(([name, parts]) => {
+      const kept = parts.map((part, i) => (!i || differs[i] || (differs[i - 1] && differs[i + 1]) ? part : "\0"));
+      return [name, kept.join("").replace(/\0+/g, " … ").trim()];
+    });
+  }));
+}
+
+// As the daemon searches: case and accents do not count, and * and ? stand for any text and any character.
+function fitsSearch(name, search) {
+  const folded = (text) => text.normalize("NFKD").replace(/[\u0300-\u036f]/g, "").toLowerCase();
+  const plain = folded(name);
+  return folded(search).split(/\s+/).every((word) => {
+    let from = 0;
+    return word.split("*").every((piece) => {
+      const pattern = Object.assign(new RegExp(piece.replace(/[$()+.[\\\]^{|}]/g, "\\$&").replaceAll("?", "."), "gsu"), { lastIndex: from });
+      return pattern.test(plain) && (from = pattern.lastIndex) >= 0;
+    });
+  });
+}
 
 function showList() {
-  const words = list.search.toLowerCase().split(/\s+/);
-  const found = streams.filter(({ name }) => words.every((word) => name.toLowerCase().includes(word)));
+  const found = streams.filter(({ name }) => fitsSearch(name, list.search));
   const rows = found.slice(list.offset, list.offset + PAGE_SIZE).map((entry) => ({
     name: entry.name,
+    label: labels.get(entry.name),
     verdict: verdict(entry),
     detail: count(entry.samples, "sample"),
   }));
-  list.show(rows, found.length, current()?.name);
+  list.show(rows, found.length, currentName());
 }
 
 async function showStream() {
   showList();
-  const entry = current();
-  if (!entry) return panel.showNothing("No streams were read.");
-  const stream = await unpack(block(`stream-${streams.indexOf(entry)}`));
-  const focus = inAddress("from") &&
-    { from: Number(inAddress("from")), to: Number(inAddress("to")), event: inAddress("event") };
-  if (entry === current()) await panel.show(stream, verdict(entry), focus);
+  const [name, incident] = [currentName(), chosenIncident()];
+  if (!byName.has(name)) return panel.showNothing(streams.length ? "This report has no stream of that name." : "No streams were read.");
+  const stretch = inAddress("from") && { from: Number(inAddress("from")), to: Number(inAddress("to")) };
+  const focus = incident ? focusOn(incident) : stretch;
+  if (!focus) panel.name = null; // It starts again from the whole stream.
+  await panel.show(name, focus);
+  if (name === currentName()) showPostMortem(incident, panel.clock, panel.stream.status.last_time);
 }
 
 const sum = (field) => streams.reduce((total, entry) => total + entry[field], 0);
@@ -70,5 +123,5 @@ byId("notes").hidden = !notes.length;
 byId("notes").querySelector("summary").textContent = `${count(notes.length, "note")} on reading the input`;
 fill(byId("notes").querySelector("ul"), notes.map((note) => element("li", {}, note)));
 addEventListener("hashchange", () => showStream().then(() => byId("stream").scrollIntoView()));
-showPast(index);
+showPast(index, labels);
 showStream();

@@ -6,23 +6,21 @@ const MOST_SHORTFALL = 9; // A larger one is a stop, which no capacity cures.
 const known = (value) => value !== null && value !== undefined;
 // Alarms that were stored before there were severities count as warnings.
 const severityOf = (alarm) => alarm.severity ?? "warning";
+const kindOf = (event) => (event.type === "alarm" ? severityOf(event) : event.type);
+const causeOf = ({ cause }) => (cause && cause !== "unknown" ? spaced(cause) : "");
 
-// The event that a live stream's state goes back to, if the daemon still has it.
-function eventBehind({ status, events }) {
-  return events.findLast(({ type }) => type === status.state);
-}
-
-// The last of the worst alarms.
+// The first of the worst alarms.
 function worstAlarm({ events }) {
   const rank = (alarm) => SEVERITIES.indexOf(severityOf(alarm));
   return events.filter(({ type }) => type === "alarm")
-    .reduce((worst, alarm) => (!worst || rank(alarm) >= rank(worst) ? alarm : worst), undefined);
+    .reduce((worst, alarm) => (!worst || rank(alarm) > rank(worst) ? alarm : worst), undefined);
 }
 
-function sentenceWithoutEvent({ state, progress }, live) {
-  if (!live) return progress < 1 ? "Too short to judge: it ended during learning." : "No alarm was raised.";
+// How a live stream is now. `present` says so for an open incident.
+function headline({ status: { state, progress }, present, desk }) {
+  if (desk.stale && state === "alarm") return `No samples are arriving. At the last one: ${present}`;
   return {
-    alarm: "An incident is open.",
+    alarm: present || "An incident is open.",
     stale: "No samples are arriving.",
     stuck: "The length is frozen at one value.",
     warning: "Unusual, but not yet enough for an alarm.",
@@ -30,10 +28,20 @@ function sentenceWithoutEvent({ state, progress }, live) {
   }[state] ?? "As usual.";
 }
 
+// The mean rate of arrivals in a stream's picture. Its figures and its chart take their unit from it.
+function flowOf({ arrival_rate: { time, value } }) {
+  let [jobs, seconds] = [0, 0];
+  for (let i = 1; i < time.length; i++) {
+    if (!Number.isFinite(value[i])) continue;
+    jobs += value[i] * (time[i] - time[i - 1]);
+    seconds += time[i] - time[i - 1];
+  }
+  return jobs / seconds || undefined;
+}
+
 // Each figure as [term, value, remark]. `now` has the fields of an alarm, and `usual`.
-function figures(now) {
-  const flow = Math.max(now.arrival_rate ?? 0, now.completion_rate ?? 0);
-  const rate = (value) => known(value) && pace(value, flow);
+function figures(now, flow) {
+  const rate = (value) => known(value) && pace(value, flow ?? Math.max(now.arrival_rate ?? 0, now.completion_rate ?? 0));
   const usual = now.usual < Math.min(now.length, 1) / 10 ? 0 : now.usual;
   const time = (value) => known(value) && roughly(value);
   const moving = known(now.growth) && now.growth !== 0;
@@ -41,24 +49,26 @@ function figures(now) {
     count(now.extra_consumers, "more consumer") : `${number(Math.ceil(100 * now.extra_capacity))}% more`);
   return [
     ["Length", known(now.length) && rounded(now.length), known(now.usual) && `usually ${rounded(usual)}`],
-    [now.growth < 0 ? "Shrinking by" : "Growing by", moving && pace(Math.abs(now.growth))],
+    [now.growth < 0 ? "Shrinking by" : "Growing by", moving && pace(Math.abs(now.growth), flow)],
     ["Oldest has waited", time(now.wait)],
     ["Arrivals", rate(now.arrival_rate)],
     ["Completions", rate(now.completion_rate), lacking && `needs ${lacking}`],
     ["Drained in", time(now.drained_in) || (now.backlog && moving && now.growth > 0 && "not draining")],
     ["Limit reached in", time(now.limit_in)],
+    ["Lost", now.lost > 0 && rounded(now.lost)],
+    ["Losses begin in", time(now.lost_in)],
   ].filter(([, value]) => value);
 }
 
-function figuresOfStatus(status) {
+function figuresOfStatus(status, flow) {
   const open = status.state === "alarm";
   // On a healthy queue, growth is only noise.
-  return figures({ ...status, length: status.last_value, growth: open ? status.growth : null, backlog: open });
+  return figures({ ...status, length: status.last_value, growth: open ? status.growth : null, backlog: open }, flow);
 }
 
-function figuresOfEvent(event) {
+function figuresOfEvent(event, flow) {
   if (event?.type !== "alarm") return [];
-  return figures({ ...event, usual: event.before, backlog: event.direction === "up" });
+  return figures({ ...event, usual: event.before, backlog: event.direction === "up" }, flow);
 }
 
 function facts(status, clock) {

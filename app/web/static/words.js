@@ -25,14 +25,23 @@ function fill(parent, children) {
   const same = children.length === parent.children.length &&
     children.every((child, i) => child.isEqualNode(parent.children[i]));
   if (same) return;
-  const focusable = () => [...parent.querySelectorAll("a, button, summary")];
-  const focused = focusable().indexOf(document.activeElement);
+  const focused = parent.contains(document.activeElement) && keyOf(document.activeElement);
   const lists = () => [...parent.querySelectorAll("ul")];
   const scrolled = lists().map((list) => list.scrollTop);
   parent.replaceChildren(...children);
   lists().forEach((list, i) => { list.scrollTop = scrolled[i] ?? 0; });
-  focusable()[focused]?.focus({ preventScroll: true });
+  if (!focused) return;
+  // The focus stays with its control. If that has gone, no other one gets the next key press.
+  const control = [...parent.querySelectorAll("a, button")].find((each) => keyOf(each) === focused);
+  (control ?? Object.assign(parent, { tabIndex: -1 })).focus({ preventScroll: true });
 }
+
+function write(node, text) {
+  if (node.textContent !== text) node.textContent = text;
+}
+
+const keyOf = ({ className, href, name, value, textContent }) =>
+  (href ? `${className} ${href}` : `${name} ${value || textContent}`);
 
 function number(value) {
   if (!Number.isFinite(value)) return "none";
@@ -46,13 +55,18 @@ function number(value) {
 function rounded(value) {
   const size = Math.abs(value);
   if (size < 1e4 || size >= 1e15) return number(value);
-  return value.toLocaleString("en-US", { notation: "compact", maximumSignificantDigits: 3 }).replace("K", "k");
+  return value.toLocaleString("en-US", { notation: "compact", maximumSignificantDigits: 3 }).replace("K", "k").replace("B", "G");
 }
 
-// A rate, in the shortest unit of time in which `scale` comes to one or more.
+const UNITS_OF_TIME = [["s", 1, "a second"], ["min", 60, "a minute"], ["h", 3600, "an hour"], ["day", 86400, "a day"]];
+
+// The shortest unit of time in which a rate comes to one or more, as [symbol, seconds, words].
+const unitFor = (perSecond) =>
+  UNITS_OF_TIME.find(([, seconds]) => !perSecond || perSecond * seconds >= 1) ?? UNITS_OF_TIME.at(-1);
+
+// A rate, in the unit that suits `scale`.
 function pace(perSecond, scale = perSecond) {
-  const units = [["s", 1], ["min", 60], ["h", 3600], ["day", 86400]];
-  const [unit, size] = units.find(([, seconds]) => !scale || scale * seconds >= 1) ?? units.at(-1);
+  const [unit, size] = unitFor(scale);
   return `${rounded(perSecond * size)}/${unit}`;
 }
 
@@ -82,6 +96,7 @@ function roughly(seconds) {
 // Times below this are seconds from the start of a recording, not dates in the early 1970s.
 const FIRST_UNIX_TIME = 1e8;
 const LAST_UNIX_TIME = 2.5e11;
+const WEEK = 7 * 86400;
 
 // Converts between a stream's times and places on a time axis. plotly knows no time zones, and
 // would read a number in the browser's, so the axis is given the zone's wall clock as text.
@@ -93,6 +108,7 @@ function clockFor(time, timeZone) {
       toAxis: (seconds) => seconds,
       fromAxis: Number,
       label: (seconds) => `${seconds.toLocaleString("en-US")} s`,
+      weekBefore: (seconds) => seconds - WEEK,
     };
   }
   const format = offsetFormat(timeZone);
@@ -122,6 +138,8 @@ function clockFor(time, timeZone) {
       return wall - offset(wall - offset(wall));
     },
     label: (seconds) => toAxis(seconds).slice(0, 19),
+    // At the same time of day, though the clocks may have changed.
+    weekBefore: (seconds) => seconds - WEEK + offset(seconds) - offset(seconds - WEEK),
   };
 }
 

@@ -1,4 +1,5 @@
 import csv
+import json
 
 import numpy as np
 import polars as pl
@@ -7,8 +8,11 @@ from click.testing import CliRunner
 
 from queuewatch.cli.main import main
 from queuewatch.stream.daemon.archive import Archive
+from queuewatch.stream.daemon.sources.sender import Sender
 from queuewatch.stream.files import ReadOptions, read
-from tests.outages import STOPS, outage
+from tests.daemons import FLAGS, PATIENCE, until
+from tests.on_call import Served
+from tests.outages import RESTARTS, STOPS, outage
 
 NAMES = [
     *("=1+1", "+x", "-x", "@x", "\t=x", "'x", "''", "'", "007", "1.50", "NA", " padded "),
@@ -77,6 +81,26 @@ def test_what_cannot_be_done_is_named_and_leaves_no_file(folder, monkeypatch, fl
     result = run("export", "--state", ".", "-o", "out.csv", *flags)
     assert (result.exit_code, cause in result.stderr) == (2, True)
     assert [file.name for file in folder.iterdir()] == ["archive.sqlite"]
+
+
+def test_replaying_an_export_gives_the_daemons_events(tmp_path):
+    times, values, flows = outage(RESTARTS + 3_600)
+    state, files = tmp_path / "state", [tmp_path / name for name in ("a.csv", "b.csv", "c.csv")]
+    with Served(state=state) as daemon, Sender(daemon.listen, wait=PATIENCE) as sender:
+        sender.send("=q", times, values, **flows)
+        sender.send("=q", times[100:200], values[100:200] + 1e6)  # Sent again, and dropped.
+        sender.send("plain", times, values)
+        until(lambda: (status := daemon.status("plain")) and status.last_time == times[-1])
+        daemon.settle()
+        events = daemon.ask("events").body
+        run("export", "--http", daemon.port, "-o", files[0])
+        until(lambda: not daemon.view.archive.waiting)
+        run("export", "--state", state, "-o", files[1])
+    run("export", "--state", state, "-o", files[2])
+    assert len({file.read_bytes() for file in files}) == 1
+    replayed = map(json.loads, run("replay", files[0], "--json", *FLAGS).stdout.splitlines())
+    assert any(STOPS < event["time"] < RESTARTS for event in events)
+    assert {each["id"]: each for each in replayed} == {each["id"]: each for each in events}
 
 
 def test_a_replay_fills_the_archive_once_and_within_the_files_limits(tmp_path):
