@@ -2,8 +2,10 @@
 
 import asyncio
 import math
+import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 from aiohttp import web
@@ -15,7 +17,7 @@ from queuewatch.stream.daemon.incidents.present import how_it_is
 from queuewatch.stream.daemon.monitoring.view import DaemonView
 from queuewatch.stream.durations import HOUR
 from queuewatch.stream.events import Event
-from queuewatch.stream.views import Status
+from queuewatch.stream.views import Status, Trace
 from queuewatch.web import query
 from queuewatch.web.picture import picture
 from queuewatch.web.post_mortem import end_of, lead_in, post_mortem, start_of
@@ -54,8 +56,11 @@ class HistoryRoutes:
         if not 1 <= (points := POINTS if points is None else points) <= MOST_POINTS:
             raise web.HTTPBadRequest(text=f"points must be from 1 to {MOST_POINTS:,}.\n")
         await self._ready()
+        engine = self._view.engine
+        if until == math.inf and name in engine:  # A time far ahead must not set the scale.
+            until = max(engine.status(name).last_time or math.inf, time.time(), since)
         samples = await self._read(name, since, until, points)
-        if samples.kept_since == math.inf and name not in self._view.engine:
+        if samples.kept_since == math.inf and name not in engine:
             raise web.HTTPNotFound(text=_UNKNOWN)
         return await asyncio.to_thread(lambda: as_json(in_points(samples, points)))
 
@@ -85,11 +90,12 @@ class HistoryRoutes:
         """A picture of `since` to `until`, of the last `span` seconds, or of what is going on."""
         (since, until), span = query.period(request), query.whole_number(request, "span")
         await self._ready()
-        name, engine = request.query.get("name", ""), self._view.engine
-        if name not in engine:
-            raise web.HTTPNotFound(text=_UNKNOWN)
-        status, (times, values, trace) = engine.status(name), engine.recent(name)
+        name = request.query.get("name", "")
         events, opening = self._events(name), not span and since == -math.inf
+        if name in (engine := self._view.engine):
+            status, (times, values, trace) = engine.status(name), engine.recent(name)
+        else:
+            status, (times, values, trace) = await self._gone(name, events)
         if not math.isfinite(since + until):
             until = max([status.last_time or 0, *(event.time for event in events[-1:])])
             since = until - span if span else self._opening(status, until)
@@ -125,6 +131,20 @@ class HistoryRoutes:
         ruling = self._desk.ruling(incident)
         answers = [*ruling.earlier, (ruling.time, ruling.verdict)] if ruling else []
         return as_json(facts | {"answers": answers, "notified": incident.told is not None})
+
+    async def _gone(
+        self, name: str, events: list[Event]
+    ) -> tuple[Status, tuple[Floats, Floats, Trace]]:
+        """What the engine would say of a stream that it has forgotten, and that has a past."""
+        last = (await self._read(name, -math.inf, math.inf, 1, or_nothing=True)).times[-1:].tolist()
+        if not (last or events):
+            raise web.HTTPNotFound(text=_UNKNOWN)
+        blank = type(self._view.engine)()
+        blank.open(name)
+        status = replace(
+            blank.status(name), state="gone", progress=1, last_time=max(last, default=None)
+        )
+        return status, blank.recent(name)
 
     def _opening(self, status: Status, until: float) -> float:
         interval = status.interval or 1

@@ -79,7 +79,7 @@ def post_mortem(incident: Incident, events: Sequence[Event], samples: Samples) -
         "peak": peak,
         "peak_time": peak_time,
         "usual": first.before,
-        "cause": worst.cause,
+        "cause": alarms[-1].cause,
         "because": incident.event.because or worst.because,
         "longest_wait": wait or max((event.wait or 0 for event in alarms), default=0) or None,
         "wait_is_estimated": age is None,

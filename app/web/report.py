@@ -98,7 +98,7 @@ def write_page(
 
 
 def _early_ends(sections: Sequence[Section]) -> dict[str, float]:
-    """How long before the recording's end each stream stops, if that is a gap and no ragged edge."""
+    """How long before the end of the recording each stream stops, where that amounts to a gap."""
     ends = {each.name: float(each.times[-1]) for each in sections if len(each.times)}
     end = max(ends.values(), default=0)
     return {

@@ -35,8 +35,8 @@ _encode = msgspec.json.Encoder(enc_hook=lambda numbers: numbers.tolist()).encode
 class Routes:
     """The handlers, over one daemon. Those under /page serve the page alone, and may change."""
 
-    def __init__(self, view: DaemonView, desk: Desk) -> None:
-        self._view, self._desk = view, desk
+    def __init__(self, view: DaemonView, desk: Desk | None = None) -> None:
+        self._view, self._desk = view, desk or Desk(view)
         self._registry = daemon_registry(view)
         self._files: dict[str, Path] = {
             path.name: path for path in (assets.STYLE, *assets.LIVE_SCRIPTS, *assets.REVIEW_SCRIPTS)

@@ -19,8 +19,8 @@ class Section:
     """One stream: its samples in order of time, and what the engine made of them.
 
     Attributes:
-        beside: A figure for each sample: flows by their roles, `usual_low` and `usual_high`. Without
-            them, the rates or the range are those of the trace's windows.
+        beside: A figure for each sample: flows by their roles, `usual_low` and `usual_high`.
+            Without them, the rates or the range are those of the trace's windows.
     """
 
     name: str
@@ -44,7 +44,8 @@ class Section:
             }
         for name, column in by_window.items():
             if len(column) and not np.isnan(column).all():
-                columns[name] = np.append(column, column[-1])[trace.time.searchsorted(self.times)]
+                held = np.concatenate([[np.nan], column[1:], column[-1:]])
+                columns[name] = held[trace.time.searchsorted(self.times)]
         return Samples(columns)
 
     @property

@@ -195,13 +195,12 @@ def test_an_incident_is_answered_and_each_answer_is_taken_back(visit, tmp_path):
         play(daemon, [MARKUP], STOPS + 300, STOPS - 60)
         expect(page.locator("#headline")).to_contain_text("1 not yet acknowledged")
         summary = until(lambda: get(f"{daemon.http}/api/incidents"))[0]["summary"]
-        expect(page.locator("#sentence")).to_have_text(summary)
-        # The sentence is that of the alarm. The figures go on: 50 jobs a second, for five minutes.
-        expect(page.locator("#incidents")).to_contain_text(re.compile(r"now 1[45](\.\d)?k"))
+        expect(page.locator("#events")).to_contain_text(summary)
+        # The headline is not the alarm's. It goes on: 50 jobs a second, for five minutes.
+        for place in ("#sentence", "#incidents"):
+            expect(page.locator(place)).to_contain_text(re.compile(r"1[45](\.\d)?k waiting"))
         for figure in ("Oldest has waited5m", "Completions0/s", "Drained innot draining"):
             expect(page.locator("#figures")).to_contain_text(figure)
-        alarmed = datetime.fromtimestamp(get(f"{daemon.http}/api/incidents")[0]["updated"])
-        expect(page.locator("#incidents")).to_contain_text(f"At {alarmed:%H:%M:%S}: {summary}")
         assert page.locator("#incidents > li").evaluate("li => li.scrollWidth <= li.clientWidth")
         assert page.evaluate("rates.data[1].y.at(-1)") == 0
 
@@ -323,7 +322,7 @@ def test_a_report_opens_with_its_incidents_and_lists_what_was_excused(visit, tmp
     expect(page.locator("#withheld")).to_contain_text(WITHHELD["scheduled"])
 
 
-def test_an_alarm_about_an_average_lies_outside_the_range_that_is_drawn(visit, tmp_path):
+def test_an_alarm_about_an_average_is_drawn_beside_the_usual_average(visit, tmp_path):
     times, values = feed()
     alarm = expected("q", times, values)[0]
     trace = Engine(SETTINGS).trace("q", times, values)[1]
@@ -333,9 +332,7 @@ def test_an_alarm_about_an_average_lies_outside_the_range_that_is_drawn(visit, t
     ends, levels = drawn(page, "on average")
     assert seconds(ends[:2], UTC) == [alarm.change_time, alarm.time]
     assert levels[0] == alarm.after
-    band = page.evaluate("feed.data[0]")
-    at, edges = np.array(seconds(band["x"], UTC)), np.array(band["y"], dtype=float)
-    assert edges[(alarm.change_time <= at) & (at <= alarm.time)].max() < alarm.after
+    assert drawn(page, "usual average")[1][0] == alarm.before < alarm.after
 
 
 def test_the_report_of_a_replay_is_read_offline(visit, cli, tmp_path):

@@ -157,9 +157,11 @@ function drawRates(target, view) {
     rate(view.stream.completion_rate, "completions"),
     ...eventMarks(view, "y2"),
   ];
+  const top = [...traces[0].y, ...traces[1].y].reduce((one, other) => Math.max(one, other), 0) || 1;
   return Plotly.react(target, traces, layout(target, RATES_HEIGHT, {
     xaxis: timeAxis(view, "y"),
-    yaxis: axis({ rangemode: "tozero", exponentformat: "SI", nticks: 4 }),
+    // A little room under zero keeps a stop from hiding in the chart's edge.
+    yaxis: axis({ range: [-0.04 * top, 1.04 * top], exponentformat: "SI", nticks: 4 }),
     yaxis2: axis({ overlaying: "y", range: [0, 1], visible: false }),
   }), CONFIG);
 }

@@ -143,7 +143,7 @@ class Panel {
     this.tell();
     const [first, last] = wholeRange(stream);
     byId("feed-note").textContent = this.caption();
-    byId("show-all").hidden = !Object.keys(this.wish).length;
+    byId("show-all").hidden = !known(this.wish.since);
     byId("earlier").disabled = range[0] <= (stream.kept_since ?? first);
     byId("later").disabled = range[1] >= last;
     byId("last-week").ariaPressed = String(Boolean(lastWeek));

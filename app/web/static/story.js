@@ -22,6 +22,7 @@ function headline({ status: { state, progress }, present, desk }) {
   return {
     alarm: present || "An incident is open.",
     stale: "No samples are arriving.",
+    gone: "It is no longer watched.",
     stuck: "The length is frozen at one value.",
     warning: "Unusual, but not yet enough for an alarm.",
     learning: `Still learning what is usual: ${percent(progress)} done.`,
@@ -61,6 +62,7 @@ function figures(now, flow) {
 }
 
 function figuresOfStatus(status, flow) {
+  if (status.state === "gone") return [];
   const open = status.state === "alarm";
   // On a healthy queue, growth is only noise.
   return figures({ ...status, length: status.last_value, growth: open ? status.growth : null, backlog: open }, flow);

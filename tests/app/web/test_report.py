@@ -1,12 +1,13 @@
 import base64
 import json
 import zlib
+from dataclasses import replace
 from html.parser import HTMLParser
 
 import numpy as np
 import pytest
 
-from queuewatch import Engine
+from queuewatch import Engine, Event
 from queuewatch.web import report
 from queuewatch.web.report import Section, write_report
 from tests.daemons import SETTINGS, feed
@@ -85,12 +86,26 @@ def test_a_file_name_that_is_not_text_is_shown_with_a_question_mark(tmp_path):
     assert Page(tmp_path, [], title="caf\udce9.csv").title.startswith("caf?.csv")
 
 
-def test_streams_with_most_alarms_come_first(tmp_path):
-    times, values = feed()
-    sections = [section("a", times[:50], values[:50]), section("b", times, values)]
+def test_the_worst_streams_come_first_and_one_that_ends_early_says_so(tmp_path):
+    times, values = (column[:99] for column in feed())
+
+    def with_alarms(name, *severities, samples=99):
+        events = [
+            Event(type="alarm", id=f"{at}", stream=name, time=at, summary="", severity=severity)
+            for at, severity in zip(times, severities, strict=False)
+        ]
+        return replace(section(name, times[:samples], values[:samples]), events=events)
+
+    sections = [
+        with_alarms("calm", samples=97),
+        with_alarms("noisy", "info", "info", "info"),
+        with_alarms("short", samples=60),
+        with_alarms("worst", "critical"),
+    ]
     blocks = Page(tmp_path, sections).blocks
-    assert [entry["name"] for entry in blocks["index"]["streams"]] == ["b", "a"]
-    assert blocks["stream-0"]["status"]["name"] == "b"
+    listed = [(entry["name"], entry["ends_early"]) for entry in blocks["index"]["streams"]]
+    assert listed == [("worst", None), ("short", 39), ("noisy", None), ("calm", None)]
+    assert blocks["stream-0"]["status"]["name"] == "worst"
 
 
 def test_a_long_feed_is_thinned_but_keeps_its_peak_and_the_samples_near_events(

@@ -90,6 +90,25 @@ def test_streams_are_searched_filtered_and_paged(view, get):
     assert int(answer.headers["X-Total-Count"]) == len(wanted)
 
 
+@pytest.mark.parametrize(
+    ("search", "found"),
+    [
+        ("CAFE", [0]),
+        ("café 1", [0]),
+        ("k*/1", [0]),
+        ("a/?1 x", [1]),
+        ("[2]", [2]),
+        ("*", [0, 1, 2]),
+    ],
+)
+def test_a_search_takes_patterns_and_ignores_accents(view, get, search, found):
+    names = ["kafka/Café/1", "x/kafka/21", "q[2]"]
+    for name in names:
+        view.engine.open(name)
+    listed = get(f"/api/streams?{urlencode({'search': search})}").json()
+    assert sorted(names.index(stream["name"]) for stream in listed) == found
+
+
 def test_events_are_listed_as_they_are_published(view, get):
     view.events.extend(event("q", float(time)) for time in range(SLICE + 5))
     assert [Event(**fields) for fields in get("/api/events").json()] == list(view.events)
