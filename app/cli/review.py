@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 import textwrap
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
@@ -20,10 +21,9 @@ from queuewatch.stream.settings import override
 
 if TYPE_CHECKING:
     from queuewatch.recorded.review import Review
-    from queuewatch.stream.daemon.setup.rules import Rules
     from queuewatch.stream.files import ReadOptions
-    from queuewatch.stream.files.joining import Inputs
 
+T = TypeVar("T")
 _FILE = click.Path(dir_okay=False, path_type=Path)
 _EXPLAINED = 20  # Streams that get a paragraph below the table.
 
@@ -65,60 +65,47 @@ def command(
     if report:
         require_writable(report, paths)
     rules, span = rules_for(config, detection), since or math.inf
-    if state:
-        reviews = _of_archive(state, rules if config else None, detection, span)
-    else:
+    if not state:
         reading = replace(reading, timezone=rules("").timezone, interval=rules("").interval)
-        reviews = _of_files(prepare(paths, reading, rules, False), rules, span)
+        inputs = prepare(paths, reading, rules, False)
+
+    from queuewatch.recorded.review import HEADINGS, review, review_archived, stored_history
+    from queuewatch.stream.daemon.archive import Archive
+    from queuewatch.stream.daemon.setup.in_force import load_in_force
+    from queuewatch.web.reviewing import write_review
+
+    reviews: list[Review] = []
+    if state:
+        with Archive.reading(state) as archive:
+            (marks, events), names = stored_history(state), archive.names()
+            rules = (rules if config else load_in_force(state)[0]).with_suggestions(marks)
+            for name, samples in with_progress("Reviewing", archive.each(names), len(names)):
+                settings = override(rules(name), detection)
+                reviews += review_archived(name, samples, settings, span, events[name])
+    else:
+        for feed in with_progress("Reviewing", inputs.feeds, len(inputs.feeds)):
+            reviews.append(review(feed, rules(inputs.origins.get(feed.name, feed.name)), span))
+    if not reviews:
+        raise InputError(f"{state} keeps no samples")
     reviews.sort(key=lambda one: (one.rank, one.fields["stream"]))
     if as_json:
         click.echo(msgspec.json.Encoder().encode_lines([one.fields for one in reviews]), nl=False)
     else:
-        _print(reviews)
+        print_columns([HEADINGS, *(one.cells for one in reviews)])
+        _explain(reviews)
     if report:
-        from queuewatch.web.reviewing import write_review
-
         write_review(report, reviews, rules("").timezone)
         note(f"Wrote the report to {report}")
 
 
-def _of_files(inputs: Inputs, rules: Rules, span: float) -> list[Review]:
-    from queuewatch.recorded.review import review
-
-    reviews = []
-    with progress("Reviewing", len(inputs.feeds), True) as advance:
-        for feed in inputs.feeds:
-            reviews.append(review(feed, rules(inputs.origins.get(feed.name, feed.name)), span))
+def with_progress(title: str, items: Iterable[T], total: int) -> Iterator[T]:
+    with progress(title, total, True) as advance:
+        for item in items:
+            yield item
             advance(1)
-    return reviews
 
 
-def _of_archive(
-    state: Path, rules: Rules | None, flags: dict[str, Any], span: float
-) -> list[Review]:
-    """Without `rules`, the daemon's own are used, with the flags laid over them."""
-    from queuewatch.recorded.review import review_archived, stored_history
-    from queuewatch.stream.daemon.archive import Archive
-    from queuewatch.stream.daemon.setup.in_force import load_in_force
-
-    reviews = []
-    with Archive.reading(state) as archive:
-        (marks, events), names = stored_history(state), archive.names()
-        in_force = (rules or load_in_force(state)[0]).with_suggestions(marks)
-        with progress("Reviewing", len(names), True) as advance:
-            for name in names:
-                settings = override(in_force(name), flags)
-                reviews.append(review_archived(archive, name, settings, span, events[name]))
-                advance(1)
-    if not any(reviews):
-        raise InputError(f"{state} keeps no samples")
-    return list(filter(None, reviews))
-
-
-def _print(reviews: list[Review]) -> None:
-    from queuewatch.recorded.review import HEADINGS
-
-    print_columns([HEADINGS, *(one.cells for one in reviews)])
+def _explain(reviews: list[Review]) -> None:
     for one in reviews[:_EXPLAINED]:
         click.secho(f"\n{printable(one.cells[0])}", bold=True)
         for heading, lines in one.text.items():

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 from queuewatch.stream.daemon.incidents.ledger import Incident, Incidents, incident_of, severity_of
 from queuewatch.stream.daemon.setup.plan import PagerDuty, SinkTable
@@ -12,8 +12,7 @@ from queuewatch.stream.daemon.store.database import Record
 from queuewatch.stream.events import Event
 
 
-@dataclass(frozen=True)
-class Page:
+class Page(NamedTuple):
     """The first that a sink hears of an incident at one severity."""
 
     event: Event
@@ -29,21 +28,6 @@ class Page:
         return all(start <= (page.incident.ended or math.inf) for page in (self, other))
 
 
-@dataclass(frozen=True)
-class Difference:
-    """One sink's pages: how many there are now and would be, and those that differ.
-
-    Each of `move` is a page as it is now, and as it would be.
-    """
-
-    sink: str
-    before: int
-    after: int
-    come: list[Event]
-    go: list[Event]
-    move: list[tuple[Event, Event]]
-
-
 def pages(events: Sequence[Event], sinks: Sequence[SinkTable]) -> dict[str, list[Page]]:
     """By the name of each sink, from events in order of time, as the daemon would route them."""
     incidents = Incidents()
@@ -57,20 +41,22 @@ def pages(events: Sequence[Event], sinks: Sequence[SinkTable]) -> dict[str, list
     return {name: list(each.values()) for name, each in found.items()}
 
 
-def compare(sink: str, before: Sequence[Page], after: Sequence[Page]) -> Difference:
-    """Two pages are the same if they are of one kind, and their incidents overlap in time."""
-    unmatched = defaultdict[tuple[str, str, str], list[Page]](list)
+def compare(before: Sequence[Page], after: Sequence[Page]) -> dict[str, Any]:
+    """How many pages there are now and would be, and the events that come, go or move.
+
+    Two pages are the same if they are of one kind, and their incidents overlap in time.
+    """
+    unmatched = defaultdict[tuple[str, str, str], dict[str, Page]](dict)
     for page in after:
-        unmatched[page.kind].append(page)
+        unmatched[page.kind][page.event.id] = page
     go, move = [], []
     for old in before:
-        alike = [page for page in unmatched[old.kind] if page.overlaps(old)]
-        if not alike:
-            go.append(old.event)
-            continue
-        new = min(alike, key=lambda page: abs(page.event.time - old.event.time))
-        unmatched[old.kind].remove(new)
-        if new.event.time != old.event.time:
-            move.append((old.event, new.event))
-    come = [page.event for rest in unmatched.values() for page in rest]
-    return Difference(sink, len(before), len(after), sorted(come, key=lambda e: e.time), go, move)
+        alike = (page.event for page in unmatched[old.kind].values() if page.overlaps(old))
+        if new := min(alike, key=lambda event: abs(event.time - old.event.time), default=None):
+            del unmatched[old.kind][new.id]
+            if delay := new.time - old.event.time:
+                move.append(new.to_dict() | {"moved_by": delay})
+        else:
+            go.append(old.event.to_dict())
+    come = [page.event.to_dict() for page in after if page.event.id in unmatched[page.kind]]
+    return {"before": len(before), "after": len(after), "come": come, "go": go, "move": move}

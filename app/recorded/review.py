@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from queuewatch.printing import format_time
-from queuewatch.stream.daemon.archive import Archive
+from queuewatch.stream.daemon.archive.samples import Samples
 from queuewatch.stream.daemon.incidents.ledger import rank_of
 from queuewatch.stream.daemon.store.database import Database
 from queuewatch.stream.engine import Engine
@@ -95,17 +95,17 @@ def review(
 
 
 def review_archived(
-    archive: Archive, name: str, settings: Settings, span: float, events: Sequence[Event]
-) -> Review | None:
-    """None if the archive has no samples of that stream."""
-    if not len(samples := archive.read(name)):
-        return None
+    name: str, samples: Samples, settings: Settings, span: float, events: Sequence[Event]
+) -> list[Review]:
+    """Empty if the archive has no samples of that stream."""
+    if not len(samples):
+        return []
     feed = Feed(name, samples.times, samples.values, flows=samples.flows)
     found = review(feed, settings, span, events)
     if samples.whole_since > found.fields["since"]:
         until = format_time(samples.whole_since, settings.timezone)
         found.text["Waits"].append(f"Only an outline is kept up to {until}, so they are rough.")
-    return found
+    return [found]
 
 
 def stored_history(state: Path) -> tuple[list[str], dict[str, list[Event]]]:
@@ -201,7 +201,7 @@ def _text(fields: dict[str, Any], zone: str) -> dict[str, list[str]]:
 
     incidents = fields["incident_list"]
     spent = sorted((one for one in incidents if one["late_share"]), key=lambda o: -o["late_share"])
-    text = {"Waits": fields["notes"][:1], "Incidents that made jobs late": list(map(line, spent))}
+    text = {"Waits": fields["notes"][:1], "Late jobs, by incident": list(map(line, spent))}
     if fields["within_limit"] is not None and (late := 1 - fields["within_limit"]):
         outside = late - sum(one["late_share"] for one in spent)
         text["Waits"].append(

@@ -1,192 +1,156 @@
 """The daemon's figures in Prometheus's text format."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping
 from importlib.metadata import version
-from typing import Any, TypeAlias, get_args, get_type_hints
+from typing import Any, get_args, get_type_hints
 
 import numpy as np
-from prometheus_client import CollectorRegistry, ProcessCollector
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
-from prometheus_client.registry import Collector
 
 from queuewatch.detectors.arrays import Floats, Integers
 from queuewatch.stream.daemon.monitoring.view import DaemonView, Sizing
 from queuewatch.stream.events import Event
-from queuewatch.stream.review.capacity import consumers_needed
+from queuewatch.stream.review.capacity import CATCH_UP, consumers_needed
 from queuewatch.stream.views import SEVERITIES, STATES, Overview
-from queuewatch.web.listing import count_states, in_slices
-
-# Values by their tuple of label values.
-Series: TypeAlias = Mapping[Any, float]
+from queuewatch.web.listing import count_states, in_slices, in_states
 
 # Each is exported from the start, as zero: `increase` misses the first event of a new series.
 EVENT_TYPES: tuple[str, ...] = get_args(get_type_hints(Event)["type"])
 
-# The name and meaning of the series for each of an overview's gauges.
-_GAUGES = {
-    "growth": ("stream_growth", "Change of the length per second."),
-    "wait": ("stream_wait_seconds", "Age of the oldest unfinished job."),
-    "drained_in": ("stream_drained_in_seconds", "Time until the usual level, at this pace."),
-    "limit_in": ("stream_limit_in_seconds", "Time until a stated limit, at this pace."),
-    "arrival_rate": ("stream_arrival_rate", "Arrivals per second."),
-    "completion_rate": ("stream_completion_rate", "Completions per second."),
-}
-# The meaning of the series that size a stream, by the end of their names.
-_SIZES = {
-    "length": "Its latest length.",
-    "usual_low": "The lowest length that is usual now.",
-    "usual_high": "The highest length that is usual now.",
-    "consumers": "How many consumers it has.",
-    "capacity": "Jobs a second that they can do.",
-    "capacity_is_lower_bound": "1 if they may be able to do more.",
-    "load": "Arrivals over capacity, now.",
-    "peak_load": "The same in the busiest hour of a usual week.",
-    "full_in_seconds": "Time until the peak load reaches 1, at the present trend.",
-    "consumers_needed": "To serve the arrivals, and clear the backlog within catch_up.",
-}
 
+class Metrics:
+    """What /metrics serves."""
 
-def daemon_registry(view: DaemonView) -> CollectorRegistry:
-    """The metrics whose number does not grow with the number of streams."""
-    registry = CollectorRegistry()
-    registry.register(_DaemonCollector(view))
-    ProcessCollector(registry=registry)
-    return registry
-
-
-class _DaemonCollector(Collector):
     def __init__(self, view: DaemonView) -> None:
-        self._view = view
-        self._version = version("queuewatch")
+        self._view, self._version = view, version("queuewatch")
+        self._registry = CollectorRegistry()
+        self._registry.register(self)
+        ProcessCollector(registry=self._registry)
+
+    def text(self, states: Collection[str], catch_up: float | None) -> Iterator[bytes]:
+        """In pieces that are quick to make. Only streams in `states` have series of their own."""
+        yield generate_latest(self._registry)
+        if self._view.ready:
+            yield from map(str.encode, _streams(self._view, states, catch_up or CATCH_UP))
 
     def collect(self) -> Iterator[Metric]:
+        """The metrics whose number does not grow with the number of streams."""
         view = self._view
-        yield _counter("samples", "Samples accepted.", {(): view.samples})
-        rejected = {(reason,): count for reason, count in view.rejected.items()}
-        yield _counter("rejected", "Messages refused.", rejected, "reason")
+        yield _family("samples_total", "Samples accepted.", view.samples)
+        yield _family("rejected_total", "Messages refused.", view.rejected, "reason")
         if view.ready:
-            dropped = {(reason,): count for reason, count in view.engine.dropped().items()}
-            yield _counter("dropped_samples", "Samples accepted but not used.", dropped, "reason")
-        events = {(kind,): view.event_counts[kind] for kind in EVENT_TYPES}
-        yield _counter("events", "Events raised.", events, "type")
-        yield _counter("expired_streams", "Idle streams forgotten.", {(): view.expired})
-        yield _gauge("ready", "1 once the daemon is watching.", {(): view.ready})
-        yield _gauge("lag_seconds", "Wait of the oldest unprocessed message.", {(): view.lag})
-        yield _gauge("backlog_bytes", "Size of unprocessed messages.", {(): view.backlog_bytes})
+            text = "Samples accepted but not used."
+            yield _family("dropped_samples_total", text, view.engine.dropped(), "reason")
+        events = {kind: view.event_counts[kind] for kind in EVENT_TYPES}
+        yield _family("events_total", "Events raised.", events, "type")
+        yield _family("expired_streams_total", "Idle streams forgotten.", view.expired)
+        yield _family("ready", "1 once the daemon is watching.", view.ready)
+        yield _family("lag_seconds", "Wait of the oldest unprocessed message.", view.lag)
+        yield _family("backlog_bytes", "Size of unprocessed messages.", view.backlog_bytes)
         reloaded = view.reload_problem is None
-        yield _gauge("config_last_reload_successful", "0 if it was refused.", {(): reloaded})
-        yield _gauge("build_info", "The version.", {(self._version,): 1}, "version")
-        yield from self._parts()
+        yield _family("config_last_reload_successful", "0 if it was refused.", reloaded)
+        yield _family("build_info", "The version.", {self._version: 1}, "version")
 
-    def _parts(self) -> Iterator[Metric]:
-        parts = {(part.kind, part.name): part for part in self._view.parts}
-        up = {key: part.up for key, part in parts.items()}
-        yield _gauge("part_up", "1 while a source, sink or the store works.", up, "kind", "name")
-        failures = {key: part.failures for key, part in parts.items()}
-        yield _counter("part_failures", "Its failed attempts.", failures, "kind", "name")
-        worked = {key: part.last_success or 0 for key, part in parts.items()}
-        text = "When it last worked; 0 if never."
-        yield _gauge("part_last_success_timestamp_seconds", text, worked, "kind", "name")
+        parts = {(part.kind, part.name): part for part in view.parts}
+        for name, text, field in (
+            ("up", "1 while a source, sink or the store works.", "up"),
+            ("failures_total", "Its failed attempts.", "failures"),
+            ("last_success_timestamp_seconds", "When it last worked; 0 if never.", "last_success"),
+        ):
+            values = {key: getattr(part, field) or 0 for key, part in parts.items()}
+            yield _family(f"part_{name}", text, values, "kind", "name")
         sinks = [part for part in parts.values() if part.kind == "sink"]
-        pending = {(sink.name,): sink.pending for sink in sinks}
-        yield _gauge("sink_pending_events", "Events yet to be delivered.", pending, "name")
-        dropped = {(sink.name,): sink.dropped for sink in sinks}
-        yield _counter("sink_dropped_events", "Events given up on.", dropped, "name")
+        pending = {sink.name: sink.pending for sink in sinks}
+        yield _family("sink_pending_events", "Events yet to be delivered.", pending, "name")
+        dropped = {sink.name: sink.dropped for sink in sinks}
+        yield _family("sink_dropped_events_total", "Events given up on.", dropped, "name")
 
 
-def _counter(name: str, text: str, series: Series, *labels: str) -> Metric:
-    return _filled(CounterMetricFamily(f"queuewatch_{name}", text, labels=labels), series)
-
-
-def _gauge(name: str, text: str, series: Series, *labels: str) -> Metric:
-    return _filled(GaugeMetricFamily(f"queuewatch_{name}", text, labels=labels), series)
-
-
-def _filled(family: CounterMetricFamily | GaugeMetricFamily, series: Series) -> Metric:
-    for labels, value in series.items():
-        family.add_metric(labels, value)
+def _family(name: str, text: str, series: Mapping[Any, float] | float, *labels: str) -> Metric:
+    """`series` is one value, or values by their label or tuple of labels."""
+    kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+    family = kind(f"queuewatch_{name}", text, labels=labels)
+    for key, value in series.items() if isinstance(series, Mapping) else [((), series)]:
+        family.add_metric([key] if isinstance(key, str) else key, value)
     return family
 
 
-def stream_metrics(overview: Overview, chosen: Integers) -> Iterator[str]:
-    """The count of all streams by state, then the series of those `chosen`, a slice at a time.
-
-    These lines are written here, because prometheus_client renders a family only as a whole, and
-    takes about a second over 100,000 series.
-    """
+def _streams(view: DaemonView, states: Collection[str], catch_up: float) -> Iterator[str]:
+    """Written here, since prometheus_client takes a second over a family of 100,000 series."""
+    now = view.engine.overview()
     yield _head("streams", "Streams in each state.")
-    for state, count in count_states(overview).items():
+    for state, count in count_states(now).items():
         yield f'queuewatch_streams{{state="{state}"}} {count}\n'
 
-    yield _head("stream_state", "1 for the state that the stream is in.")
-    yield from _named("state", STATES, overview, overview.state, chosen)
-    yield _head("stream_severity", "1 for the severity of the stream's open incident.")
-    yield from _named("severity", SEVERITIES, overview, overview.severity, chosen)
-
-    learning = overview.progress[chosen] < 1
-    yield _head("stream_learning_progress", "Share done of the first learning period.")
-    yield from _series("stream_learning_progress", overview, overview.progress, chosen[learning])
-    yield _head("stream_score", "Largest share of its limit that a chart has reached.")
-    yield from _series("stream_score", overview, overview.score, chosen[~learning])
-    for gauge, (name, text) in _GAUGES.items():
-        yield _head(name, text)
-        yield from _series(name, overview, overview.gauges[gauge], chosen)
-
-
-def size_metrics(
-    view: DaemonView, overview: Overview, chosen: Integers, catch_up: float
-) -> Iterator[str]:
-    """The series of `_SIZES`, a slice at a time. `catch_up` is in seconds."""
-    unknown = np.full(len(overview.names), np.nan)
-    usual, sizings = np.tile(unknown, (2, 1)), np.tile(unknown, (len(Sizing._fields), 1))
+    chosen, labels = in_states(now, states), np.empty(len(now.names), object)
+    usual, sizings = (np.full((rows, len(labels)), np.nan) for rows in (2, len(Sizing._fields)))
     for indices in in_slices(chosen):
-        names = {at: name for at in indices.tolist() if (name := overview.names[at]) in view.engine}
-        usual[:, list(names)] = view.engine.usual_range(names.values())
-        if sized := {at: view.sizings[name] for at, name in names.items() if name in view.sizings}:
+        names = {at: now.names[at] for at in indices.tolist()}
+        labels[indices] = [
+            name.replace("\\", r"\\").replace("\n", r"\n").replace('"', r"\"")
+            for name in names.values()
+        ]
+        kept = {at: name for at, name in names.items() if name in view.engine}
+        usual[:, list(kept)] = view.engine.usual_range(kept.values())
+        if sized := {at: view.sizings[name] for at, name in kept.items() if name in view.sizings}:
             sizings[:, list(sized)] = np.transpose(list(sized.values()))
         yield ""
-    capacity, each, is_lower_bound, standing, peak_load, full_in = sizings
-    # An autoscaler must not act on the last figures of a feed that has gone silent.
-    current = np.where(overview.state == STATES.index("stale"), np.nan, 1)
-    length, rate = overview.last_value * current, overview.gauges["arrival_rate"] * current
-    consumers = overview.gauges.get("consumers", unknown) * current
-    capacity = np.where(np.isnan(each * consumers), capacity, each * consumers)
-    load = rate / np.where(capacity > 0, capacity, np.nan)
-    needed = consumers_needed(rate, length - standing, each, catch_up)
-    columns = length, *usual, consumers, capacity, is_lower_bound, load, peak_load, full_in
-    for (name, text), values in zip(_SIZES.items(), (*columns, needed), strict=True):
+
+    def series(name: str, values: Floats, among: Integers, more: str = "") -> Iterator[str]:
+        digits = 10 if name.startswith(("length", "usual")) else 4
+        for indices in in_slices(among[np.isfinite(values[among])]):
+            yield "".join(
+                f'queuewatch_stream_{name}{{stream="{label}"{more}}} {value:.{digits}g}\n'
+                for label, value in zip(labels[indices], values[indices].tolist(), strict=True)
+            )
+
+    for key, words, numbers, text in (
+        ("state", STATES, now.state, "1 for the state that the stream is in."),
+        ("severity", SEVERITIES, now.severity, "1 for the severity of the stream's open incident."),
+    ):
+        yield _head(f"stream_{key}", text)
+        for number, word in enumerate(words):
+            among = chosen[numbers[chosen] == number]
+            yield from series(key, np.ones(len(labels)), among, f',{key}="{word}"')
+    for name, values, text in _gauges(now, usual, sizings, catch_up):
         yield _head(f"stream_{name}", text)
-        yield from _series(f"stream_{name}", overview, values, chosen, digits=10)
+        yield from series(name, values, chosen)
+
+
+def _gauges(
+    now: Overview, usual: Floats, sizings: Floats, catch_up: float
+) -> Iterator[tuple[str, Floats, str]]:
+    """Each one's name, its value for every stream, and its meaning. NaN gives no series."""
+    gauges, learning = now.gauges, now.progress < 1
+    progress, score = np.where([learning, ~learning], [now.progress, now.score], np.nan)
+    yield "learning_progress", progress, "Share done of the first learning period."
+    yield "score", score, "Largest share of its limit that a chart has reached."
+    yield "growth", gauges["growth"], "Change of the length per second."
+    yield "wait_seconds", gauges["wait"], "Age of the oldest unfinished job."
+    yield "drained_in_seconds", gauges["drained_in"], "Time until the usual level, at this pace."
+    yield "limit_in_seconds", gauges["limit_in"], "Time until a stated limit, at this pace."
+    yield "arrival_rate", gauges["arrival_rate"], "Arrivals per second."
+    yield "completion_rate", gauges["completion_rate"], "Completions per second."
+    yield "usual_low", usual[0], "The lowest length that is usual now."
+    yield "usual_high", usual[1], "The highest length that is usual now."
+
+    # An autoscaler must not act on the last figures of a feed that has gone silent or frozen.
+    silent = np.isin(now.state, [STATES.index("stale"), STATES.index("stuck")])
+    latest = now.last_value, gauges["arrival_rate"], gauges.get("consumers", now.score * np.nan)
+    length, rate, consumers = np.where(silent, np.nan, latest)
+    capacity, each, is_lower_bound, standing, peak_load, full_in = sizings
+    capacity = np.where(np.isnan(each * consumers), capacity, each * consumers)
+    needed = consumers_needed(rate, length - standing, each, catch_up)
+    yield "length", length, "Its latest length."
+    yield "consumers", consumers, "How many consumers it has."
+    yield "capacity", capacity, "Jobs a second that they can do."
+    yield "capacity_is_lower_bound", is_lower_bound, "1 if they may be able to do more."
+    yield "load", rate / np.where(capacity > 0, capacity, np.nan), "Arrivals over capacity, now."
+    yield "peak_load", peak_load, "The same in the busiest hour of a usual week."
+    yield "full_in_seconds", full_in, "Time until the peak load reaches 1, at the present trend."
+    yield "consumers_needed", needed, "To serve the arrivals, and clear the backlog in catch_up."
 
 
 def _head(name: str, text: str) -> str:
     return f"# HELP queuewatch_{name} {text}\n# TYPE queuewatch_{name} gauge\n"
-
-
-def _named(
-    key: str, names: Sequence[str], overview: Overview, numbers: Integers, chosen: Integers
-) -> Iterator[str]:
-    """Series of 1 whose label `key` is one of `names`. A negative number has none."""
-    for indices in in_slices(chosen[numbers[chosen] >= 0]):
-        pairs = zip(_labels(overview, indices), numbers[indices].tolist(), strict=True)
-        yield "".join(
-            f'queuewatch_stream_{key}{{stream="{label}",{key}="{names[number]}"}} 1\n'
-            for label, number in pairs
-        )
-
-
-def _series(
-    name: str, overview: Overview, values: Floats, chosen: Integers, digits: int = 4
-) -> Iterator[str]:
-    for indices in in_slices(chosen[np.isfinite(values[chosen])]):
-        pairs = zip(_labels(overview, indices), values[indices].tolist(), strict=True)
-        yield "".join(
-            f'queuewatch_{name}{{stream="{label}"}} {value:.{digits}g}\n' for label, value in pairs
-        )
-
-
-def _labels(overview: Overview, indices: Integers) -> list[str]:
-    return [
-        overview.names[index].replace("\\", r"\\").replace("\n", r"\n").replace('"', r"\"")
-        for index in indices.tolist()
-    ]

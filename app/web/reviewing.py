@@ -59,12 +59,13 @@ class ReviewRoutes:
             events = [event for event in view.events if event.stream == name]
             try:
                 async with self._turn:
-                    found = await asyncio.to_thread(
-                        review_archived, archive, name, settings, span or math.inf, events
+                    samples = await asyncio.to_thread(archive.read, name)
+                    reviews += await asyncio.to_thread(
+                        review_archived, name, samples, settings, span or math.inf, events
                     )
             except ArchiveError as error:
                 raise web.HTTPServiceUnavailable(text=f"{error}\n") from None
-            if found:
-                reviews.append(replace(found, picture={}) if one is None else found)
+        if one is None:
+            reviews = [replace(found, picture={}) for found in reviews]
         answer = {"headings": HEADINGS, "reviews": reviews, "offset": offset, "total": len(names)}
         return web.Response(body=msgspec.json.encode(answer), content_type="application/json")

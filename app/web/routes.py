@@ -4,14 +4,12 @@ import asyncio
 import contextlib
 import time
 from collections.abc import Iterable, Iterator
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import msgspec
 import numpy as np
 from aiohttp import web
-from prometheus_client import generate_latest
 
 from queuewatch.stream.daemon.desk import Desk
 from queuewatch.stream.daemon.monitoring.view import DaemonView
@@ -19,15 +17,13 @@ from queuewatch.stream.daemon.store.batches import batched
 from queuewatch.stream.patterns import fits
 from queuewatch.stream.views import STATES
 from queuewatch.web import assets, query
-from queuewatch.web.listing import SLICE, count_states, entries, in_slices, in_states, worst_first
-from queuewatch.web.metrics import EVENT_TYPES, daemon_registry, size_metrics, stream_metrics
+from queuewatch.web.listing import SLICE, count_states, entries, in_slices, worst_first
+from queuewatch.web.metrics import EVENT_TYPES, Metrics
 
 _JSON = "application/json"
 _METRICS = "text/plain; version=0.0.4; charset=utf-8"
 # A request for the API waits this many seconds for a daemon that is still loading its state.
 PATIENCE = 10.0
-# Seconds in which the consumers that /metrics asks for would clear a backlog.
-_CATCH_UP = 300.0
 
 _encode = msgspec.json.Encoder(enc_hook=lambda numbers: numbers.tolist()).encode
 
@@ -37,7 +33,7 @@ class Routes:
 
     def __init__(self, view: DaemonView, desk: Desk | None = None) -> None:
         self._view, self._desk = view, desk or Desk(view)
-        self._registry = daemon_registry(view)
+        self._metrics = Metrics(view)
         self._files: dict[str, Path] = {
             path.name: path for path in (assets.STYLE, *assets.LIVE_SCRIPTS, *assets.REVIEW_SCRIPTS)
         }
@@ -64,13 +60,7 @@ class Routes:
 
     async def metrics(self, request: web.Request) -> web.StreamResponse:
         states = query.choices(request, "state", STATES)
-        catch_up = query.duration(request, "catch_up") or _CATCH_UP
-        lines: Iterable[str] = ()
-        if self._view.ready:
-            chosen = in_states(overview := self._view.engine.overview(), states)
-            sizes = size_metrics(self._view, overview, chosen, catch_up)
-            lines = chain(stream_metrics(overview, chosen), sizes)
-        parts = chain([generate_latest(self._registry)], map(str.encode, lines))
+        parts = self._metrics.text(states, query.duration(request, "catch_up"))
         return await _send(request, parts, {"Content-Type": _METRICS})
 
     async def streams(self, request: web.Request) -> web.StreamResponse:

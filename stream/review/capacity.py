@@ -26,6 +26,8 @@ _SAME = 0.12
 _LATEST_DAYS = 3
 # A pool whose size has changed this often in a week is scaled automatically.
 _SCALINGS = 7
+# Unless asked otherwise, the consumers needed clear a backlog in so many seconds.
+CATCH_UP = 300.0
 
 
 @dataclass(frozen=True)

@@ -53,7 +53,7 @@ class Waits:
     def describe(self) -> str:
         order = "that jobs leave in the order in which they came"
         if self.side_by_side > 1:
-            order += f", but for overtaking among some {amount(self.side_by_side)} in service"
+            order += f", but for overtaking among the oldest {amount(self.side_by_side)}"
         return (
             f"Waits run from arrival to completion, and assume {order}. Those under "
             f"{roughly(self.resolution)} are shorter than the samples can show."
