@@ -1,10 +1,10 @@
 """From a recorded feed to evenly spaced samples, with a word on whatever that distorts."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from queuewatch.detectors.analysis import event_grid
 from queuewatch.detectors.analysis.batch_tests import SHORTEST_BATCH
 from queuewatch.detectors.analysis.inputs import count_present, require_between
 from queuewatch.detectors.arrays import Floats
@@ -19,6 +19,8 @@ MOST_POINTS = 50_000_000
 _MOST_CHOSEN_POINTS = 2**24
 # Steps between two events, where no batches are needed: enough for three harmonics of service.
 _STEPS_PER_EVENT = 4
+# Morgan and Barton's limit on the chance that two events fall within one step (section 4.1).
+_CROWDING = 0.05
 # A fine grid would make any log look long. These give as many events as `spectrum` needs samples.
 _FEWEST_ARRIVALS = 25
 # A spacing within this share of the usual one is a scraper's jitter.
@@ -82,16 +84,27 @@ def within(times: Floats, feed: Feed) -> Floats:
     return np.extract((times >= feed.times[0]) & (times <= feed.times[-1]), times)
 
 
+def crowding(rate: float, interval: float) -> float:
+    """The chance that the next event comes within `interval`."""
+    return -math.expm1(-rate * interval)
+
+
+def steps_per_batch(batch_duration: float, rate: float) -> int:
+    """The least power of two that keeps `crowding` within the paper's limit."""
+    needed = batch_duration * rate / -math.log1p(-_CROWDING)
+    return 1 << max(math.ceil(math.log2(needed)), 0)
+
+
 def _spacing_for_logs(a: Feed, b: Feed, batches: int) -> tuple[float, list[str]]:
     rate = max(_event_rate(a), _event_rate(b))
     shorter, longer = sorted((_span(a), _span(b)))
-    steps = wanted = max(event_grid.steps_per_batch(shorter / batches, rate), SHORTEST_BATCH)
+    steps = wanted = max(steps_per_batch(shorter / batches, rate), SHORTEST_BATCH)
     while steps > SHORTEST_BATCH and batches * steps * longer / shorter > _MOST_CHOSEN_POINTS:
         steps //= 2
     interval = shorter / (batches * steps)
     crowded = (
         f"The logs are too long for a grid that separates their events: "
-        f"{event_grid.crowding(rate, interval):.0%} share a step. The tests hold, with less power."
+        f"{crowding(rate, interval):.0%} share a step. The tests hold, with less power."
     )
     return interval, [crowded] if steps < wanted else []
 
@@ -117,6 +130,7 @@ def _require_room(feed: Feed, interval: float) -> None:
 
 
 def _event_rate(log: Feed) -> float:
+    """Events per unit of time while the system is busy: lambda + mu for one server."""
     arrivals, departures = (
         len(within(times, log)) if times is not None and _span(log) else 0
         for times in (log.arrivals, log.departures)
@@ -126,7 +140,8 @@ def _event_rate(log: Feed) -> float:
             f"{log.name} is too short: it has {arrivals} arrivals and at least "
             f"{_FEWEST_ARRIVALS}, at different times, are needed"
         )
-    return event_grid.event_rate(log.times, log.values, arrivals, departures)
+    busy = float(np.diff(log.times)[log.values[:-1] > 0].sum())
+    return arrivals / _span(log) + (departures / busy if busy else 0.0)
 
 
 def _distortions(feed: Feed, start: float, interval: float, values: Floats) -> list[str]:

@@ -15,7 +15,7 @@ from queuewatch.detectors.arrays import Floats
 from queuewatch.stream.durations import DAY, HOUR, MINUTE, format_duration, parse_duration
 
 # Told apart with any kind of colour vision.
-_BLUE, _ORANGE, _GREY = "#0072b2", "#d55e00", "#666666"
+BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#666666"
 _SHADE: dict[str, Any] = {"alpha": 0.25, "linewidth": 0, "rasterized": True}
 _ROUND_PERIODS = ("10ms", "100ms", "1s", "10s", "1m", "10m", "1h", "6h", "1d", "7d", "30d", "365d")
 _TIME_UNITS = {"days": DAY, "hours": HOUR, "minutes": MINUTE, "seconds": 1.0}
@@ -25,7 +25,7 @@ _TITLE_WIDTH = 125
 
 def plot_comparison(found: Comparison, title: str = "", confidence: float = 0.95) -> Figure:
     """Each batch's waFm and mean, and the ratio of the spectra within its bound."""
-    figure = _figure(title)
+    figure = new_figure(title)
     panels = figure.subplot_mosaic([["wafm", "batch_means"], ["spectra", "spectra"]])
     _draw_batches(panels["wafm"], found, "wafm", "waFm {}:{}".format(*found.band))
     _draw_batches(panels["batch_means"], found, "batch_means", "Batch means")
@@ -33,11 +33,11 @@ def plot_comparison(found: Comparison, title: str = "", confidence: float = 0.95
     axes, spectra = panels["spectra"], found.spectra
     frequencies, ratio = spectra.frequencies[1:], spectra.ratio[1:]
     bound = spectra.bound(confidence)[1]
-    axes.loglog(frequencies, ratio, color=_ORANGE, linewidth=0.6, alpha=0.3)
-    axes.plot(*_trend(frequencies, ratio), color=_ORANGE, linewidth=2, label="Averaged")
+    axes.loglog(frequencies, ratio, color=ORANGE, linewidth=0.6, alpha=0.3)
+    axes.plot(*_trend(frequencies, ratio), color=ORANGE, linewidth=2, label="Averaged")
     label = f"{100 * confidence:g}% range of the thin line, if equal and Gaussian"
-    axes.axhspan(1 / bound, bound, color=_GREY, label=label, **_SHADE)
-    axes.axhline(1, color=_GREY, linewidth=0.8)
+    axes.axhspan(1 / bound, bound, color=GREY, label=label, **_SHADE)
+    axes.axhline(1, color=GREY, linewidth=0.8)
     axes.yaxis.set_major_locator(LogLocator(base=2))
     axes.yaxis.set_major_formatter("{x:.4g}")
     axes.tick_params(axis="y", which="minor", left=False, labelleft=False)
@@ -49,7 +49,7 @@ def plot_comparison(found: Comparison, title: str = "", confidence: float = 0.95
 
 def _draw_batches(axes: Axes, found: Comparison, name: str, label: str) -> None:
     first = 1
-    for side, values, colour in zip("AB", found.by_batch[name], (_BLUE, _ORANGE), strict=True):
+    for side, values, colour in zip("AB", found.by_batch[name], (BLUE, ORANGE), strict=True):
         axes.plot(first + np.arange(len(values)), values, ".", color=colour, label=side)
         axes.hlines(values.mean(), first, first + len(values) - 1, color=colour)
         first += len(values)
@@ -69,28 +69,28 @@ def _trend(frequencies: Floats, ratio: Floats) -> Floats:
 
 def plot_spectrum(found: Spectrum, title: str = "") -> Figure:
     """The autocorrelation, and the spectrum with its confidence band and peaks."""
-    figure = _figure(title)
+    figure = new_figure(title)
     above, below = figure.subplots(2, height_ratios=[2, 3])
     lags = np.arange(found.lags + 1) * found.interval
     name, unit = next(
         (item for item in _TIME_UNITS.items() if lags[-1] >= 5 * item[1]), ("seconds", 1.0)
     )
-    above.plot(lags / unit, found.autocorrelation, color=_BLUE)
-    above.axhline(0, color=_GREY, linewidth=0.8)
+    above.plot(lags / unit, found.autocorrelation, color=BLUE)
+    above.axhline(0, color=GREY, linewidth=0.8)
     label = f"Correlation time, {format_duration(found.correlation_time)}"
-    above.axvline(found.correlation_time / unit, color=_ORANGE, linestyle="--", label=label)
+    above.axvline(found.correlation_time / unit, color=ORANGE, linestyle="--", label=label)
     above.set(title="Autocorrelation", xlabel=f"Lag in {name}")
     above.legend(loc="upper right")
 
     curve = found.estimate
     frequencies, (low, high) = curve.frequencies[1:], curve.band(found.confidence)
-    below.loglog(frequencies, curve.density[1:], color=_BLUE, linewidth=0.8)
+    below.loglog(frequencies, curve.density[1:], color=BLUE, linewidth=0.8)
     label = f"{100 * found.confidence:g}% band"
-    below.fill_between(frequencies, low[1:], high[1:], color=_BLUE, label=label, **_SHADE)
+    below.fill_between(frequencies, low[1:], high[1:], color=BLUE, label=label, **_SHADE)
     if found.peaks:
         places = [peak.frequency for peak in found.peaks]
         heights = 2 * np.interp(places, curve.frequencies, high)
-        below.plot(places, heights, "v", color=_ORANGE, label="Periodic peak")
+        below.plot(places, heights, "v", color=ORANGE, label="Periodic peak")
     below.set_title(f"Spectrum, {found.window.title()} window of {found.lags:,} lags")
     below.set_ylabel("Variance per radian a second")
     below.legend(loc="lower left")
@@ -98,8 +98,8 @@ def plot_spectrum(found: Spectrum, title: str = "") -> Figure:
     return figure
 
 
-def _figure(title: str) -> Figure:
-    figure = Figure(figsize=(10, 7), dpi=120, layout="constrained")
+def new_figure(title: str, height: float = 7) -> Figure:
+    figure = Figure(figsize=(10, height), dpi=120, layout="constrained")
     lines = (textwrap.fill(line, _TITLE_WIDTH, max_lines=2) for line in title.splitlines())
     figure.suptitle("\n".join(lines), fontsize="medium", parse_math=False)
     return figure

@@ -1,18 +1,13 @@
 """The results of `compare` and `spectrum` as tables for people and as JSON for programs."""
 
-from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
 from rich import box
 from rich.table import Column, Table
 
-from queuewatch.analysis.verdicts import (
-    comparison_verdict,
-    format_numbers,
-    format_p,
-    spectrum_verdict,
-)
+from queuewatch.analysis import comparison_verdict, spectrum_verdict
+from queuewatch.analysis.verdicts import format_numbers, format_p
 from queuewatch.detectors.analysis.comparison import Comparison
 from queuewatch.detectors.analysis.description import Spectrum
 from queuewatch.stream.durations import format_duration
@@ -72,47 +67,35 @@ def spectrum_json(found: Spectrum, margin: float | None) -> dict[str, Any]:
 
 
 def comparison_tables(found: Comparison) -> list[Table | str]:
-    rows = [
-        (
-            _TEST_TITLES[test.name],
-            *format_numbers(test.mean_a, test.mean_b),
-            f"{test.statistic:.3g}",
-            f"{test.df:,.0f}",
-            format_p(test.p_value),
-        )
-        for test in found.tests
-    ]
+    table = new_table("Test", "A", "B", "t", "df", "p")
+    for test in found.tests:
+        figures = f"{test.statistic:.3g}", f"{test.df:,.0f}", format_p(test.p_value)
+        table.add_row(_TEST_TITLES[test.name], *format_numbers(test.mean_a, test.mean_b), *figures)
     layout = (
         f"{found.batches[0]} and {found.batches[1]} batches of {found.batch_length:,} samples, "
         f"{format_duration(found.interval)} apart. Band {found.band[0]}:{found.band[1]}."
     )
-    return [_table(("Test", "A", "B", "t", "df", "p"), rows), layout]
+    return [table, layout]
 
 
 def spectrum_tables(found: Spectrum) -> list[Table | str]:
-    rows = [
-        (
-            format_duration(peak.period),
-            f"{peak.frequency:.4g}",
-            str(peak.harmonic),
-            f"{peak.height:,.0f}",
-            f"{100 * peak.share:.3g}%",
-        )
-        for peak in found.peaks
-    ]
-    headings = ("Period", "Cycles a second", "Harmonic", "Times its surroundings", "Variance")
+    table = new_table("Period", "Cycles a second", "Harmonic", "Times its surroundings", "Variance")
+    for peak in found.peaks:
+        place = format_duration(peak.period), f"{peak.frequency:.4g}", str(peak.harmonic)
+        table.add_row(*place, f"{peak.height:,.0f}", f"{100 * peak.share:.3g}%")
     layout = (
         f"Variance {found.variance:.4g}; standard error of the mean {found.standard_error:.3g}. "
         f"{found.samples:,} samples, {format_duration(found.interval)} apart. "
         f"{found.window.title()} window of {found.lags:,} lags"
         f"{', prewhitened' if found.prewhitened else ''}."
     )
-    return [_table(headings, rows), layout] if rows else [layout]
+    return [table, layout] if found.peaks else [layout]
 
 
-def _table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> Table:
-    columns = (Column(heading, justify="right", overflow="fold") for heading in headings[1:])
-    table = Table(headings[0], *columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for row in rows:
-        table.add_row(*row)
-    return table
+def new_table(first: str, *others: str) -> Table:
+    """A column of names, which may fold, and columns of figures, which do not."""
+    figures = (Column(title, justify="right", no_wrap=True) for title in others)
+    name = Column(first, overflow="fold")
+    return Table(
+        name, *figures, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1)
+    )

@@ -3,6 +3,7 @@
 import cmath
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from queuewatch.analysis.grids import Grid, on_grid
 from queuewatch.detectors.arrays import Floats
 from queuewatch.detectors.errors import InputError
 from queuewatch.sim.screening import harmonics
-from queuewatch.sim.screening.effects import NEIGHBOURS, check_length, screen_runs
+from queuewatch.sim.screening.effects import check_length, screen_runs
 from queuewatch.sim.screening.frequencies import SAMPLES_PER_PERIOD, Factor, check_names
 from queuewatch.sim.screening.results import Screening
 from queuewatch.sim.toml_tables import check_choice, inside
@@ -33,11 +34,9 @@ def screen_recordings(
     *,
     response: str | None = None,
     interval: float | None = None,
-    difference: bool = True,
-    neighbours: int = NEIGHBOURS,
-    confidence: float = 0.95,
+    **options: Any,
 ) -> Screening:
-    """`screen_runs` on a common grid, each run counted from its own start.
+    """`screen_runs`, with its `options`, on a common grid, each run counted from its own start.
 
     A factor given by name is a feed of the signal runs, from which its period, amplitude and phase
     are measured. `response` names a feed, and may be left out if only one is not a factor.
@@ -76,20 +75,10 @@ def screen_recordings(
         if missing := np.count_nonzero(np.isnan(grid.values[:samples])):
             notes.append(f"{label} lacks {missing:,} of {samples:,} samples, which are bridged.")
 
-    signal_runs = [(runs[label], grids[label]) for label in list(runs)[: len(signals)]]
-    screening = screen_runs(
-        rows[: len(signals)],
-        rows[len(signals) :],
-        [
-            _measure(each, signal_runs, samples) if isinstance(each, str) else each
-            for each in factors
-        ],
-        spacing,
-        difference=difference,
-        neighbours=neighbours,
-        confidence=confidence,
-        response=first.name if first.arrivals is None else "number of jobs",
-    )
+    signal = [(runs[label], grids[label]) for label in list(runs)[: len(signals)]]
+    measured = [_measure(one, signal, samples) if isinstance(one, str) else one for one in factors]
+    options["response"] = first.name if first.arrivals is None else "number of jobs"
+    screening = screen_runs(rows[: len(signal)], rows[len(signal) :], measured, spacing, **options)
     return replace(screening, notes=notes + screening.notes)
 
 

@@ -1,18 +1,17 @@
 """The results of `screen` as tables for people."""
 
-from rich import box
-from rich.table import Column, Table
+from rich.table import Table
 
+from queuewatch.analysis.reports import new_table
 from queuewatch.analysis.verdicts import format_p
 from queuewatch.printing import printable
 from queuewatch.sim.screening.frequencies import Design
-from queuewatch.sim.screening.results import Screening
-from queuewatch.sim.screening.verdict import direction
+from queuewatch.sim.screening.results import Screening, direction
 
 
 def effects_table(found: Screening) -> Table:
     """Every factor, and the squares and interactions that are significant."""
-    table = _table("Period", "Swing", "Gain", "Phase", "Ratio", "p", "Effect")
+    table = new_table("Factor", "Period", "Swing", "Gain", "Phase", "Ratio", "p", "Effect")
     for effect in found.factors + [each for each in found.second_order if each.significant]:
         table.add_row(
             printable(effect.name),
@@ -28,15 +27,7 @@ def effects_table(found: Screening) -> Table:
 
 
 def design_table(plan: Design) -> Table:
-    table = _table("Period", "Cycles")
+    table = new_table("Factor", "Period", "Cycles")
     for name, period in plan.periods.items():
         table.add_row(printable(name), f"{period:.7g}s", f"{plan.duration / period:.0f}")
     return table
-
-
-def _table(*titles: str) -> Table:
-    figures = (Column(title, justify="right", no_wrap=True) for title in titles)
-    name = Column("Factor", overflow="fold")
-    return Table(
-        name, *figures, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1)
-    )

@@ -16,6 +16,7 @@ from benchmarks.reproductions.findings import (
     within,
     within_percent,
 )
+from queuewatch.analysis.grids import crowding, steps_per_batch
 from queuewatch.detectors.analysis.batch_tests import (
     TwoSampleTest,
     magnitudes,
@@ -24,7 +25,6 @@ from queuewatch.detectors.analysis.batch_tests import (
     welch,
 )
 from queuewatch.detectors.analysis.comparison import inter_arrival
-from queuewatch.detectors.analysis.event_grid import crowding, steps_per_batch
 from queuewatch.sim import Exponential, Hyperexponential, Regime, simulate
 
 HEADLINES = (

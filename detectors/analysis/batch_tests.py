@@ -1,4 +1,4 @@
-"""The statistics of one batch, and Welch's test between two sets of batches.
+"""The statistics of a batch, Welch's test between sets of batches, and whether it can be trusted.
 
 From section 4.1 of Morgan and Barton, "Fourier trajectory analysis for system discrimination".
 A matrix of batches has one batch in each row.
@@ -20,6 +20,14 @@ SHORTEST_BATCH = 4
 _ROUNDING = 1e-12
 # The share of a batch that is tapered at each end. More would waste samples.
 _TAPERED = 0.2
+# The paper's number of batches, then halved down to the fewest that it would accept.
+BATCH_COUNTS = (40, 20, 10)
+# The variance of batch means is understated by about the correlation time over the batch length.
+# Batches of 10 correlation times are sought, and below 5 there is a warning.
+_AMPLE_MEMORIES = 10
+_FEWEST_MEMORIES = 5
+# Correlation of neighbouring batches, in standard errors, that earns a warning.
+_DEPENDENCE_LIMIT = 3.0
 
 
 @dataclass(frozen=True)
@@ -70,34 +78,53 @@ def tapered_power(batches: Floats) -> Floats:
 
 def welch(name: str, a: Floats, b: Floats) -> TwoSampleTest:
     """Whether two sets of independent values have the same mean."""
-    means = float(a.mean()), float(b.mean())
-    errors = standard_error(a), standard_error(b)
-    return TwoSampleTest(name, *_student(means[0] - means[1], errors, (len(a), len(b))), *means)
-
-
-def welch_of_logs(name: str, a: Floats, b: Floats) -> TwoSampleTest:
-    """The same for the logarithms of the means of two sets of powers, with jackknife errors."""
-    a, b = a + _ROUNDING**2, b + _ROUNDING**2
-    means = float(a.mean()), float(b.mean())
-    errors = _error_of_log(a), _error_of_log(b)
-    difference = math.log(means[0] / means[1])
-    return TwoSampleTest(name, *_student(difference, errors, (len(a), len(b))), *means)
-
-
-def _error_of_log(values: Floats) -> float:
-    each_left_out = np.maximum(values.sum() - values, values.min())
-    return standard_error((len(values) - 1) * np.log(each_left_out))
+    error = math.hypot(standard_error(a), standard_error(b))
+    freedom = 1 / sum((standard_error(each) / error) ** 4 / (len(each) - 1) for each in (a, b))
+    statistic = float(a.mean() - b.mean()) / error
+    p_value = float(2 * special.stdtr(freedom, -abs(statistic)))
+    return TwoSampleTest(name, statistic, freedom, p_value, float(a.mean()), float(b.mean()))
 
 
 def standard_error(values: Floats) -> float:
     return max(float(values.std(ddof=1)) / math.sqrt(len(values)), _ROUNDING)
 
 
-def _student(
-    difference: float, errors: tuple[float, float], counts: tuple[int, int]
-) -> tuple[float, float, float]:
-    """The statistic, Welch and Satterthwaite's degrees of freedom, and the two-sided p-value."""
-    error = math.hypot(*errors)
-    freedom = 1 / sum((e / error) ** 4 / (n - 1) for e, n in zip(errors, counts, strict=True))
-    statistic = difference / error
-    return statistic, freedom, float(2 * special.stdtr(freedom, -abs(statistic)))
+def jackknifed_logs(powers: Floats) -> Floats:
+    """Values whose mean is the logarithm of the mean power, and whose error is the jackknife's."""
+    powers = powers + _ROUNDING**2
+    logs: Floats = np.log(np.maximum(powers.sum() - powers, powers.min()))
+    return math.log(powers.mean()) + (len(powers) - 1) * (logs.mean() - logs)
+
+
+def batch_count(samples: int, remembered: float) -> int:
+    """The most batches that are long beside a correlation time of `remembered` samples."""
+    needed = max(_AMPLE_MEMORIES * remembered, SHORTEST_BATCH)
+    return next((count for count in BATCH_COUNTS if samples // count >= needed), BATCH_COUNTS[-1])
+
+
+def batch_doubts(
+    samples: int, length: int, remembered: float, by_batch: dict[str, list[Floats]]
+) -> list[str]:
+    needed = math.ceil(_FEWEST_MEMORIES * remembered)
+    if length < needed:
+        cause = f"each has {length:,} samples and at least {needed:,} are needed"
+        if samples // needed >= BATCH_COUNTS[-1]:
+            cure = f"Use at most {samples // needed} batches."
+        else:
+            cure = f"Records of {needed * BATCH_COUNTS[-1]:,} samples or more are needed."
+    elif max(_dependence(*values) for values in by_batch.values()) > _DEPENDENCE_LIMIT:
+        cause, cure = "each resembles the one before", "Use fewer batches, or longer records."
+    else:
+        return []
+    return [
+        f"The batches are too short to be independent: {cause}. "
+        f"The p-values may be too small. {cure}"
+    ]
+
+
+def _dependence(a: Floats, b: Floats) -> float:
+    """The correlation of neighbouring batches, in standard errors."""
+    deviations = np.concatenate([a - a.mean(), [0], b - b.mean()])
+    energy = float(np.sum(deviations**2))
+    products = float(np.sum(deviations[1:] * deviations[:-1]))
+    return products / energy * math.sqrt(len(deviations)) if energy else 0.0

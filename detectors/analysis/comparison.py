@@ -6,26 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from queuewatch.detectors.analysis import lag_windows
-from queuewatch.detectors.analysis.batch_tests import (
-    SHORTEST_BATCH,
-    Band,
-    TwoSampleTest,
-    magnitudes,
-    standard_error,
-    tapered_power,
-    unweighted,
-    wafm,
-    welch,
-    welch_of_logs,
-)
+from queuewatch.detectors.analysis import batch_tests, lag_windows
+from queuewatch.detectors.analysis.batch_tests import BATCH_COUNTS, Band, TwoSampleTest, welch
 from queuewatch.detectors.analysis.correlation import memory
-from queuewatch.detectors.analysis.independence import (
-    BATCH_COUNTS,
-    batch_count,
-    batch_doubts,
-    bunched,
-)
 from queuewatch.detectors.analysis.inputs import (
     as_numbers,
     as_series,
@@ -36,10 +19,8 @@ from queuewatch.detectors.analysis.inputs import (
 from queuewatch.detectors.arrays import Floats
 from queuewatch.detectors.errors import InputError
 
-_BUNCHED = (
-    "The times between arrivals are not independent, so their p-value is too small and is left "
-    "out of the verdict."
-)
+# A correlation time of 0.5 is independence. At this one, a 5% test rejects 9% of the time.
+_BUNCHED = 0.67
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,36 +93,41 @@ def compare(
     """
     interval = require_between("interval", interval, 0)
     fewest = BATCH_COUNTS[-1] if batches is None else require_count("batches", batches, 2)
-    given = [as_series(a, "A", fewest * SHORTEST_BATCH), as_series(b, "B", fewest * SHORTEST_BATCH)]
+    least = fewest * batch_tests.SHORTEST_BATCH
+    given = as_series(a, "A", least), as_series(b, "B", least)
     origin, unit = origin_and_unit(*given)
     pair = [(series[~np.isnan(series)] - origin) / unit for series in given]
     shortest, memories = min(map(len, pair)), [memory(series) for series in pair]
     remembered = max(each.area for each in memories)
 
-    count = batches or batch_count(shortest, remembered)
+    count = batches or batch_tests.batch_count(shortest, remembered)
     length = shortest // count
     band = _checked(band, length)
-    cut_a, cut_b = (_cut(series, count * len(series) // shortest, length) for series in pair)
-    sizes = magnitudes(cut_a), magnitudes(cut_b)
+    cuts = [s[: count * len(s) // shortest * length].reshape(-1, length) for s in pair]
+    sizes = list(map(batch_tests.magnitudes, cuts))
     by_batch = {
-        "wafm": (wafm(sizes[0], band), wafm(sizes[1], band)),
-        "unweighted": (unweighted(sizes[0], band), unweighted(sizes[1], band)),
-        "batch_means": (cut_a.mean(axis=1), cut_b.mean(axis=1)),
+        "wafm": [batch_tests.wafm(each, band) for each in sizes],
+        "unweighted": [batch_tests.unweighted(each, band) for each in sizes],
+        "batch_means": [each.mean(axis=1) for each in cuts],
     }
     tests, restored = [], {}
     for name, (of_a, of_b) in by_batch.items():
         shift = origin if name == "batch_means" else 0.0
         tests.append(_in_units(welch(name, of_a, of_b), unit, shift))
         restored[name] = of_a * unit + shift, of_b * unit + shift
-    spectral, (low, high) = _log_spectra(cut_a, cut_b)
+    spectral, (low, high) = _log_spectra(*cuts)
     tests.append(_in_units(spectral, unit))
     counted = [test.name for test in tests]
-    doubts = batch_doubts(shortest, length, remembered, by_batch)
+    doubts = batch_tests.batch_doubts(shortest, length, remembered, by_batch)
     warnings = list(doubts)
     if arrivals is not None:
         tests.append(inter_arrival(*arrivals))
-        if any(bunched(_gaps(times, name)) for times, name in zip(arrivals, "AB", strict=True)):
-            warnings.append(_BUNCHED)
+        gaps = map(_gaps, arrivals, "AB")
+        if any(np.ptp(each) and memory(each / each.max()).area > _BUNCHED for each in gaps):
+            warnings.append(
+                "The times between arrivals are not independent, so their p-value is too small "
+                "and is left out of the verdict."
+            )
         else:
             counted.append("inter_arrival")
 
@@ -151,9 +137,9 @@ def compare(
     return Comparison(
         tests=tests,
         counted=counted,
-        mean_error=unit * math.hypot(*map(standard_error, by_batch["batch_means"])),
+        mean_error=unit * math.hypot(*map(batch_tests.standard_error, by_batch["batch_means"])),
         interval=interval,
-        batches=(len(cut_a), len(cut_b)),
+        batches=(len(cuts[0]), len(cuts[1])),
         batch_length=length,
         independent=not doubts,
         band=band,
@@ -177,10 +163,6 @@ def _gaps(times: ArrayLike, name: str) -> Floats:
     if len(gaps) < 2 or not gaps.any():
         raise InputError(f"{name} has too few arrivals: at least 3, not all at once, are needed")
     return gaps
-
-
-def _cut(series: Floats, count: int, length: int) -> Floats:
-    return series[: count * length].reshape(count, length)
 
 
 def _checked(band: Band | None, length: int) -> Band:
@@ -212,15 +194,10 @@ def _log_spectra(a: Floats, b: Floats) -> tuple[TwoSampleTest, Band]:
     nyquist = a.shape[1] // 2
     lows = [2**octave for octave in range((nyquist // 2).bit_length())]
     octaves = list(zip(lows, [*(low - 1 for low in lows[1:]), nyquist], strict=True))
-    powers = (np.add.reduceat(tapered_power(batches), lows, axis=1).T for batches in (a, b))
-    tests = [welch_of_logs("log_spectra", *pair) for pair in zip(*powers, strict=True)]
-    test, octave = min(
-        zip(tests, octaves, strict=True),
-        key=lambda pair: (pair[0].p_value, -abs(pair[0].statistic)),
-    )
-    return replace(
-        test,
-        p_value=min(1.0, test.p_value * len(tests)),
-        mean_a=math.sqrt(test.mean_a),
-        mean_b=math.sqrt(test.mean_b),
-    ), octave
+    powers = (np.add.reduceat(batch_tests.tapered_power(each), lows, axis=1).T for each in (a, b))
+    logs = (map(batch_tests.jackknifed_logs, each) for each in powers)
+    tests = [welch("log_spectra", *pair) for pair in zip(*logs, strict=True)]
+    best = min(tests, key=lambda test: (test.p_value, -abs(test.statistic)))
+    mean_a, mean_b = math.exp(best.mean_a / 2), math.exp(best.mean_b / 2)
+    found = replace(best, p_value=min(1.0, best.p_value * len(tests)), mean_a=mean_a, mean_b=mean_b)
+    return found, octaves[tests.index(best)]

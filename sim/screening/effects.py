@@ -7,7 +7,6 @@ over the mean of m others of the same expectation is F(2, 2m). In their paper m 
 import cmath
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,35 +15,17 @@ from scipy import ndimage, special
 from queuewatch.detectors.arrays import Floats, Integers
 from queuewatch.detectors.errors import InputError
 from queuewatch.sim.checks import check_count, check_number, check_positive
-from queuewatch.sim.screening import harmonics, terms
-from queuewatch.sim.screening.frequencies import Factor
-from queuewatch.sim.screening.results import Effect, Screening
-from queuewatch.sim.screening.verdict import verdict
+from queuewatch.sim.screening import frequencies, harmonics
+from queuewatch.sim.screening.frequencies import Factor, Term
+from queuewatch.sim.screening.results import Effect, Screening, verdict
 
 # F(2, 32) needs a ratio of 3.3 at the 5% level, close to the 3.0 of a known noise level, where
 # F(2, 2) needs 19. More neighbours would gain little, and reach where the spectrum is different.
 NEIGHBOURS = 16
-MIN_SAMPLES = 4 * terms.FEWEST_CYCLES
+MIN_SAMPLES = 4 * frequencies.FEWEST_CYCLES
 MAX_SAMPLES = 1_000_000
 # A swing this small beside the values themselves is rounding, even in a run with no noise.
 _ROUNDING = 1e-12
-
-
-@dataclass(frozen=True)
-class _Noise:
-    """The ordinates that are believed to hold nothing but noise."""
-
-    power: Floats
-    free: Integers
-    count: int
-
-    def near(self, cycles: float) -> tuple[float, int]:
-        """The mean of the nearest ordinates, and how many there were."""
-        # Reaching as far up as down keeps a sloping spectrum from tilting the mean.
-        distances = np.abs(self.free - cycles)
-        nearest = np.argsort(distances, kind="stable")[: self.count]
-        nearest = nearest[distances[nearest] < cycles] if distances.min() < cycles else nearest[:1]
-        return float(self.power[self.free[nearest]].mean()), len(nearest)
 
 
 def screen_runs(
@@ -78,51 +59,60 @@ def screen_runs(
     check_test(neighbours, confidence)
     level = 1 - confidence
     (signal, signals), (noise, noises) = _average("signal", signal), _average("noise", noise)
-    _check_runs(signal, noise)
+    if len(signal) != len(noise):
+        raise InputError(
+            f"the runs must be equally long, but the signal run has {len(signal):,} samples "
+            f"and the noise run {len(noise):,}"
+        )
+    check_length(len(signal))
+    if np.ptp(signal) == 0:
+        raise InputError(
+            f"the response is constant, always {signal[0]:g}, in the signal run, so there is "
+            "nothing to rank: choose a response that moves, or swing the factors further"
+        )
+    if np.array_equal(signal, noise):
+        raise InputError("the signal run and the noise run are the same: two runs are needed")
     if not difference and signals != noises:
         raise InputError("without differencing, there must be as many noise runs as signal runs")
     samples = len(signal)
-    mains = terms.main_terms(factors, samples, interval)
-    products = terms.second_order_terms(mains, samples)
+    mains = frequencies.main_terms(factors, samples, interval)
+    products = frequencies.second_order_terms(mains, samples)
 
     tested = signal - noise if difference else signal
     swings, residual = harmonics.fit(tested, [term.cycles / samples for term in mains])
     floor = samples * (_ROUNDING * np.abs(signal).max()) ** 2
     noise_power = np.maximum(harmonics.periodogram(noise), floor)
-    plain = _Noise(noise_power, terms.free_ordinates([], samples), neighbours)
-    background = plain
+    background = plain = noise_power, frequencies.free_ordinates([], samples)
     if difference:
-        free = terms.free_ordinates(mains + products, samples)
-        background = _Noise(np.maximum(harmonics.periodogram(residual), floor), free, neighbours)
+        free = frequencies.free_ordinates(mains + products, samples)
+        background = np.maximum(harmonics.periodogram(residual), floor), free
 
-    def test(term: terms.Term, swing: complex, share: float) -> Effect:
+    def test(term: Term, swing: complex, share: float, factor: Factor | None = None) -> Effect:
         frequency = term.cycles / samples
-        power, count = background.near(term.cycles)
+        power, count = _noise_near(term.cycles, *background, neighbours)
         statistic = samples / 2 * abs(swing) ** 2 / power
         p_value = float(special.fdtrc(2, 2 * count, statistic))
         critical = special.fdtri(2, 2 * count, 1 - share)
-        shrunk = abs(harmonics.bin_transfer(frequency)) if binned else 1
+        transfer = harmonics.bin_transfer(frequency) if binned else 1
+        swing /= transfer * cmath.rect(1, factor.phase if factor else 0)
         alone = samples / 2 * abs(harmonics.harmonic(signal, frequency)) ** 2
         return Effect(
             factors=term.factors,
             period=interval / frequency,
-            amplitude=abs(swing) / shrunk,
-            margin=math.sqrt(2 / samples * power * critical) / shrunk,
-            spectral_ratio=alone / plain.near(term.cycles)[0],
+            amplitude=abs(swing),
+            margin=math.sqrt(2 / samples * power * critical) / abs(transfer),
+            spectral_ratio=alone / _noise_near(term.cycles, *plain, neighbours)[0],
             statistic=statistic,
             df=(2, 2 * count),
             p_value=p_value,
             significant=p_value < share,
+            gain=abs(swing) / factor.amplitude if factor and factor.amplitude else None,
+            phase=math.degrees(cmath.phase(swing)) if factor else None,
         )
 
-    effects = []
-    for factor, term, swing in zip(factors, mains, swings, strict=True):
-        effect = test(term, swing, level / len(mains))
-        transfer = harmonics.bin_transfer(interval / factor.period) if binned else 1
-        phase = math.degrees(cmath.phase(swing / transfer / cmath.rect(1, factor.phase)))
-        gain = effect.amplitude / factor.amplitude if factor.amplitude else None
-        effects.append(replace(effect, gain=gain, phase=phase))
-    testable = terms.testable(products, mains, samples)
+    each = zip(mains, swings, factors, strict=True)
+    effects = [test(term, swing, level / len(mains), factor) for term, swing, factor in each]
+    testable = frequencies.testable(products, mains, samples)
     second_order = [
         test(term, harmonics.harmonic(residual, term.cycles / samples), level / len(testable))
         for term in testable
@@ -140,11 +130,20 @@ def screen_runs(
         confidence=confidence,
         differenced=difference,
         interval=interval,
-        notes=terms.collisions(mains, products),
+        notes=frequencies.collisions(mains, products),
         signal=signal,
         noise=noise,
         spectral_ratio=np.concatenate([[np.nan], ratio]),
     )
+
+
+def _noise_near(cycles: float, power: Floats, free: Integers, count: int) -> tuple[float, int]:
+    """The mean of the nearest `free` ordinates, which hold only noise, and how many there were."""
+    # Reaching as far up as down keeps a sloping spectrum from tilting the mean.
+    distances = np.abs(free - cycles)
+    nearest = np.argsort(distances, kind="stable")[:count]
+    nearest = nearest[distances[nearest] < cycles] if distances.min() < cycles else nearest[:1]
+    return float(power[free[nearest]].mean()), len(nearest)
 
 
 def check_test(neighbours: int, confidence: float) -> None:
@@ -172,19 +171,3 @@ def _average(name: str, runs: ArrayLike) -> tuple[Floats, int]:
     if not np.all(np.abs(rows) < 1e100):
         raise InputError(f"the {name} run has missing or infinite values: every sample is needed")
     return rows.mean(axis=0), len(rows)
-
-
-def _check_runs(signal: Floats, noise: Floats) -> None:
-    if len(signal) != len(noise):
-        raise InputError(
-            f"the runs must be equally long, but the signal run has {len(signal):,} samples "
-            f"and the noise run {len(noise):,}"
-        )
-    check_length(len(signal))
-    if np.ptp(signal) == 0:
-        raise InputError(
-            f"the response is constant, always {signal[0]:g}, in the signal run, so there is "
-            "nothing to rank: choose a response that moves, or swing the factors further"
-        )
-    if np.array_equal(signal, noise):
-        raise InputError("the signal run and the noise run are the same: two runs are needed")

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
-from queuewatch.detectors.arrays import Floats
 from queuewatch.detectors.errors import InputError
 from queuewatch.sim.checks import check_count, check_number, check_positive
 from queuewatch.sim.model import parse_model
@@ -125,13 +124,13 @@ def screen(
             yield simulate_network(model, duration, (seed, side, replication))
             progress()
 
-    def run(model: Mapping[str, Regime], side: int) -> Floats:
-        runs = replicate(model, side)
-        return observe(runs, [response], plan.interval, plan.samples, experiment.warmup)[0]
-
+    [signal], [noise] = (
+        observe(runs, [response], plan.interval, plan.samples, experiment.warmup)
+        for runs in (replicate(oscillate(stations, early), 1), replicate(stations, 2))
+    )
     screening = screen_runs(
-        run(oscillate(stations, early), 1),
-        run(stations, 2),
+        signal,
+        noise,
         factors,
         plan.interval,
         difference=difference,
