@@ -92,8 +92,8 @@ def standard_error(values: Floats) -> float:
 def jackknifed_logs(powers: Floats) -> Floats:
     """Values whose mean is the logarithm of the mean power, and whose error is the jackknife's."""
     powers = powers + _ROUNDING**2
-    logs: Floats = np.log(np.maximum(powers.sum() - powers, powers.min()))
-    return math.log(powers.mean()) + (len(powers) - 1) * (logs.mean() - logs)
+    logs = np.log(np.maximum(powers.sum() - powers, powers.min()))
+    return np.asarray(math.log(powers.mean()) + (len(powers) - 1) * (logs.mean() - logs))
 
 
 def batch_count(samples: int, remembered: float) -> int:
