@@ -83,15 +83,10 @@ def _streams(view: DaemonView, states: Collection[str], catch_up: float) -> Iter
     for state, count in count_states(now).items():
         yield f'queuewatch_streams{{state="{state}"}} {count}\n'
 
-    chosen, labels = in_states(now, states), np.empty(len(now.names), object)
-    usual, sizings = (np.full((rows, len(labels)), np.nan) for rows in (2, len(Sizing._fields)))
+    chosen, ones = in_states(now, states), np.ones(len(now.names))
+    usual, sizings = (np.full((rows, len(ones)), np.nan) for rows in (2, len(Sizing._fields)))
     for indices in in_slices(chosen):
-        names = {at: now.names[at] for at in indices.tolist()}
-        labels[indices] = [
-            name.replace("\\", r"\\").replace("\n", r"\n").replace('"', r"\"")
-            for name in names.values()
-        ]
-        kept = {at: name for at, name in names.items() if name in view.engine}
+        kept = {at: name for at in indices.tolist() if (name := now.names[at]) in view.engine}
         usual[:, list(kept)] = view.engine.usual_range(kept.values())
         if sized := {at: view.sizings[name] for at, name in kept.items() if name in view.sizings}:
             sizings[:, list(sized)] = np.transpose(list(sized.values()))
@@ -100,9 +95,10 @@ def _streams(view: DaemonView, states: Collection[str], catch_up: float) -> Iter
     def series(name: str, values: Floats, among: Integers, more: str = "") -> Iterator[str]:
         digits = 10 if name.startswith(("length", "usual")) else 4
         for indices in in_slices(among[np.isfinite(values[among])]):
+            labels = (_escaped(now.names[at]) for at in indices.tolist())
             yield "".join(
                 f'queuewatch_stream_{name}{{stream="{label}"{more}}} {value:.{digits}g}\n'
-                for label, value in zip(labels[indices], values[indices].tolist(), strict=True)
+                for label, value in zip(labels, values[indices].tolist(), strict=True)
             )
 
     for key, words, numbers, text in (
@@ -112,7 +108,7 @@ def _streams(view: DaemonView, states: Collection[str], catch_up: float) -> Iter
         yield _head(f"stream_{key}", text)
         for number, word in enumerate(words):
             among = chosen[numbers[chosen] == number]
-            yield from series(key, np.ones(len(labels)), among, f',{key}="{word}"')
+            yield from series(key, ones, among, f',{key}="{word}"')
     for name, values, text in _gauges(now, usual, sizings, catch_up):
         yield _head(f"stream_{name}", text)
         yield from series(name, values, chosen)
@@ -150,6 +146,10 @@ def _gauges(
     yield "peak_load", peak_load, "The same in the busiest hour of a usual week."
     yield "full_in_seconds", full_in, "Time until the peak load reaches 1, at the present trend."
     yield "consumers_needed", needed, "To serve the arrivals, and clear the backlog in catch_up."
+
+
+def _escaped(label: str) -> str:
+    return label.replace("\\", r"\\").replace("\n", r"\n").replace('"', r"\"")
 
 
 def _head(name: str, text: str) -> str:
