@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import Sequence
-from contextlib import nullcontext
 from functools import partial
 from typing import NamedTuple
 
@@ -12,19 +11,10 @@ from queuewatch.stream.daemon.feeding.marks import Marks
 from queuewatch.stream.daemon.incidents.ledger import Notice
 from queuewatch.stream.daemon.monitoring.view import DaemonView, Health
 from queuewatch.stream.daemon.setup.brokers import Broker
-from queuewatch.stream.daemon.setup.plan import (
-    BrokerTable,
-    Plan,
-    Query,
-    Scrape,
-    SinkTable,
-    Table,
-)
-from queuewatch.stream.daemon.setup.rules import Rules
+from queuewatch.stream.daemon.setup.plan import BrokerTable, Plan, Query, Scrape, Table
 from queuewatch.stream.daemon.sinks.links import Links
 from queuewatch.stream.daemon.sinks.opening import make_sink
 from queuewatch.stream.daemon.sinks.outbox import Outbox, Sink
-from queuewatch.stream.daemon.sinks.publisher import Publisher
 from queuewatch.stream.daemon.sources.brokers.roster import Roster
 from queuewatch.stream.daemon.sources.brokers.source import BrokerSource
 from queuewatch.stream.daemon.sources.lineage import Surroundings, forget_other_sources
@@ -57,20 +47,15 @@ class Connections:
         self._tasks, self._intake, self._dispatcher, self._marks = tasks, intake, dispatcher, marks
         self._running: list[_Running] = []
         self._links = Links()
-        self._rules = Rules()
         self._surroundings = Surroundings(intake, marks, view, self._retire)
 
     @property
     def parts(self) -> list[Health]:
         return [part.health for part in self._running]
 
-    def publish(self, publisher: Publisher, plan: Plan, history: Sequence[Notice]) -> None:
-        outbox = self._outbox(ZEROMQ, publisher, plan, history)
-        self._running.append(_Running(None, outbox.health, self._tasks.create_task(outbox.run())))
-
     def follow(self, plan: Plan, history: Sequence[Notice] = ()) -> None:
         """Make the running parts those of `plan`. A sink takes what it missed from `history`."""
-        self._links.public_url, self._rules = plan.public_url, plan.rules
+        self._links.public_url = plan.public_url
         wanted = (None, *plan.pulls, *plan.receivers)
         for part in self._running:
             if part.spec not in wanted:
@@ -87,7 +72,8 @@ class Connections:
                 self._start_source(pull)
         for receiver in plan.receivers:
             if receiver not in unchanged:
-                self._start_sink(receiver, plan, history)
+                sink = make_sink(receiver, self._dispatcher.incidents, self._links)
+                self.start_sink(sink, plan, history)
         self._roster.keep([pull.name for pull in plan.pulls if isinstance(pull, Broker)])
         forget_other_sources(self._marks, [pull.name for pull in plan.pulls])
 
@@ -111,29 +97,21 @@ class Connections:
     def _retire(self, stream: str) -> None:
         """An incident that has been ended must not live on in the engine, and hide the next."""
         summary = "The series is gone from its source."
-        if self._rules(stream).absent != "zero" and self._roster.end_incidents(stream, summary):
+        is_gone = self._intake.settings_of(stream).absent != "zero"
+        if is_gone and self._roster.end_incidents(stream, summary):
             self._intake.remove(stream)
 
-    def _start_sink(self, spec: SinkTable, plan: Plan, history: Sequence[Notice]) -> None:
-        sink, client = make_sink(spec, self._dispatcher.incidents, self._links)
-        outbox = self._outbox(spec.name, sink, plan, history)
-
-        async def deliver() -> None:
-            async with client or nullcontext():
-                await outbox.run()
-
-        self._running.append(_Running(spec, outbox.health, self._tasks.create_task(deliver())))
-
-    def _outbox(self, name: str, sink: Sink, plan: Plan, history: Sequence[Notice]) -> Outbox:
+    def start_sink(self, sink: Sink, plan: Plan, history: Sequence[Notice]) -> None:
         """Outboxes go by name, so correcting a sink's URL or token loses nothing that waits."""
-        if outbox := self._dispatcher.outboxes.get(name):
-            outbox.sink = sink
-            return outbox
-        key = SINK_MARK + name
-        delivered = self._marks.start(key, self._dispatcher.released)
-        outbox = Outbox(name, sink, plan.limits.outbox, partial(self._marks.set, key))
-        for notice in history:
-            if notice.record.number > delivered:
-                outbox.put(notice)
-        self._dispatcher.outboxes[name] = outbox
-        return outbox
+        name, outboxes = sink.spec.name if sink.spec else ZEROMQ, self._dispatcher.outboxes
+        if name not in outboxes:
+            delivered = self._marks.start(key := SINK_MARK + name, self._dispatcher.released)
+            outboxes[name] = Outbox(name, sink, plan.limits.outbox, partial(self._marks.set, key))
+            for notice in history:
+                if notice.record.number > delivered:
+                    outboxes[name].put(notice)
+        outbox = outboxes[name]
+        outbox.sink = sink
+        self._running.append(
+            _Running(sink.spec, outbox.health, self._tasks.create_task(outbox.run()))
+        )

@@ -10,7 +10,7 @@ All of it runs on one event loop. Threads only load, save and parse large answer
 
 import asyncio
 import logging
-import time
+from collections.abc import Sequence
 from contextlib import ExitStack
 from itertools import count
 from typing import Self
@@ -25,29 +25,29 @@ from queuewatch.stream.daemon.feeding.inbox import Backlog
 from queuewatch.stream.daemon.feeding.journalled import TICK, Watch
 from queuewatch.stream.daemon.feeding.marks import Marks
 from queuewatch.stream.daemon.forecaster import Forecaster
+from queuewatch.stream.daemon.incidents.ledger import Notice
 from queuewatch.stream.daemon.monitoring.refusals import Refusals
 from queuewatch.stream.daemon.monitoring.view import DaemonView
 from queuewatch.stream.daemon.net.gate import Gate
 from queuewatch.stream.daemon.restarts import Restarts
-from queuewatch.stream.daemon.router import Router
 from queuewatch.stream.daemon.saver import Saver
 from queuewatch.stream.daemon.setup.in_force import save_in_force
 from queuewatch.stream.daemon.setup.plan import Plan
 from queuewatch.stream.daemon.sinks.publisher import Publisher
+from queuewatch.stream.daemon.sinks.routing import Router
 from queuewatch.stream.daemon.sources.brokers.roster import Roster
 from queuewatch.stream.daemon.sources.brokers.source import previewing
 from queuewatch.stream.daemon.sources.subscriber import Subscriber
-from queuewatch.stream.daemon.starting import load_state, prepare
+from queuewatch.stream.daemon.starting import load_kernels
 from queuewatch.stream.daemon.store.database import Database
+from queuewatch.stream.daemon.store.journal import Recovery
 from queuewatch.stream.daemon.store.recorder import Recorder
-from queuewatch.stream.daemon.store.restoring import Restored
+from queuewatch.stream.daemon.store.restoring import Restored, restore
 
 log = logging.getLogger(__name__)
 
 # The most ticks between looks for idle streams and for incidents that are over.
 _SWEEP = 60
-# Seconds for which working sinks may go on delivering at a stop.
-_LAST_CALL = 3.0
 
 
 class Daemon:
@@ -62,7 +62,6 @@ class Daemon:
         self.view = DaemonView()
         self.desk = Desk(self.view)
         self._refusals = Refusals(self.view.rejected)
-        self._blind_limits = BlindLimits(self.view, plan.rules)
         self._backlog = Backlog(plan.limits.backlog_size, self.view)
         self._archiver = Archiver(plan.state, plan.history)
         self._stopping = asyncio.Event()
@@ -94,10 +93,13 @@ class Daemon:
     async def load(self, *, relearn: bool = False) -> Restored:
         """Load the kernels and the state. It writes nothing."""
         self.view.not_ready = "loading the kernels"
-        async with previewing(self.plan):
-            await asyncio.to_thread(prepare, self._database)
+        steps = [load_kernels, self._database.check_pages] if self._database else [load_kernels]
+        async with previewing(self.plan):  # SQLite needs no GIL to check its file meanwhile.
+            await asyncio.gather(*map(asyncio.to_thread, steps))
+        if not self._database:
+            return Restored(Recovery.empty(self.plan.rules), [], {}, [])
         self.view.not_ready = "loading the state"
-        return await asyncio.to_thread(load_state, self._database, self.plan.rules, relearn)
+        return await asyncio.to_thread(restore, self._database, self.plan.rules, relearn=relearn)
 
     async def run(self, restored: Restored) -> None:
         """Watch until `stop`. Then finish with what has arrived, and save."""
@@ -124,10 +126,7 @@ class Daemon:
             self._backlog.close()
             await consuming
             self._intake.batcher.flush()
-            self._dispatcher.hurry()
-            deadline = time.monotonic() + _LAST_CALL
-            while self._dispatcher.busy and time.monotonic() < deadline:
-                await asyncio.sleep(0.02)
+            await self._dispatcher.last_call()
             dispatching.cancel()
             archiving.cancel()
             self._connections.stop("sink")
@@ -146,8 +145,10 @@ class Daemon:
             self._intake.batcher.flush()
             self._watch.reconfigure(plan.rules)
             self._blind_limits = BlindLimits(self.view, plan.rules)
-        self.plan = plan
-        self._dispatcher.router = Router(plan, self._roster)
+        self._follow(plan)
+
+    def _follow(self, plan: Plan, history: Sequence[Notice] = ()) -> None:
+        self.plan, self._dispatcher.router = plan, Router(plan)
         self._intake.limits = plan.limits
         self._backlog.capacity = plan.limits.backlog_size
         for subscriber in self._subscribers:
@@ -158,47 +159,44 @@ class Daemon:
             self._gate.allowed = plan.curve.allowed
         self._archiver.follow(plan.history)
         self.view.archive = self._watch.archive = self._archiver.archive
-        self._connections.follow(plan)
-        self._show_parts()
-        self._note_settings()
+        self._connections.follow(plan, history)
+        self.view.parts = [one.health for one in self._subscribers] + self._connections.parts
+        if self._saver and plan.state:
+            self.view.parts += [self._saver.health, self._archiver.health]
+            save_in_force(plan.state, plan.rules, plan.receivers)
 
     def _assemble(self, restored: Restored, tasks: asyncio.TaskGroup) -> None:
-        plan, view = self.plan, self.view
-        view.engine = restored.recovery.engine
+        plan, view, recovery = self.plan, self.view, restored.recovery
         if self._database:
-            history = max(plan.limits.history, plan.limits.outbox)
-            self._recorder = Recorder(restored, history=history)
+            self._recorder = Recorder(
+                restored, history=max(plan.limits.history, plan.limits.outbox)
+            )
             self._saver = Saver(self._database, self._recorder)
             self._saver.first = self._archiver.flush
-        self._dispatcher = Dispatcher(view, self.desk, self._recorder, self._saver)
-        clock = restored.marks.get("clock", 0.0)
-        marks = Marks(restored.marks, self._recorder)
-        self._roster = Roster(marks, self._dispatcher.incidents, self._dispatcher.announce)
-        rules = restored.recovery.rules
-        self._dispatcher.router = Router(plan, self._roster)
-        announce = Restarts(self._roster, self.desk).announce
-        self._watch = Watch(view.engine, self._recorder, announce, clock, rules)
-        view.clock = self._watch.clock
-        view.archive = self._watch.archive = self._archiver.archive
-        self.desk.open(restored.answers, self._saver, self._watch.mark)
-        self._intake = Intake(
-            self._watch, view, self._refusals, plan.limits, self._dispatcher.has_room
+        self._dispatcher = dispatcher = Dispatcher(view, self.desk, self._recorder, self._saver)
+        marks, clock = Marks(restored.marks, self._recorder), restored.marks.get("clock", 0.0)
+        self._roster = roster = Roster(marks, dispatcher.incidents, dispatcher.announce)
+        dispatcher.router, dispatcher.streams_of = Router(plan), roster.streams_of
+        announce = Restarts(roster, self.desk).announce
+        self._watch = watch = Watch(
+            recovery.engine, self._recorder, announce, clock, recovery.rules
         )
-        self._connections = Connections(
-            tasks, self._intake, self._dispatcher, marks, self._roster, view
-        )
+        view.engine, view.clock = watch.engine, watch.clock
+        view.settings = lambda name: watch.rules(name)
+        self.desk.open(restored.answers, self._saver, watch.mark)
+        self._intake = Intake(watch, view, self._refusals, plan.limits, dispatcher.has_room)
+        self._connections = Connections(tasks, self._intake, dispatcher, marks, roster, view)
+        self._blind_limits = BlindLimits(view, plan.rules)
 
-        notices = self._dispatcher.recall(restored.records)
-        still_open = self._dispatcher.incidents.open.items()
-        self._watch.culprits.recall(one.event for (_, kind), one in still_open if kind == "alarm")
-        for event in restored.recovery.events:
-            self._roster.announce(event, live=True)
-        self._dispatcher.sweep(self._roster.failing)
+        notices = dispatcher.recall(restored.records)
+        still_open = dispatcher.incidents.open.items()
+        watch.culprits.recall(one.event for (_, kind), one in still_open if kind == "alarm")
+        for event in recovery.events:
+            roster.announce(event, live=True)
+        dispatcher.sweep(roster.failing)
         if self._publisher:
-            self._connections.publish(self._publisher, plan, notices)
-        self._connections.follow(plan, notices)
-        self._show_parts()
-        self._note_settings()
+            self._connections.start_sink(self._publisher, plan, notices)
+        self._follow(plan, notices)
 
     async def _keep_time(self) -> None:
         for ticks in count(1):
@@ -206,7 +204,7 @@ class Daemon:
             self._intake.batcher.flush()
             self._watch.tick(listening=not self._backlog.nearly_full)
             self._dispatcher.tell_withheld()
-            self._dispatcher.router.warn(self.view.engine.rows)
+            self._dispatcher.router.warn(self.view.engine.rows.keys())
             self._backlog.show()
             self._refusals.sum_up()
             for subscriber in self._subscribers:
@@ -220,17 +218,6 @@ class Daemon:
                     log.info("Forgot %d idle streams, such as %s.", len(expired), expired[0])
                 self._dispatcher.sweep(self._roster.failing)
                 self._blind_limits.warn()
-
-    def _note_settings(self) -> None:
-        self.view.settings = lambda name: self._watch.rules(name)
-        if self.plan.state:
-            save_in_force(self.plan.state, self.plan.rules, self.plan.receivers)
-
-    def _show_parts(self) -> None:
-        sockets = [subscriber.health for subscriber in self._subscribers]
-        self.view.parts = sockets + self._connections.parts
-        if self._saver:
-            self.view.parts += [self._saver.health, self._archiver.health]
 
     def _close_subscribers(self) -> None:
         while self._subscribers:

@@ -4,19 +4,19 @@ import asyncio
 import logging
 import time
 from collections import deque
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterable
 
 import numpy as np
 
 from queuewatch.stream.daemon.desk import Desk
 from queuewatch.stream.daemon.incidents.groups import kind_of
-from queuewatch.stream.daemon.incidents.ledger import BEGINS, Notice, incident_of
+from queuewatch.stream.daemon.incidents.ledger import BEGINS, Notice, incident_of, rank_of
 from queuewatch.stream.daemon.incidents.present import as_of_now
 from queuewatch.stream.daemon.monitoring.view import DaemonView
-from queuewatch.stream.daemon.router import Router
 from queuewatch.stream.daemon.saver import Saver
 from queuewatch.stream.daemon.setup.plan import Plan
 from queuewatch.stream.daemon.sinks.outbox import Outbox
+from queuewatch.stream.daemon.sinks.routing import Router
 from queuewatch.stream.daemon.store.database import Handling, Record
 from queuewatch.stream.daemon.store.recorder import Recorder
 from queuewatch.stream.events import Event
@@ -28,6 +28,8 @@ log = logging.getLogger(EVENT_LOG)
 
 # Seconds for which an event waits for the disk. An alarm matters more than its record.
 _PATIENCE = 0.4
+# Seconds for which working sinks may go on delivering at a stop.
+_LAST_CALL = 3.0
 # Events released before the intake gets a turn.
 _TURN = 200
 # With this many events held, the intake waits: a feed can raise them faster than they leave.
@@ -41,6 +43,7 @@ class Dispatcher:
     Attributes:
         released: The number of the last event that the outboxes have been given.
         has_room: Set while more samples may be fed.
+        streams_of: The streams of a source, whose sinks all hear of its outage.
     """
 
     def __init__(
@@ -49,6 +52,7 @@ class Dispatcher:
         self.incidents = desk.incidents
         self.outboxes: dict[str, Outbox] = {}
         self.router = Router(Plan())
+        self.streams_of: Callable[[str], Iterable[str]] = lambda source: ()
         self.released = 0
         self.has_room = asyncio.Event()
         self.has_room.set()
@@ -65,7 +69,7 @@ class Dispatcher:
         return list(map(self.incidents.follow, records))
 
     def announce(self, event: Event, live: bool) -> None:
-        event = self.router.label(event)
+        event = self.router.rules.profile(event.stream).label(event)
         self._append(event, live, "held" if self._desk.holds(event) else "sent")
 
     def tell_withheld(self) -> None:
@@ -81,10 +85,13 @@ class Dispatcher:
                         event = as_of_now(event, engine.status(event.stream))
                     self._append(event, incident.latest.live, "late")
 
-    def hurry(self) -> None:
-        """Let no sink wait for a group to fill, since the daemon is stopping."""
+    async def last_call(self) -> None:
+        """Let no sink wait for a group to fill, and give those that work a moment to deliver."""
         for outbox in self.outboxes.values():
             outbox.hurry()
+        deadline = time.monotonic() + _LAST_CALL
+        while self.busy and time.monotonic() < deadline:
+            await asyncio.sleep(0.02)
 
     @property
     def busy(self) -> bool:
@@ -131,7 +138,8 @@ class Dispatcher:
 
     def _sinks_for(self, event: Event) -> tuple[str, ...]:
         """A sink that has heard of an incident hears the rest of it, whatever has changed since."""
-        sinks = self.router.sinks(event)
+        unwatched = self.streams_of(event.stream) if event.type == "stale" else ()
+        sinks = self.router.sinks([event.stream, *unwatched], rank_of(event))
         incident = self.incidents.open.get((event.stream, kind_of(event)))
         if incident and incident.told and incident.id == incident_of(event):
             sinks.update(incident.told.sinks or ())
@@ -145,14 +153,11 @@ class Dispatcher:
     def _release(self, record: Record) -> None:
         self.released = record.number
         if record.handling != "late":
-            self._show(record.event, record.live)
+            self._view.events.append(event := record.event)
+            self._view.event_counts[event.type] += 1
+            if record.live:
+                level = logging.WARNING if event.type == "alarm" else logging.INFO
+                log.log(level, "%s", event.summary, extra={"event": event})
         notice = self.incidents.follow(record)
         for outbox in self.outboxes.values():
             outbox.put(notice)
-
-    def _show(self, event: Event, live: bool) -> None:
-        self._view.events.append(event)
-        self._view.event_counts[event.type] += 1
-        if live:
-            level = logging.WARNING if event.type == "alarm" else logging.INFO
-            log.log(level, "%s", event.summary, extra={"event": event})

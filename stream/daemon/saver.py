@@ -4,9 +4,8 @@ import asyncio
 import logging
 import time
 from collections.abc import Awaitable, Callable
-from contextlib import suppress
 
-from queuewatch.stream.daemon.monitoring.health import back_off, fail, succeed
+from queuewatch.stream.daemon.monitoring.health import back_off, fail, is_set_within, succeed
 from queuewatch.stream.daemon.monitoring.view import Health
 from queuewatch.stream.daemon.store.answers import Answer
 from queuewatch.stream.daemon.store.database import Changes, Database, StoreError
@@ -55,7 +54,7 @@ class Saver:
     async def saved(self, patience: float) -> bool:
         """Hurry the next save, and say whether it was done within `patience` seconds."""
         self._wake.set()
-        return self.health.up and await _wait(self._saved, patience) and self.health.up
+        return self.health.up and await is_set_within(self._saved, patience) and self.health.up
 
     def stop(self) -> None:
         """Make `run` return once its write has ended."""
@@ -75,7 +74,7 @@ class Saver:
                 saved.set()
                 last_save = now
                 await asyncio.sleep(_HURRIED)
-            await _wait(self._wake, now + _BUSY - time.monotonic())
+            await is_set_within(self._wake, now + _BUSY - time.monotonic())
 
     async def finish(self) -> None:
         """Snapshot every stream, so that the next start, of any version, needs no journal.
@@ -128,7 +127,7 @@ class Saver:
             else:
                 self._refused = None
                 return
-            if await _wait(self._stopping, pause):
+            if await is_set_within(self._stopping, pause):
                 return
 
     async def _write(self, changes: Changes) -> None:
@@ -136,10 +135,3 @@ class Saver:
             await self.first()
         await asyncio.to_thread(self._database.write, changes)
         succeed(self.health)
-
-
-async def _wait(event: asyncio.Event, seconds: float) -> bool:
-    with suppress(TimeoutError):
-        async with asyncio.timeout(seconds):
-            await event.wait()
-    return event.is_set()

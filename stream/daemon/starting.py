@@ -1,14 +1,10 @@
 """The slow part of a start, run on a thread so that health checks and signals are answered."""
 
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 
 from queuewatch.stream.daemon.feeding.graphite import read_regular
 from queuewatch.stream.daemon.setup.rules import Rules
-from queuewatch.stream.daemon.store.database import Database
 from queuewatch.stream.daemon.store.journal import Recovery
-from queuewatch.stream.daemon.store.restoring import Restored, restore
 
 
 def load_kernels() -> None:
@@ -23,18 +19,3 @@ def load_kernels() -> None:
     engine.recent("trial")
     engine.load("copy", engine.dump("trial"))
     read_regular(b"trial 1 1", 1.0)
-
-
-def prepare(database: Database | None) -> None:
-    """Load the kernels, and meanwhile have SQLite check its file, for which it needs no GIL."""
-    with ThreadPoolExecutor(1) as thread:
-        checking = thread.submit(database.check_pages) if database else None
-        load_kernels()
-    if checking:
-        checking.result()
-
-
-def load_state(database: Database | None, rules: Rules, relearn: bool) -> Restored:
-    if database is None:
-        return Restored(Recovery.empty(rules), [], {}, [])
-    return restore(database, rules, relearn=relearn)

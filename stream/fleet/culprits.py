@@ -10,9 +10,10 @@ from itertools import groupby
 
 import numpy as np
 
+from queuewatch.detectors.arrays import Floats
 from queuewatch.stream.events import Event
 from queuewatch.stream.fleet.names import Profile, broker_of
-from queuewatch.stream.fleet.recent import KEPT, SLOT, Recent, Samples
+from queuewatch.stream.fleet.recent import KEPT, SLOT, Recent, usable
 from queuewatch.stream.fleet.scene import Scene
 
 log = logging.getLogger(__name__)
@@ -60,23 +61,25 @@ class Culprits:
         self._alarms = {one.stream: one for one in alarms if one.stream in self._recent.rows}
         self._links = {name: [one.because] for name, one in self._alarms.items() if one.because}
 
-    def relate(self, events: Sequence[Event], samples: Samples | None = None) -> list[Event]:
-        """Take samples and the events that they raised, and return the events in their order."""
+    def relate(self, events: Sequence[Event], samples: Floats | None = None) -> list[Event]:
+        """Take samples, as `tabulate` gives them, and their events. The events keep their order."""
         related = list(events)
         in_time = sorted(range(len(events)), key=lambda place: events[place].time)
         try:
             with np.errstate(all="ignore"):  # A stream without traffic has no ratios.
                 # A declared link needs no counts.
-                unseen = samples and samples.usable(not self._declared)
+                unseen = None if samples is None else usable(samples, not self._declared)
                 for second, group in groupby(in_time, lambda place: math.ceil(events[place].time)):
                     places = list(group)
-                    if unseen and any(events[place].type == "alarm" for place in places):
-                        before, unseen = unseen.split(second)
+                    if unseen is not None and any(events[at].type == "alarm" for at in places):
+                        before, unseen = np.hsplit(
+                            unseen, [unseen[0].searchsorted(second, "right")]
+                        )
                         self._recent.add(before)
                     judged = self._judge([events[place] for place in places])
                     for place, event in zip(places, judged, strict=True):
                         related[place] = event
-                if unseen:
+                if unseen is not None:
                     self._recent.add(unseen)
         except Exception:  # An alarm matters more than its cause.
             log.exception("Alarms go without `because`, for a fault in queuewatch.")
@@ -98,9 +101,8 @@ class Culprits:
         piled_up = (name for name, alarm in self._alarms.items() if alarm.direction != "down")
         scene = Scene(self._recent, now, alarmed, [*self._ended, *piled_up])
         for receiver, sender in scene.find_links().items():
-            self._links[receiver] = list(dict.fromkeys([sender, *self._links.get(receiver, ())]))[
-                :3
-            ]
+            earlier = [one for one in self._links.get(receiver, ()) if one != sender]
+            self._links[receiver] = [sender, *earlier[:2]]
         stalled = scene.stalled_with_their_brokers(self._alarms)
         for place, event in enumerate(events):
             if event.type == "alarm":

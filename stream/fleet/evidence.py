@@ -4,17 +4,13 @@ Every function here is pure. NaN counts prove nothing and disprove nothing, so a
 has declared can be judged by the lengths alone.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from queuewatch.detectors.arrays import Floats, Integers
-from queuewatch.stream.fleet.recent import Curves
+from queuewatch.stream.fleet.recent import LATELY, Curves
 
 # A stream holds work back if it leaves this share of its arrivals undone.
 HOLDING = 0.15
-# "Lately" is so many points of the grid.
-LATELY = 4
 # A victim may have other producers, so it need lose only this part of the share that is held back.
 _LEAST_PART = 1 / 3
 # If it loses this much more than that share, something else is wrong too.
@@ -30,36 +26,13 @@ _LEAST_CORRELATION = 0.35
 _LEAST_SCORE = 3.5
 
 
-class Backlogs(NamedTuple):
-    """Streams, and the points between which the latest backlog of each built up."""
-
-    curves: Curves
-    onset: Integers
-    peak: Integers
-
-    def take(self, rows: Integers | int) -> "Backlogs":
-        curves = Curves._make(field[rows] for field in self.curves)
-        return Backlogs(curves, self.onset[rows], self.peak[rows])
-
-
-def find_backlogs(curves: Curves, grid: Floats) -> Backlogs:
-    """The peak is now if the length still grows. The onset is the likeliest start of its drift."""
-    length, last = curves.length, len(grid) - 1
-    growing = length[:, -1] > length[:, -LATELY:-1].max(1)
-    peak = np.where(growing, last, length.argmax(1))
-    rise = np.take_along_axis(length, peak[:, None], 1) - length
-    span = grid[peak, None] - grid
-    drift = np.where(span > 0, rise / np.sqrt(np.abs(span) + (grid[1] - grid[0]) / 4), -np.inf)
-    return Backlogs(curves, drift.argmax(1), peak)
-
-
-def held_back(streams: Backlogs, since: Integers) -> Floats:
+def held_back(streams: Curves, since: Integers) -> Floats:
     """The share of its arrivals that each has left undone, from then to its peak."""
-    came, went = (_gain(count, since, streams.peak) for count in streams.curves[1:3])
-    return 1 - went / came
+    came = _gain(streams.arrived, since, streams.peak)
+    return 1 - _gain(streams.completed, since, streams.peak) / came
 
 
-def find_links(senders: Backlogs, receivers: Curves) -> dict[int, int]:
+def find_links(senders: Curves, receivers: Curves) -> dict[int, int]:
     """For each receiver that one of the senders feeds, the sender that fits it best. Both by row.
 
     Two things must hold. Before the fault, the receiver's arrivals rippled with the sender's
@@ -68,22 +41,22 @@ def find_links(senders: Backlogs, receivers: Curves) -> dict[int, int]:
     of failure only the second.
     """
     points = np.arange(receivers.length.shape[1] - 2)
-    healthy = (points >= senders.curves.first[:, None]) & (points < senders.onset[:, None] - 2)
+    healthy = (points >= senders.first[:, None]) & (points < senders.onset[:, None] - 2)
     begun = points >= receivers.first[:, None]
     # Commits make completions lumpy, and batches delay arrivals, so either may agree better.
     theirs = _ripple(receivers.arrived, begun)
-    ours = (_ripple(count, healthy) for count in senders.curves[1:3])
+    ours = (_ripple(count, healthy) for count in (senders.arrived, senders.completed))
     sent, heard = healthy.astype(np.float32), begun.astype(np.float32)
     energy = sent @ (theirs**2).T
     correlation = np.fmax(*((x @ theirs.T) / np.sqrt(x**2 @ heard.T * energy) for x in ours))
     up, down = np.nonzero(correlation >= _LEAST_CORRELATION)
 
     onset, peak = senders.onset[up], senders.peak[up]
-    first = np.maximum(senders.curves.first[up], receivers.first[down])
+    first = np.maximum(senders.first[up], receivers.first[down])
     # Neighbouring ripples share a rate, so three are worth two.
     worth = (onset - first - 5).clip(0) / 1.5
     score = np.arctanh(correlation[up, down].clip(max=0.999)) * np.sqrt(worth)
-    sender, arrived = senders.curves, receivers.arrived
+    sender, arrived = senders, receivers.arrived
     ratio = _gain(arrived, first, onset, down) / _gain(sender.completed, first, onset, up)
     lost = 1 - _gain(arrived, onset, peak, down) / (ratio * _gain(sender.arrived, onset, peak, up))
     held = held_back(senders, senders.onset)[up]
@@ -94,9 +67,9 @@ def find_links(senders: Backlogs, receivers: Curves) -> dict[int, int]:
     return dict(zip(down[best_last].tolist(), up[best_last].tolist(), strict=True))
 
 
-def starves(sender: Backlogs, receiver: Backlogs) -> bool:
+def starves(sender: Curves, receiver: Curves) -> bool:
     """Whether the sender is holding back the jobs that the receiver now lacks. Each is one row."""
-    (length, came, went, _), arrived = sender.curves, receiver.curves.arrived
+    (length, came, went, *_), arrived = sender, receiver.arrived
     start, end = max(int(sender.onset), int(sender.peak) - LATELY), int(sender.peak)
     if end < len(length) - LATELY or length[end] <= length[start]:
         return False
@@ -109,9 +82,9 @@ def starves(sender: Backlogs, receiver: Backlogs) -> bool:
     return bool(held >= HOLDING and (np.isnan(lost) or _falls_with(lost, held)))
 
 
-def floods(sender: Backlogs, receiver: Backlogs) -> bool:
+def floods(sender: Curves, receiver: Curves) -> bool:
     """Whether the receiver's backlog is made of what the sender had held back. Each is one row."""
-    (length, _, went, _), (waiting, arrived, *_) = sender.curves, receiver.curves
+    (length, _, went, *_), (waiting, arrived, *_) = sender, receiver
     onset, peak, ratio = int(receiver.onset), int(receiver.peak), _ratio(sender, receiver)
     start = max(onset - _LAG, 0)
     carried, backlog = length[start : onset + 2].max(), waiting[peak] - waiting[onset]
@@ -126,9 +99,9 @@ def floods(sender: Backlogs, receiver: Backlogs) -> bool:
     )
 
 
-def falls_behind(sender: Backlogs, receiver: Backlogs) -> bool:
+def falls_behind(sender: Curves, receiver: Curves) -> bool:
     """Whether the receiver's consumers would be too slow even without a flood. Each is one row."""
-    came, done = sender.curves.arrived, receiver.curves.completed
+    came, done = sender.arrived, receiver.completed
     start, end = max(int(receiver.onset) + 1, int(receiver.peak) - LATELY), int(receiver.peak)
     due = _ratio(sender, receiver) * (came[end] - came[start])
     return bool(end > start + 1 and done[end] - done[start] < _KEEPING_UP * due)
@@ -138,12 +111,10 @@ def _falls_with(lost: Floats, held: Floats) -> np.ndarray:
     return (lost >= _LEAST_PART * held) & (lost <= held + _MOST_BEYOND)
 
 
-def _ratio(sender: Backlogs, receiver: Backlogs) -> np.float64:
+def _ratio(sender: Curves, receiver: Curves) -> np.float64:
     """The receiver's arrivals for each of the sender's completions."""
-    first = min(
-        max(int(sender.curves.first), int(receiver.curves.first)), len(sender.curves.length) - 1
-    )
-    arrived, completed = receiver.curves.arrived, sender.curves.completed
+    first = min(max(int(sender.first), int(receiver.first)), len(sender.length) - 1)
+    arrived, completed = receiver.arrived, sender.completed
     return np.float64((arrived[-1] - arrived[first]) / (completed[-1] - completed[first]))
 
 

@@ -8,7 +8,7 @@ from queuewatch.stream.events import Event
 from queuewatch.stream.files import Feed
 from queuewatch.stream.fleet.culprits import Culprits
 from queuewatch.stream.fleet.names import Profile
-from queuewatch.stream.fleet.recent import SLOT, Samples
+from queuewatch.stream.fleet.recent import SLOT, tabulate
 
 
 def relate(
@@ -27,7 +27,6 @@ def relate(
             wanted[np.searchsorted(feed.times, seconds, side="right") - 1] = True
             flows = {role: column[wanted] for role, column in feed.flows.items()}
             rows = np.full(wanted.sum(), row)
-            parts.append(Samples.of(rows, feed.times[wanted], feed.values[wanted], flows))
-    samples = Samples(*map(np.hstack, zip(*parts, strict=True))) if parts else None
+            parts.append(tabulate(rows, feed.times[wanted], feed.values[wanted], flows))
     rows_by_name = {feed.name: row for row, feed in enumerate(feeds)}
-    return Culprits(rows_by_name, profile).relate(events, samples)
+    return Culprits(rows_by_name, profile).relate(events, np.hstack(parts) if parts else None)

@@ -8,9 +8,9 @@ import numpy as np
 from queuewatch.stream.durations import MINUTE
 from queuewatch.stream.events import Event
 from queuewatch.stream.fleet import evidence
-from queuewatch.stream.fleet.evidence import HOLDING, LATELY, Backlogs
+from queuewatch.stream.fleet.evidence import HOLDING
 from queuewatch.stream.fleet.names import broker_of, family_of
-from queuewatch.stream.fleet.recent import KEPT, MOST_COMPARED, Recent
+from queuewatch.stream.fleet.recent import KEPT, LATELY, MOST_COMPARED, Recent
 
 # A queue has stalled if it leaves this share undone.
 _STALLED = 0.8
@@ -47,7 +47,7 @@ class Scene:
         self.suspects = sorted({*recent.piled_up(), *known})
         names = [*self.suspects, *set(self._alarmed).difference(self.suspects)]
         self._places = {name: place for place, name in enumerate(names)}
-        self._all = streams = self._read(names)
+        self._all = streams = recent.curves(names, self._grid)
         # The step in which a stall begins is partly healthy.
         held = evidence.held_back(streams, np.minimum(streams.onset + 1, streams.peak - 1))
         growing = np.flatnonzero(streams.peak[: len(self.suspects)] >= KEPT - LATELY)
@@ -56,7 +56,7 @@ class Scene:
     def find_links(self) -> dict[str, str]:
         """The sender of each alarmed stream, of that one in turn, and of those that they starve."""
         starving = [name for name in self._alarmed if self._held.get(name, 0) >= HOLDING]
-        links = self._link(starving, self._recent.slackened(LATELY, HOLDING) if starving else [])
+        links = self._link(starving, self._recent.slackened(HOLDING) if starving else [])
         receivers, seen = self._alarmed, set(self._alarmed)
         while found := self._link(self.suspects, receivers):
             links |= found
@@ -75,7 +75,7 @@ class Scene:
     def falls_behind(self, sender: str, receiver: str) -> bool:
         if receiver not in self._places or not self._recent.has(sender):
             return False
-        pair = self._read([sender, receiver])
+        pair = self._recent.curves([sender, receiver], self._grid)
         return evidence.falls_behind(pair.take(0), pair.take(1))
 
     def stalled_with_their_brokers(self, alarms: Mapping[str, Event]) -> set[str]:
@@ -102,11 +102,8 @@ class Scene:
         if not (senders and receivers):
             return {}
         ours = self._all.take(np.array([self._places[name] for name in senders]))
-        best = evidence.find_links(ours, self._read(receivers).curves)
+        best = evidence.find_links(ours, self._recent.curves(receivers, self._grid))
         return {receivers[receiver]: senders[sender] for receiver, sender in best.items()}
-
-    def _read(self, names: Sequence[str]) -> Backlogs:
-        return evidence.find_backlogs(self._recent.curves(names, self._grid), self._grid)
 
 
 def _tells_of_a_stall(alarm: Event) -> bool:

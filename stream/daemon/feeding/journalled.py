@@ -16,7 +16,7 @@ from queuewatch.stream.daemon.setup.rules import Rules
 from queuewatch.stream.daemon.store.recorder import Recorder
 from queuewatch.stream.events import Event, Verdict
 from queuewatch.stream.fleet.culprits import Culprits
-from queuewatch.stream.fleet.recent import Samples
+from queuewatch.stream.fleet.recent import tabulate
 
 if TYPE_CHECKING:
     from queuewatch.stream.engine import Engine
@@ -107,7 +107,7 @@ class Watch:
             columns = {"time": times, "value": values, **flows}
             self.archive.add(self._names[rows], columns, events, **judged)
         self.raised += len(events)
-        samples = Samples.of(rows, times, values, flows) if flows or self.rules.profiles else None
+        samples = tabulate(rows, times, values, flows) if flows or self.rules.profiles else None
         for event in self.culprits.relate(events, samples):
             self._announce(event, event.time >= live_from)
 

@@ -1,8 +1,10 @@
 """Keeping a part's health, and logging its changes rather than its every failure."""
 
+import asyncio
 import logging
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 
 from queuewatch.stream.daemon.monitoring.view import Health
 
@@ -27,3 +29,10 @@ def back_off(first: float = 0.25, longest: float = 15.0) -> Iterator[float]:
     while True:
         yield first
         first = min(2 * first, longest)
+
+
+async def is_set_within(event: asyncio.Event, seconds: float) -> bool:
+    with suppress(TimeoutError):
+        async with asyncio.timeout(seconds):
+            await event.wait()
+    return event.is_set()

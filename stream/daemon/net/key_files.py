@@ -41,15 +41,12 @@ def create_pair(stem: Path) -> None:
 
 def read_public(path: Path) -> bytes:
     """The public key in a file of either kind."""
-    return _checked(path, _read(path)[0])
+    return _read(path, secret=False)
 
 
 def read_secret(path: Path) -> bytes:
     """The secret key in a `.key_secret` file."""
-    secret = _read(path)[1]
-    if secret is None:
-        raise InputError(f"{path} holds no secret key: name the .key_secret file")
-    return _checked(path, secret)
+    return _read(path, secret=True)
 
 
 def read_allowed(path: Path) -> set[bytes]:
@@ -57,16 +54,15 @@ def read_allowed(path: Path) -> set[bytes]:
     return {read_public(file) for file in (path.glob("*.key") if path.is_dir() else [path])}
 
 
-def _read(path: Path) -> tuple[bytes, bytes | None]:
+def _read(path: Path, *, secret: bool) -> bytes:
     try:
-        return zmq.auth.load_certificate(path)
+        key = zmq.auth.load_certificate(path)[secret]
     except OSError as error:
         raise InputError(f"{path}: {error.strerror or 'No such file'}") from None
     except (ValueError, IndexError):
         raise InputError(f"{path} is not a key file: `queuewatch keys` makes them") from None
-
-
-def _checked(path: Path, key: bytes) -> bytes:
+    if key is None:
+        raise InputError(f"{path} holds no secret key: name the .key_secret file")
     if len(key) != _KEY_LENGTH or not set(key) <= set(z85.Z85CHARS):
         raise InputError(f"{path} holds a damaged key")
     return key

@@ -10,11 +10,12 @@ from urllib.parse import quote, unquote, urlencode, urlsplit
 
 import aiohttp
 import msgspec
+from msgspec.structs import astuple
 from yarl import URL
 
 from queuewatch.stream.daemon.net.addresses import is_local
 from queuewatch.stream.daemon.net.complaints import read_reason, read_retry_after
-from queuewatch.stream.daemon.setup.plan import Remote
+from queuewatch.stream.daemon.setup.plan import Remote, Secret
 
 # Bytes read of an answer that matters only for its status.
 _SHORT = 2_048
@@ -133,11 +134,10 @@ class Client:
         return bytes(body)
 
     def safe_to_show(self, said: bytes) -> str:
-        """What the server `said`, as one short line without the URL, the token or the headers."""
+        """What the server `said`, as one short line without the URL, a secret or the headers."""
         url = urlsplit(self._remote.url.reveal())
         secrets = [url.path, url.query, *self._headers.values()]
-        if self._remote.token:
-            secrets.append(self._remote.token.reveal())
+        secrets += [it.reveal() for it in astuple(self._remote) if type(it) is Secret]
         if url.username is not None:
             pair = unquote(f"{url.username}:{url.password or ''}")
             secrets += [url.password or url.username, base64.b64encode(pair.encode()).decode()]

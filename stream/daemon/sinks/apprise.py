@@ -12,9 +12,9 @@ from queuewatch.detectors.errors import InputError
 from queuewatch.stream.daemon.incidents.ledger import BEGINS, Notice, severity_of
 from queuewatch.stream.daemon.net.remote import RemoteError
 from queuewatch.stream.daemon.setup.plan import Apprise, PagerDuty, Secret, SinkTable, Url
-from queuewatch.stream.daemon.sinks.chat import ChatSink
 from queuewatch.stream.daemon.sinks.digest import digest
 from queuewatch.stream.daemon.sinks.links import Links
+from queuewatch.stream.daemon.sinks.outbox import Sink
 from queuewatch.stream.events import Event
 
 # Apprise's kinds of message, which set a colour or an icon, with the worst first.
@@ -44,10 +44,9 @@ def open_service(url: str) -> Any:
 
 def as_own_sink(spec: SinkTable) -> SinkTable:
     """Apprise cannot resolve the pages that it opens at PagerDuty, so our sink takes those over."""
-    plugin = open_service(spec.url.reveal())[0] if isinstance(spec, Apprise) else None
-    if not (
-        isinstance(spec, Apprise) and plugin is not None and plugin.secure_protocol == "pagerduty"
-    ):
+    if not isinstance(spec, Apprise):
+        return spec
+    if (plugin := open_service(spec.url.reveal())[0]).secure_protocol != "pagerduty":
         return spec
     shared = "name", "timeout", "group_wait", "min_severity", "match", "ignore", "match_labels"
     return PagerDuty(
@@ -58,11 +57,11 @@ def as_own_sink(spec: SinkTable) -> SinkTable:
     )
 
 
-class AppriseSink(ChatSink):
+class AppriseSink(Sink):
     """Apprise blocks while it sends, so it runs on a thread."""
 
     def __init__(self, spec: Apprise, links: Links) -> None:
-        super().__init__(spec)
+        self.spec, self.batch = spec, sys.maxsize if spec.group_wait else 1
         self._service = open_service(spec.url.reveal())
         self._timeout, self._links = spec.timeout, links
 

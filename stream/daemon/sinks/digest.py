@@ -38,11 +38,6 @@ def times_usual(length: float | None, usual: float | None) -> float:
     return (length or 0) / max(usual or 0, 1)
 
 
-def line(event: Event) -> str:
-    aside = f" ({event.severity})" if event.type == "alarm" and event.severity else ""
-    return plain(f"{event.type.capitalize()} on {event.stream}{aside}: {event.summary}")
-
-
 def cut(text: str, room: int) -> str:
     return text if len(text) <= room else text[: room - 1] + "…"
 

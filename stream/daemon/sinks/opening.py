@@ -1,7 +1,6 @@
 """From a sink's table to the sink."""
 
 from queuewatch.stream.daemon.incidents.ledger import Incidents
-from queuewatch.stream.daemon.net.remote import Client
 from queuewatch.stream.daemon.setup.plan import Apprise, PagerDuty, SinkTable, Webhook
 from queuewatch.stream.daemon.sinks.alertmanager import AlertmanagerSink
 from queuewatch.stream.daemon.sinks.apprise import AppriseSink
@@ -11,13 +10,11 @@ from queuewatch.stream.daemon.sinks.pagerduty import PagerDutySink
 from queuewatch.stream.daemon.sinks.webhook import WebhookSink
 
 
-def make_sink(spec: SinkTable, incidents: Incidents, links: Links) -> tuple[Sink, Client | None]:
-    """The sink, and the client that must be entered before it delivers."""
+def make_sink(spec: SinkTable, incidents: Incidents, links: Links) -> Sink:
     if isinstance(spec, Apprise):
-        return AppriseSink(spec, links), None
-    client = Client(spec)
+        return AppriseSink(spec, links)
     if isinstance(spec, Webhook):
-        return WebhookSink(spec, client, links), client
+        return WebhookSink(spec, links)
     if isinstance(spec, PagerDuty):
-        return PagerDutySink(spec, client, incidents, links), client
-    return AlertmanagerSink(spec, client, incidents, links), client
+        return PagerDutySink(spec, incidents, links)
+    return AlertmanagerSink(spec, incidents, links)

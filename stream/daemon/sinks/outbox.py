@@ -4,15 +4,17 @@ import asyncio
 import logging
 import math
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from itertools import islice, takewhile
 
 from queuewatch.stream.daemon.incidents.ledger import BEGINS, Notice
-from queuewatch.stream.daemon.monitoring.health import back_off, fail, succeed
+from queuewatch.stream.daemon.monitoring.health import back_off, fail, is_set_within, succeed
 from queuewatch.stream.daemon.monitoring.view import Health
-from queuewatch.stream.daemon.net.remote import RemoteError
+from queuewatch.stream.daemon.net.remote import Client, RemoteError
+from queuewatch.stream.daemon.setup.plan import SinkTable
+from queuewatch.stream.daemon.sinks.routing import hears
 from queuewatch.stream.durations import HOUR
 
 log = logging.getLogger(__name__)
@@ -31,17 +33,23 @@ class Sink:
     """Somewhere to deliver events.
 
     Attributes:
+        spec: Its table in the configuration, which says what it hears of.
+        client: To be entered before it delivers.
         batch: The most notices in one delivery.
-        group_wait: Seconds for which a notice waits for others to go with it.
         repeat: Seconds between calls of `remind`, if it is needed.
     """
 
+    spec: SinkTable | None = None
+    client: Client | nullcontext[None] = nullcontext()
     batch = 1
-    group_wait = 0.0
     repeat: float | None = None
 
+    @property
+    def group_wait(self) -> float:
+        return self.spec.group_wait if self.spec else 0.0
+
     def wants(self, notice: Notice) -> bool:
-        return True
+        return self.spec is None or hears(self.spec, notice)
 
     async def deliver(self, notices: Sequence[Notice]) -> None:
         """Hand over `notices`, or raise `RemoteError`."""
@@ -71,10 +79,8 @@ class Outbox:
         self._arrived = asyncio.Event()
         self._overflowing = self._hurried = False
         # The queue is sent by the first of these times, or at the second if no more ends come.
-        self._deadline = self._lull = math.inf
-        self._reminder = math.inf
-        self._witness: Notice | None = None  # Accepted out of turn, and still in the queue.
-        self._tried: set[int] = set()  # The numbers of those that were refused as witnesses.
+        self._deadline = self._lull = self._reminder = math.inf
+        self._tries: Counter[int] = Counter()  # How often each was refused as a witness, by number.
 
     @property
     def due(self) -> float:
@@ -98,29 +104,29 @@ class Outbox:
 
     async def run(self) -> None:
         """Deliver until cancelled. After a reload it is run again, with the changed sink."""
-        pauses = back_off()
         self._reminder = time.monotonic() if self.sink.repeat else math.inf
-        self._witness = None
         self._reschedule()
-        while True:
-            self._arrived.clear()
-            patience = min(self.due, self._reminder) - time.monotonic()
-            try:
-                if self._queue and (patience <= 0 or self._hurried):
-                    await self._deliver()
-                elif patience <= 0:
-                    await self._remind()
-                    succeed(self.health)
-                else:
-                    with suppress(TimeoutError):
-                        async with asyncio.timeout(None if patience == math.inf else patience):
-                            await self._arrived.wait()
-            except RemoteError as error:
-                self._witness = None
-                fail(self.health, str(error))
-                await asyncio.sleep(max(next(pauses), min(error.retry_after or 0, _LONGEST_PAUSE)))
-            else:
-                pauses = back_off()
+        async with self.sink.client:
+            pauses = back_off()
+            while True:
+                try:
+                    await self._step()
+                    pauses = back_off()
+                except RemoteError as error:
+                    fail(self.health, str(error))
+                    asked = min(error.retry_after or 0, _LONGEST_PAUSE)
+                    await asyncio.sleep(max(next(pauses), asked))
+
+    async def _step(self) -> None:
+        self._arrived.clear()
+        patience = min(self.due, self._reminder) - time.monotonic()
+        if self._queue and (patience <= 0 or self._hurried):
+            await self._deliver()
+        elif patience <= 0:
+            await self._remind()
+            succeed(self.health)
+        else:
+            await is_set_within(self._arrived, patience)
 
     def _schedule(self, notice: Notice) -> None:
         waits = _LONG_WAIT if notice.can_wait else 1
@@ -143,34 +149,26 @@ class Outbox:
         self._reminder = time.monotonic() + (self.sink.repeat or math.inf)
 
     async def _deliver(self) -> None:
-        """Take one step: deliver the oldest notices, or find out why the very oldest is refused."""
-        first, newest = self._queue[0], self._queue[-1].record.number
-        if first is self._witness:
-            self._witness = None
-            self._forget(first, newest)
-            return
-        ahead = takewhile(lambda notice: notice is not self._witness, self._queue)
-        notices = list(islice(ahead, self.sink.batch))
-        while (refusal := await self._offer(notices)) and len(notices) > 1:
-            notices = notices[: len(notices) // 2]
+        """Deliver the oldest notices, or find out why the very oldest is refused."""
+        newest = self._queue[-1].record.number
+        notices, refusal = await self._offer_oldest(newest)
         if not refusal:
-            streams = {notice.record.event.stream for notice in notices}
-            if self._witness and self._witness.record.event.stream in streams:
-                self._witness = (
-                    None  # It is sent again, or the older news would have the last word.
-                )
-            self._tried.clear()
             self._forget(notices[-1], newest)
-        elif self._witness:
-            about = {"sink": self.health.name, "id": first.record.event.id}
-            log.error("An event was refused with %s, and dropped.", refusal, extra=about)
-            self.health.dropped += 1
-            self._forget(first, newest)
-        elif not await self._find_witness():
+        elif witness := await self._find_witness():
+            await self._catch_up_with(witness, newest)
+        else:
             if time.monotonic() >= self._reminder:  # Alerts that are firing must not lapse.
                 with suppress(RemoteError):
                     await self._remind()
             raise refusal
+
+    async def _offer_oldest(self, last: int) -> tuple[list[Notice], RemoteError | None]:
+        """As many as the sink takes, up to the number `last`; or the first, and its refusal."""
+        due = takewhile(lambda notice: notice.record.number <= last, self._queue)
+        notices = list(islice(due, self.sink.batch))
+        while (refusal := await self._offer(notices)) and len(notices) > 1:
+            notices = notices[: len(notices) // 2]
+        return notices, refusal
 
     async def _offer(self, notices: list[Notice]) -> RemoteError | None:
         """The sink's refusal, if there is one. Any other failure is raised."""
@@ -181,20 +179,28 @@ class Outbox:
                 raise
             return error
         succeed(self.health)
+        self._tries.clear()
         return None
 
-    async def _find_witness(self) -> bool:
+    async def _find_witness(self) -> Notice | None:
         """Try one of the later notices: each in its turn, and alarms first."""
-        later = list(islice(self._queue, 1, None))
-        untried = [notice for notice in later if notice.record.number not in self._tried]
-        if not untried:
-            self._tried.clear()
-        if later:
-            witness = max(untried or later, key=_is_alarm)
-            self._tried.add(witness.record.number)
-            if not await self._offer([witness]):
-                self._witness = witness
-        return self._witness is not None
+        later = sorted(islice(self._queue, 1, None), key=_is_alarm, reverse=True)
+        if witness := min(later, key=lambda one: self._tries[one.record.number], default=None):
+            self._tries[witness.record.number] += 1
+        return None if not witness or await self._offer([witness]) else witness
+
+    async def _catch_up_with(self, witness: Notice, newest: int) -> None:
+        """The sink works, so a notice before the witness is dropped if it is refused."""
+        while self._queue and self._queue[0].record.number < witness.record.number:
+            notices, refusal = await self._offer_oldest(witness.record.number - 1)
+            self._forget(notices[-1], newest)
+            if refusal:
+                about = {"sink": self.health.name, "id": notices[0].record.event.id}
+                log.error("An event was refused with %s, and dropped.", refusal, extra=about)
+                self.health.dropped += 1
+            elif witness.record.event.stream in {one.record.event.stream for one in notices}:
+                return  # The witness is sent again, or the older news would have the last word.
+        self._forget(witness, newest)
 
     def _forget(self, last: Notice, newest: int) -> None:
         """Remove the notices up to `last`. Those up to `newest` were due with them, and stay so."""
@@ -210,8 +216,6 @@ class Outbox:
         excess = len(self._queue) - self.limit + self.limit // 100
         ranked = sorted(self._queue, key=_is_alarm)
         self._queue = deque(sorted(ranked[excess:], key=lambda notice: notice.record.number))
-        self._witness = None
-        self._tried.clear()
         self.health.dropped += excess
         if not self._overflowing:
             self._overflowing = True

@@ -9,18 +9,20 @@ from weakref import WeakSet
 
 from queuewatch.stream.daemon.incidents.groups import Group
 from queuewatch.stream.daemon.incidents.ledger import Incident, Incidents, Notice, severity_of
-from queuewatch.stream.daemon.net.remote import Client, RemoteError
+from queuewatch.stream.daemon.net.remote import Client
 from queuewatch.stream.daemon.setup.plan import PagerDuty
-from queuewatch.stream.daemon.sinks.digest import plain
+from queuewatch.stream.daemon.sinks.digest import cut, plain
 from queuewatch.stream.daemon.sinks.links import Links
 from queuewatch.stream.daemon.sinks.outbox import Sink
-from queuewatch.stream.daemon.sinks.routing import hears, is_for, raises
+from queuewatch.stream.daemon.sinks.routing import is_for, raises
 from queuewatch.stream.durations import MINUTE
 from queuewatch.stream.events import Event
 
 _PATH = "v2/enqueue"
-# PagerDuty's limits, in bytes to be safe.
-_LONGEST_KEY, _LONGEST_TEXT = 255, 1_024
+# PagerDuty takes 255 characters for a key. So many of its name keep it within as many bytes.
+_LONGEST_NAME = 55
+# And so many for a summary.
+_LONGEST_TEXT = 1_024
 # It allows about 120 calls a minute for each routing key.
 _CALLS, _PERIOD = 100, MINUTE
 # Seconds between looks for pages whose streams have been forgotten, and so will never recover.
@@ -30,9 +32,12 @@ _SWEEP = 10.0
 class PagerDutySink(Sink):
     """A group is one page: triggered again as it gets worse, and resolved with its last end."""
 
-    def __init__(self, spec: PagerDuty, client: Client, incidents: Incidents, links: Links) -> None:
-        self.group_wait, self.repeat = spec.group_wait, max(spec.group_wait, _SWEEP)
-        self._spec, self._client, self._incidents, self._links = spec, client, incidents, links
+    spec: PagerDuty
+    client: Client
+
+    def __init__(self, spec: PagerDuty, incidents: Incidents, links: Links) -> None:
+        self.spec, self.client, self.repeat = spec, Client(spec), max(spec.group_wait, _SWEEP)
+        self._incidents, self._links = incidents, links
         self._calls: deque[float] = deque(maxlen=_CALLS)
         self._resolved: WeakSet[Group] = WeakSet()
         # For each key that may be open: the rank of each trigger, and whether it was a victim's.
@@ -40,12 +45,9 @@ class PagerDutySink(Sink):
         known = filter(self._is_paged, (*incidents.open.values(), *forgotten))
         self._pages: dict[str, set[tuple[int, bool]]] = {one.group.key: set() for one in known}
 
-    def wants(self, notice: Notice) -> bool:
-        return hears(self._spec, notice)
-
     async def deliver(self, notices: Sequence[Notice]) -> None:
         for notice in notices:
-            if raises(self._spec, notice):
+            if raises(self.spec, notice):
                 await self._trigger(notice)
             for group in notice.left:
                 members = (one for one in self._incidents.open.values() if one.group is group)
@@ -60,7 +62,7 @@ class PagerDutySink(Sink):
                 await self._resolve(key)
 
     def _is_paged(self, incident: Incident) -> bool:
-        return bool(incident.told and incident.told.live and is_for(self._spec, incident.told))
+        return bool(incident.told and incident.told.live and is_for(self.spec, incident.told))
 
     async def _trigger(self, notice: Notice) -> None:
         assert notice.group
@@ -85,20 +87,16 @@ class PagerDutySink(Sink):
         if len(self._calls) == _CALLS:
             await asyncio.sleep(self._calls[0] + _PERIOD - time.monotonic())
         self._calls.append(time.monotonic())
-        secret = self._spec.routing_key.reveal()
+        secret = self.spec.routing_key.reveal()
         document = {"routing_key": secret, "event_action": action, "dedup_key": _dedup_key(key)}
-        try:
-            await self._client.post(_PATH, document | more)
-        except RemoteError as error:
-            problem = str(error).replace(secret, "...")
-            raise RemoteError(problem, error.status, retry_after=error.retry_after) from None
+        await self.client.post(_PATH, document | more)
 
 
 def _payload(event: Event) -> dict[str, object]:
     subject = f"{event.because} holds up {event.stream}" if event.because else event.stream
     return {
-        "summary": _fitted(plain(f"{subject}: {event.summary}"), _LONGEST_TEXT),
-        "source": _fitted(plain(event.because or event.stream), _LONGEST_KEY),
+        "summary": cut(plain(f"{subject}: {event.summary}"), _LONGEST_TEXT),
+        "source": cut(plain(event.because or event.stream), _LONGEST_TEXT),
         "severity": severity_of(event),
         "class": event.cause or event.type,
         "custom_details": event.to_dict(),
@@ -108,10 +106,4 @@ def _payload(event: Event) -> dict[str, object]:
 def _dedup_key(key: str) -> str:
     """The group's key for people to read, and its hash, which no cutting can make ambiguous."""
     digest = hashlib.blake2b(key.encode(errors="replace"), digest_size=8).hexdigest()
-    return f"{_fitted(plain(f'queuewatch/{key}'), _LONGEST_KEY - len(digest) - 1)}/{digest}"
-
-
-def _fitted(text: str, size: int) -> str:
-    if len(data := text.encode()) <= size:
-        return text
-    return data[: size - len("…".encode())].decode(errors="ignore") + "…"
+    return f"{cut(plain(f'queuewatch/{key}'), _LONGEST_NAME)}/{digest}"

@@ -1,12 +1,39 @@
-"""Which sinks hear of what. These functions need no client, no loop and no secret."""
+"""Which sinks hear of what. Nothing here needs a client, a loop or a secret."""
 
-from collections.abc import Mapping
+import logging
+from collections.abc import Iterable, Mapping, Set
 from fnmatch import fnmatchcase
 
 from queuewatch.stream.daemon.incidents.ledger import BEGINS, UNHEARD, Notice, rank_of
-from queuewatch.stream.daemon.setup.plan import Alertmanager, PagerDuty, SinkTable
+from queuewatch.stream.daemon.setup.plan import Alertmanager, PagerDuty, Plan, SinkTable
 from queuewatch.stream.daemon.store.database import Record
 from queuewatch.stream.views import SEVERITIES
+
+log = logging.getLogger(__name__)
+
+
+class Router:
+    """Chooses among the sinks of one plan."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.rules, self._specs = plan.rules, plan.receivers
+        self._checked: set[str] = set()
+
+    def sinks(self, streams: Iterable[str], rank: int) -> set[str]:
+        """The names of those that take any of these streams, at this rank of severity."""
+        labels = {stream: dict(self.rules.profile(stream).labels) for stream in streams}
+        specs = (spec for spec in self._specs if is_severe_enough(spec, rank))
+        return {spec.name for spec in specs if any(takes(spec, *one) for one in labels.items())}
+
+    def warn(self, streams: Set[str]) -> None:
+        """Say once of each stream that no sink takes it. With no sinks at all, that is no news."""
+        if self._specs and len(streams) != len(self._checked):
+            known, self._checked = self._checked, set(streams)
+            if lost := [
+                it for it in self._checked - known if not self.sinks([it], len(SEVERITIES))
+            ]:
+                about = {"streams": len(lost), "first": min(lost)}
+                log.warning("No sink takes these streams, so they page nobody.", extra=about)
 
 
 def takes(spec: SinkTable, stream: str, labels: Mapping[str, str] | None) -> bool:

@@ -4,7 +4,6 @@ import asyncio
 import secrets
 import time
 from collections.abc import Callable
-from contextlib import nullcontext
 from dataclasses import replace
 
 import msgspec
@@ -34,11 +33,9 @@ async def try_sink(
         severity="critical" if spec.min_severity == "critical" else "warning",
         labels=spec.match_labels or None,
     )
-    sink, client = make_sink(spec, incidents, links)
-    async with client or nullcontext():
-        await sink.deliver(
-            [incidents.follow(Record(1, alarm.time, True, alarm, "sent", (spec.name,)))]
-        )
+    sink, record = make_sink(spec, incidents, links), Record(1, alarm.time, True, alarm)
+    async with sink.client:
+        await sink.deliver([incidents.follow(record._replace(sinks=(spec.name,)))])
         sent(pages)
         if pages:
             try:

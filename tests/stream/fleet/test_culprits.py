@@ -9,7 +9,7 @@ import pytest
 
 from queuewatch.stream.fleet.culprits import Culprits
 from queuewatch.stream.fleet.names import Profile
-from queuewatch.stream.fleet.recent import Samples
+from queuewatch.stream.fleet.recent import tabulate
 from queuewatch.stream.fleet.recorded import relate
 from tests.on_call import event
 from tests.pipelines import START, chain, traffic
@@ -189,7 +189,7 @@ def test_batches_of_any_size_and_order_give_what_whole_feeds_do(seed):
         times, lengths, arrived, completed = table[:, part]
         raised = [one for one in alarms if since < one.time <= until]
         flows = {"arrived": arrived, "completed": completed}
-        found += culprits.relate(raised, Samples.of(rows[part], times, lengths, flows))
+        found += culprits.relate(raised, tabulate(rows[part], times, lengths, flows))
     assert [one.because for one in found] == wanted
 
 
@@ -199,7 +199,7 @@ def test_a_row_that_is_used_again_keeps_nothing_of_its_old_stream():
         part = feed.times <= START + STOP + 60
         flows = {role: count[part] for role, count in feed.flows.items()}
         culprits.relate(
-            [], Samples.of(np.full(part.sum(), row), feed.times[part], feed.values[part], flows)
+            [], tabulate(np.full(part.sum(), row), feed.times[part], feed.values[part], flows)
         )
     assert culprits.relate([starved("next", STOP + 60)])[0].because == "middle"
     culprits.remove("middle")

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from queuewatch.stream.fleet.recent import KEPT, SLOT, Recent, Samples
+from queuewatch.stream.fleet.recent import KEPT, SLOT, Recent, tabulate
 
 
 @given(st.integers(0, 2**32), st.sampled_from([4.0, 30.0, 100.0]), st.integers(1, 9))
@@ -14,7 +14,7 @@ def test_curves_are_those_of_a_naive_twin(seed, pace, batches):
     times, lengths = 1e9 + np.cumsum(rng.exponential(pace, count)), rng.uniform(0, 99, count)
     arrived = np.cumsum(rng.uniform(100, 200, count))
     for part in np.array_split(np.arange(count), batches):
-        recent.add(Samples.of(rows[part], times[part], lengths[part], {"arrived": arrived[part]}))
+        recent.add(tabulate(rows[part], times[part], lengths[part], {"arrived": arrived[part]}))
     grid = times[-1] + pace * np.arange(-400, 5, 7)
     curves = recent.curves("abc", grid)
     for row in range(3):
@@ -31,5 +31,5 @@ def test_curves_are_those_of_a_naive_twin(seed, pace, batches):
 def test_one_wild_time_does_not_shut_out_the_samples_after_it():
     recent, row = Recent({"a": 0}), np.zeros(1, np.int64)
     for time, length in (1e9, 1), (5e9, 2), (1e9 + 30, 3), (1e9 + 60, 4):
-        recent.add(Samples.of(row, np.array([time]), np.array([length]), {}))
+        recent.add(tabulate(row, np.array([time]), np.array([length]), {}))
     assert recent.curves("a", 1e9 + np.array([30, 60])).length.tolist() == [[3, 4]]

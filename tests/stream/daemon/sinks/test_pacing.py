@@ -88,3 +88,10 @@ def test_recoveries_wait_while_more_come_but_not_for_a_queue_that_never_drains(m
     events += [event("recovered", f"p{n}", time=START + at) for n, at in enumerate(ends)]
     _, (time, recovered) = messages(events)
     assert (time - START, len(recovered)) == (due, len(ends))
+
+
+@pytest.mark.parametrize(("cause", "waits"), [("over_limit", 1), ("growing_backlog", 10)])
+def test_a_critical_queue_that_passes_its_limit_is_news(messages, cause, waits):
+    events = [event("alarm", "q", "critical", cause="consumers_stopped")]
+    events.append(event("alarm", "q", "critical", cause=cause, time=START + 99))
+    assert [time - START for time, _ in messages(events)] == [WAIT, 99 + waits * WAIT]
