@@ -1,14 +1,19 @@
 """How events and notes are printed: as JSON lines for programs, as text for people."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from datetime import datetime
+from typing import TYPE_CHECKING
 
 import click
 import msgspec
 
 from queuewatch.stream.events import Event
 from queuewatch.stream.settings import find_zone
+
+if TYPE_CHECKING:
+    from rich.table import Table
 
 # Times before 1973 are taken to count from the start of a run, not from 1970.
 _FIRST_DATE = 1e8
@@ -62,10 +67,38 @@ def print_notes(notes: Iterable[str]) -> None:
         note(text)
 
 
+def print_json(result: object) -> None:
+    click.echo(msgspec.json.encode(result))
+
+
+@contextmanager
+def progress(title: str, total: int | None, long: bool = True) -> Iterator[Callable[..., None]]:
+    """A function that advances a bar, which shows only for long work on a terminal.
+
+    Its keywords are those of rich's `Progress.update`.
+    """
+    if not long or not sys.stderr.isatty():
+        yield lambda done=1, **changes: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(title, total=total)
+        yield lambda done=1, **changes: bar.update(task, advance=done, **changes)
+
+
+def plain_table() -> "Table":
+    from rich import box
+    from rich.table import Table
+
+    return Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+
+
 def print_event(event: Event, *, as_json: bool = False, timezone: str = "UTC") -> None:
     """Print one event on one line, at once."""
     if as_json:
-        click.echo(msgspec.json.encode(event.to_dict()))
+        print_json(event.to_dict())
     else:
         kind = click.style(f"{printable(_kind(event)):<19}", fg=_colour(event))
         rest = printable(f"{event.stream}  {event.summary}")
@@ -79,8 +112,12 @@ def print_events(events: Sequence[Event], *, as_json: bool = False, timezone: st
             print_event(event, as_json=True)
     elif events and sys.stdout.isatty() and len(events) <= _LONGEST_TABLE:
         _print_table(events, timezone)
-    elif events:
-        _print_columns(events, timezone)
+    elif events:  # One line an event, for grep.
+        rows = [(_time_title(events, timezone), "Stream", "Event", "Began", "Summary")]
+        for event in events:
+            when, began = format_time(event.time, timezone), _began(event, timezone)
+            rows.append((when, event.stream, _kind(event), began, event.summary))
+        print_columns(rows)
 
 
 def _kind(event: Event) -> str:
@@ -101,15 +138,6 @@ def _began(event: Event, timezone: str) -> str:
     return "" if event.change_time is None else format_time(event.change_time, timezone)
 
 
-def _print_columns(events: Sequence[Event], timezone: str) -> None:
-    """One line an event, for grep."""
-    rows = [(_time_title(events, timezone), "Stream", "Event", "Began", "Summary")]
-    for event in events:
-        when, began = format_time(event.time, timezone), _began(event, timezone)
-        rows.append((when, event.stream, _kind(event), began, event.summary))
-    print_columns(rows)
-
-
 def print_columns(table: Iterable[Sequence[str]]) -> None:
     """Print each row on one line, with the columns lined up."""
     rows = [list(map(printable, row)) for row in table]
@@ -120,13 +148,10 @@ def print_columns(table: Iterable[Sequence[str]]) -> None:
 
 def _print_table(events: Sequence[Event], timezone: str) -> None:
     """Wrapped to the terminal, with most of the room left to the summary."""
-    from rich import box
     from rich.console import Console
-    from rich.table import Table
     from rich.text import Text
 
-    console = Console()
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    console, table = Console(), plain_table()
     table.add_column(_time_title(events, timezone), no_wrap=True)
     table.add_column("Stream", overflow="fold", max_width=console.width // 5)
     table.add_column("Event", no_wrap=True)

@@ -2,13 +2,19 @@
 
 import textwrap
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from queuewatch.cli.file_options import zoned_file_options
+from queuewatch.cli.shared_flags import json_option
 from queuewatch.detectors.errors import InputError
 from queuewatch.printing import print_notes, printable
+from queuewatch.stream.durations import parse_duration
+from queuewatch.stream.settings import find_zone
 
 if TYPE_CHECKING:
     from queuewatch.stream.files import Feed, ReadOptions
@@ -45,6 +51,11 @@ lags_option = click.option(
 )
 
 
+def analysis_options(command: Any) -> Any:
+    """The last flags of `compare`, `spectrum` and `screen`."""
+    return confidence_option(plot_option(json_option(zoned_file_options(command))))
+
+
 def read_feeds(path: str, reading: "ReadOptions", count: int = 1) -> list["Feed"]:
     """The file's feeds, if there are no more than `count`. Its notes go to standard error."""
     from queuewatch.stream.files import read
@@ -60,10 +71,16 @@ def read_feeds(path: str, reading: "ReadOptions", count: int = 1) -> list["Feed"
     return recording.feeds
 
 
-def print_json(result: dict[str, Any]) -> None:
-    import msgspec
-
-    click.echo(msgspec.json.encode(result))
+def moment(text: str, timezone: str, flag: str) -> float:
+    """An ISO time, or a number of seconds, or a duration from zero."""
+    with suppress(InputError):
+        return parse_duration(text)
+    with suppress(ValueError, OverflowError):
+        date = datetime.fromisoformat(text.strip())
+        return date.replace(tzinfo=date.tzinfo or find_zone(timezone)).timestamp()
+    raise InputError(
+        f"{flag} {text!r} is not a time: write 2026-03-14T09:30, Unix seconds, or 6h from zero"
+    )
 
 
 def print_result(heading: Sequence[str], verdict: str, details: Iterable[Any]) -> None:

@@ -9,6 +9,7 @@ import click
 from queuewatch.cli.daemon_api import DaemonApi, daemon_options, fits, warn_unless_stored
 from queuewatch.cli.shared_flags import json_option
 from queuewatch.detectors.errors import InputError
+from queuewatch.printing import print_json, printable
 
 _TEACHING = "expected", "real", "retired"
 _VERDICTS = {"ack": "acknowledged", **{word: word for word in _TEACHING}, "undo": None}
@@ -34,10 +35,6 @@ def command(word: str, targets: tuple[str, ...], daemon: DaemonApi, as_json: boo
     retired   Nobody is meant to read this queue any more: leave it until somebody does.
     undo      Take the answer back.
     """
-    import msgspec
-
-    from queuewatch.printing import printable
-
     known = daemon.incidents(ended=True)
     if word in _TEACHING:
         known = [one for one in known if one["type"] == "alarm" or one["id"] in targets]
@@ -50,7 +47,7 @@ def command(word: str, targets: tuple[str, ...], daemon: DaemonApi, as_json: boo
     with ThreadPoolExecutor(_AT_ONCE) as pool:
         answers = list(pool.map(give, chosen))
     if as_json:
-        click.echo(msgspec.json.encode(answers))
+        print_json(answers)
     else:
         for one in answers:
             click.echo(printable(f"{one['id']}  {one['stream']}: {one['verdict'] or 'no answer'}"))

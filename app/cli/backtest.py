@@ -6,11 +6,10 @@ from typing import Any
 import click
 
 from queuewatch.cli.help_sections import Sectioned
-from queuewatch.cli.replay import progress
 from queuewatch.cli.review import with_progress
 from queuewatch.cli.shared_flags import detection_options, json_option
 from queuewatch.detectors.errors import InputError
-from queuewatch.printing import format_time, note, print_columns, printable
+from queuewatch.printing import format_time, note, print_columns, printable, progress
 from queuewatch.stream.patterns import fits
 
 # Samples are held in memory, to relate the streams. With both counters, these take about 3 GB.

@@ -7,19 +7,18 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from queuewatch.cli.shared_flags import duration_option, json_option
+from queuewatch.cli.shared_flags import FILE, duration_option, json_option
 from queuewatch.detectors.errors import InputError
+from queuewatch.printing import note, print_json, printable
 from queuewatch.stream.durations import format_duration
 
 if TYPE_CHECKING:
     from queuewatch.stream.daemon.setup.plan import Plan
 
-_FILE = click.Path(dir_okay=False, path_type=Path)
-
 
 @click.command("check")
-@click.argument("file", type=_FILE, required=False)
-@click.option("--config", type=_FILE, help="The same as FILE, spelt as for `run`.")
+@click.argument("file", type=FILE, required=False)
+@click.option("--config", type=FILE, help="The same as FILE, spelt as for `run`.")
 @click.option("--stream", metavar="NAME", help="Show where an alarm of this stream would go.")
 @click.option("--test", "sink", metavar="SINK", help="Send a test alarm to the sink of this name.")
 @duration_option(
@@ -38,10 +37,7 @@ def command(
 
     It is read exactly as `run` reads it, but no socket is opened, and only --test asks a server.
     """
-    import msgspec
-
     from queuewatch.config import Flags, load_plan
-    from queuewatch.printing import printable
     from queuewatch.stream.daemon.net.addresses import format_address
 
     if (file is None) == (config is None):
@@ -59,7 +55,7 @@ def command(
     if sink is not None:
         _test(plan, sink, lasts)
     if as_json:
-        click.echo(msgspec.json.encode(summary | ({"stream": route} if route else {})))
+        print_json(summary | ({"stream": route} if route else {}))
         return
     click.echo(printable(f"{file or config} is valid."))
     for title, items in summary.items():
@@ -90,7 +86,6 @@ def _route(plan: Plan, stream: str) -> dict[str, Any]:
 def _test(plan: Plan, name: str, lasts: float) -> None:
     import asyncio
 
-    from queuewatch.printing import note
     from queuewatch.stream.daemon.net.remote import RemoteError
     from queuewatch.stream.daemon.sinks.links import Links
     from queuewatch.stream.daemon.sinks.trial import try_sink

@@ -1,43 +1,30 @@
 """`queuewatch compare`: whether two recordings, or two periods of one, really differ."""
 
 import math
-from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from queuewatch.cli.analysis_options import (
-    confidence_option,
+    analysis_options,
     lags_option,
-    plot_option,
-    print_json,
+    moment,
     print_result,
     print_warnings,
     read_feeds,
 )
-from queuewatch.cli.file_options import file_options
 from queuewatch.cli.help_sections import Sectioned
-from queuewatch.cli.shared_flags import duration_option, json_option
+from queuewatch.cli.shared_flags import band_of, duration_option
 from queuewatch.detectors.errors import InputError
-from queuewatch.printing import format_time, printable
+from queuewatch.printing import format_time, print_json, printable
 from queuewatch.stream.durations import parse_duration
-from queuewatch.stream.settings import find_zone, parse_period
+from queuewatch.stream.settings import parse_period
 
 if TYPE_CHECKING:
     from queuewatch.stream.files import Feed, ReadOptions
 
 Period = tuple[float, float]
-
-
-def _band(text: str) -> tuple[int, int]:
-    try:
-        low, high = map(int, text.split(":"))
-    except ValueError:
-        raise InputError(
-            f"{text!r} is not a band: write two Fourier indices, as in 1:500"
-        ) from None
-    return low, high
 
 
 @click.command("compare", cls=Sectioned)
@@ -59,29 +46,23 @@ def _band(text: str) -> tuple[int, int]:
 )
 @click.option(
     "--band",
-    type=_band,
+    type=band_of(int, "two Fourier indices, as in 1:500"),
     metavar="LO:HI",
     help="Fourier indices of waFm, in cycles per batch, both ends included. [default: all]",
 )
 @lags_option
 @duration_option("--interval", help="Grid spacing. Inferred if absent.")
-@confidence_option
-@plot_option
-@json_option
-@file_options
+@analysis_options
 def command(
     a: str,
     b: str | None,
     at: str | None,
     periods: tuple[str, ...],
-    batches: int | None,
-    band: tuple[int, int] | None,
-    lags: int | None,
-    interval: float | None,
     confidence: float,
     plot: Path | None,
     as_json: bool,
     reading: "ReadOptions",
+    **method: Any,
 ) -> None:
     """Test whether two recordings of a queue really differ, and say how.
 
@@ -105,7 +86,7 @@ def command(
     paths = a, b or a
     if spans:
         feeds = [_part(*each, reading.timezone) for each in zip(feeds, spans, paths, strict=True)]
-    found = compare_feeds(*feeds, interval=interval, batches=batches, band=band, lags=lags)
+    found = compare_feeds(*feeds, **method)
     heading = [
         f"{side}: {feed.name} in {path}, {_extent(feed, reading.timezone)}"
         for side, feed, path in zip("AB", feeds, paths, strict=True)
@@ -141,23 +122,9 @@ def _spans(at: str | None, periods: tuple[str, ...], timezone: str) -> list[Peri
     if len(periods) not in (0, 2) or (at and periods):
         raise InputError("give either --at, or --period twice: once for A and once for B")
     if at:
-        moment = _moment(at, timezone)
-        return [(-math.inf, moment), (moment, math.inf)]
+        time = moment(at, timezone, "--at")
+        return [(-math.inf, time), (time, math.inf)]
     return [_period(text, timezone) for text in periods]
-
-
-def _moment(text: str, timezone: str) -> float:
-    try:
-        return parse_duration(text)
-    except ValueError:
-        pass
-    try:
-        moment = datetime.fromisoformat(text)
-    except ValueError:
-        raise InputError(
-            f"--at {text!r} is not a time: write 2026-03-14T09:30, Unix seconds, or 6h from zero"
-        ) from None
-    return moment.replace(tzinfo=moment.tzinfo or find_zone(timezone)).timestamp()
 
 
 def _period(text: str, timezone: str) -> Period:

@@ -8,6 +8,7 @@ import click
 
 from queuewatch.detectors.compiler.ahead import ahead_folder, writing_environment
 from queuewatch.detectors.errors import InputError
+from queuewatch.printing import printable
 
 
 @click.command("compile")
@@ -18,8 +19,6 @@ def command() -> None:
     a read-only install, and any machine of the same architecture. It is kept in the package, or
     in the folder that QUEUEWATCH_KERNELS names.
     """
-    from queuewatch.printing import printable
-
     folder = ahead_folder()
     if not folder.exists():
         folder.mkdir(parents=True)

@@ -1,18 +1,19 @@
 """How the commands of the person on call reach a running daemon."""
 
 import contextlib
-import functools
 import io
 import os
 import shutil
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any, BinaryIO
 from urllib.parse import urlsplit
 
 import click
+import msgspec
 
+from queuewatch.cli.shared_flags import FILE, flag_group
 from queuewatch.detectors.errors import InputError
+from queuewatch.printing import printable
 from queuewatch.stream.patterns import fits as fits
 
 ADDRESS_VARIABLE = "QUEUEWATCH_HTTP"
@@ -28,8 +29,6 @@ class DaemonApi:
 
     def ask(self, path: str, method: str = "GET", body: object = None, shape: Any = Any) -> Any:
         """The JSON that the daemon answers."""
-        import msgspec
-
         try:
             data = None if body is None else msgspec.json.encode(body)
         except UnicodeError:
@@ -45,8 +44,6 @@ class DaemonApi:
     ) -> dict[str, str]:
         """Copy an answer to `file`, and return its headers. No redirect gets the token."""
         import http.client
-
-        from queuewatch.printing import printable
 
         url = urlsplit(self._url())
         kind = http.client.HTTPSConnection if url.scheme == "https" else http.client.HTTPConnection
@@ -102,24 +99,15 @@ class DaemonApi:
         return {"Authorization": f"Bearer {token(text).reveal()}"} if text else {}
 
 
-def daemon_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Add the flags that name a daemon. The command gets them as `daemon`."""
-
-    @click.option(
-        "--http",
-        metavar="ADDRESS",
-        help=f"The daemon's HOST:PORT or URL. [default: ${ADDRESS_VARIABLE} or 127.0.0.1:9750]",
-    )
-    @click.option(
-        "--token-file",
-        type=click.Path(dir_okay=False, path_type=Path),
-        help="A file with its token. [default: $QUEUEWATCH_TOKEN]",
-    )
-    @functools.wraps(command)
-    def gathered(http: str | None, token_file: Path | None, **flags: Any) -> None:
-        command(daemon=DaemonApi(http, token_file), **flags)
-
-    return gathered
+@flag_group("daemon")
+@click.option(
+    "--http",
+    metavar="ADDRESS",
+    help=f"The daemon's HOST:PORT or URL. [default: ${ADDRESS_VARIABLE} or 127.0.0.1:9750]",
+)
+@click.option("--token-file", type=FILE, help="A file with its token. [default: $QUEUEWATCH_TOKEN]")
+def daemon_options(http: str | None, token_file: Path | None) -> DaemonApi:
+    return DaemonApi(http, token_file)
 
 
 def warn_unless_stored(answer: dict[str, Any]) -> None:

@@ -9,6 +9,7 @@ import click
 
 from queuewatch.cli.run_daemon import require_unix
 from queuewatch.cli.shared_flags import json_option
+from queuewatch.printing import note, print_json
 
 if TYPE_CHECKING:
     from queuewatch.demo import Moment, Outcome
@@ -32,7 +33,6 @@ def command(seed: int, speed: float, as_json: bool) -> None:
     """
     require_unix()
     from queuewatch import demo
-    from queuewatch.printing import note
 
     if not 0 < speed < math.inf:
         raise click.BadParameter("must be more than zero", param_hint="--speed")
@@ -71,10 +71,8 @@ def command(seed: int, speed: float, as_json: bool) -> None:
 
 
 def _print_json(event: "Event", truth: float | None) -> None:
-    import msgspec
-
     delay = None if truth is None else event.time - truth
-    click.echo(msgspec.json.encode(event.to_dict() | {"true_switch": truth, "delay": delay}))
+    print_json(event.to_dict() | {"true_switch": truth, "delay": delay})
 
 
 def _print_moment(moment: "Moment", start: float) -> None:

@@ -1,10 +1,14 @@
 """The flags of every command that reads recorded feeds."""
 
-import functools
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import click
+
+from queuewatch.cli.shared_flags import flag_group
+
+_name_option = partial(click.option, metavar="NAME")
+_choice = partial(click.Choice, case_sensitive=False)
 
 
 def _roles(context: click.Context, flag: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
@@ -18,93 +22,80 @@ def _roles(context: click.Context, flag: click.Parameter, texts: tuple[str, ...]
     return roles
 
 
-_NAME = {"metavar": "NAME"}
-_FLAGS: dict[str, tuple[str, str, dict[str, Any]]] = {
-    "time_column": ("--time-column", "The column of times. Inferred if absent.", _NAME),
-    "columns": (
-        "--column",
-        "A column of values, or a stream, to read; * matches any text. Repeats.",
-        {**_NAME, "multiple": True},
-    ),
-    "stream_columns": (
-        "--stream-column",
-        "A column that says which stream a row belongs to. Repeats.",
-        {**_NAME, "multiple": True},
-    ),
-    "flows": (
-        "--flow",
-        "A column that goes with the length. ROLE is arrived, completed or lost (running counts), "
-        "arrival_rate or completion_rate (per second), consumers or age. Repeats.",
-        {"metavar": "ROLE=COLUMN", "multiple": True, "callback": _roles},
-    ),
-    "all_columns": (
-        "--all-columns",
-        "Make a stream of every measurement, even one that seems to be no queue's length.",
-        {"is_flag": True},
-    ),
-    "arrival_column": ("--arrival-column", "The arrival times of an event log.", _NAME),
-    "departure_column": ("--departure-column", "The departure times of an event log.", _NAME),
-    "date_order": (
-        "--date-order",
-        "Whether 01/02/03 starts with the day, the month or the year.",
-        {"type": click.Choice(["dmy", "mdy", "ymd"], case_sensitive=False)},
-    ),
-    "time_format": (
-        "--time-format",
-        "A strftime pattern, for dates that are not recognised.",
-        {"metavar": "PATTERN"},
-    ),
-    "time_unit": (
-        "--time-unit",
-        "The unit of times that are plain numbers.",
-        {
-            "type": click.Choice(
-                ["ns", "us", "ms", "s", "m", "h", "d", "excel"], case_sensitive=False
-            )
-        },
-    ),
-    "decimal": (
-        "--decimal",
-        "The decimal mark, where 1,234 could mean either.",
-        {"type": click.Choice(["point", "comma"], case_sensitive=False)},
-    ),
-    "separator": ("--separator", "The character between cells, or tab.", {"metavar": "CHAR"}),
-    "encoding": ("--encoding", "The text encoding, such as cp1251.", _NAME),
-    "sheet": ("--sheet", "The sheet of a workbook. [default: the fullest]", _NAME),
-    "skip_bad_rows": (
-        "--skip-bad-rows",
-        "Count the rows that cannot be read, instead of stopping.",
-        {"is_flag": True},
-    ),
-    "max_megabytes": (
-        "--max-megabytes",
-        "The largest file to read, after decompression. [default: 2000]",
-        {"type": float, "metavar": "N"},
-    ),
-}
+@flag_group("reading")
+@_name_option("--time-column", help="The column of times. Inferred if absent.")
+@_name_option(
+    "--column",
+    "columns",
+    multiple=True,
+    help="A column of values, or a stream, to read; * matches any text. Repeats.",
+)
+@_name_option(
+    "--stream-column",
+    "stream_columns",
+    multiple=True,
+    help="A column that says which stream a row belongs to. Repeats.",
+)
+@click.option(
+    "--flow",
+    "flows",
+    metavar="ROLE=COLUMN",
+    multiple=True,
+    callback=_roles,
+    help="A column that goes with the length. ROLE is arrived, completed or lost (running counts), "
+    "arrival_rate or completion_rate (per second), consumers or age. Repeats.",
+)
+@click.option(
+    "--all-columns",
+    is_flag=True,
+    help="Make a stream of every measurement, even one that seems to be no queue's length.",
+)
+@_name_option("--arrival-column", help="The arrival times of an event log.")
+@_name_option("--departure-column", help="The departure times of an event log.")
+@click.option(
+    "--date-order",
+    type=_choice(["dmy", "mdy", "ymd"]),
+    help="Whether 01/02/03 starts with the day, the month or the year.",
+)
+@click.option(
+    "--time-format",
+    metavar="PATTERN",
+    help="A strftime pattern, for dates that are not recognised.",
+)
+@click.option(
+    "--time-unit",
+    type=_choice(["ns", "us", "ms", "s", "m", "h", "d", "excel"]),
+    help="The unit of times that are plain numbers.",
+)
+@click.option(
+    "--decimal",
+    type=_choice(["point", "comma"]),
+    help="The decimal mark, where 1,234 could mean either.",
+)
+@click.option("--separator", metavar="CHAR", help="The character between cells, or tab.")
+@_name_option("--encoding", help="The text encoding, such as cp1251.")
+@_name_option("--sheet", help="The sheet of a workbook. [default: the fullest]")
+@click.option(
+    "--skip-bad-rows", is_flag=True, help="Count the rows that cannot be read, instead of stopping."
+)
+@click.option(
+    "--max-megabytes",
+    type=float,
+    metavar="N",
+    help="The largest file to read, after decompression. [default: 2000]",
+)
+def file_options(**given: Any) -> object:
+    """A `ReadOptions`, which also takes the command's own `--timezone` and `--interval`."""
+    from queuewatch.stream.files import ReadOptions
+
+    shared = click.get_current_context().params
+    given |= {name: shared.get(name) for name in ("timezone", "interval")}
+    return ReadOptions(**{name: value for name, value in given.items() if value is not None})
 
 
-def file_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Add a flag for each field of `ReadOptions`. The command gets them as `reading`.
-
-    Put it above `detection_options`, whose `--timezone` it then shares. The command's
-    `--interval`, if it has one, also spaces the rows of a file that has no times.
-    """
-    has_zone = any(flag.name == "timezone" for flag in getattr(command, "__click_params__", ()))
-
-    @functools.wraps(command)
-    def gathered(**flags: Any) -> None:
-        from queuewatch.stream.files import ReadOptions
-
-        shared = click.get_current_context().params
-        given = {name: flags.pop(f"read_{name}") for name in _FLAGS}
-        given |= {name: shared.get(name) for name in ("timezone", "interval")}
-        if not has_zone:
-            del flags["timezone"]
-        command(reading=ReadOptions(**{k: v for k, v in given.items() if v is not None}), **flags)
-
-    if not has_zone:
-        click.option("--timezone", help="Zone of dates without one. [default: UTC]")(gathered)
-    for name, (flag, text, details) in reversed(_FLAGS.items()):
-        click.option(flag, f"read_{name}", help=text, **details)(gathered)
-    return gathered
+@flag_group("reading")
+@file_options
+@click.option("--timezone", help="Zone of dates without one. [default: UTC]")
+def zoned_file_options(reading: object, timezone: str | None) -> object:
+    """For a command without `detection_options`, which have a `--timezone` of their own."""
+    return reading

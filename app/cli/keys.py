@@ -1,37 +1,28 @@
 """`queuewatch keys`, and the flags with which a client presents them."""
 
-import functools
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import click
 
+from queuewatch.cli.shared_flags import FILE, flag_group
 from queuewatch.detectors.errors import InputError
+from queuewatch.printing import printable
 
-_FILE = click.Path(dir_okay=False, path_type=Path)
 
+@flag_group("keys")
+@click.option("--key", type=FILE, help="This client's CURVE secret key.")
+@click.option("--server-key", type=FILE, help="The daemon's CURVE public key.")
+def client_key_options(key: Path | None, server_key: Path | None) -> object:
+    """A `ClientKeys`, or None."""
+    from queuewatch.stream.daemon.net.key_files import ClientKeys, read_public, read_secret
 
-def client_key_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Add `--key` and `--server-key`. The command gets `keys`: a `ClientKeys`, or None."""
-
-    @click.option("--key", type=_FILE, help="This client's CURVE secret key.")
-    @click.option("--server-key", type=_FILE, help="The daemon's CURVE public key.")
-    @functools.wraps(command)
-    def gathered(key: Path | None, server_key: Path | None, **flags: Any) -> None:
-        if not (key or server_key):
-            return command(keys=None, **flags)
-        if not (key and server_key):
-            raise click.UsageError("--key and --server-key go together.")
-        from queuewatch.stream.daemon.net.key_files import ClientKeys, read_public, read_secret
-
-        return command(keys=ClientKeys(read_secret(key), read_public(server_key)), **flags)
-
-    return gathered
+    if bool(key) != bool(server_key):
+        raise click.UsageError("--key and --server-key go together.")
+    return key and server_key and ClientKeys(read_secret(key), read_public(server_key))
 
 
 @click.command("keys")
-@click.argument("names", metavar="NAME...", nargs=-1, required=True, type=_FILE)
+@click.argument("names", metavar="NAME...", nargs=-1, required=True, type=FILE)
 def command(names: tuple[Path, ...]) -> None:
     """Make CURVE key pairs for a daemon and its clients.
 
@@ -43,7 +34,6 @@ def command(names: tuple[Path, ...]) -> None:
         queuewatch run --key daemon.key_secret --allow clients
         queuewatch tail 9752 --key clients/app.key_secret --server-key daemon.key
     """
-    from queuewatch.printing import printable
     from queuewatch.stream.daemon.net.key_files import create_pair, key_files
 
     for name in names:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import gc
-import sys
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -14,9 +14,9 @@ import click
 
 from queuewatch.cli.file_options import file_options
 from queuewatch.cli.help_sections import Sectioned
-from queuewatch.cli.shared_flags import detection_options, json_option
+from queuewatch.cli.shared_flags import FILE, detection_options, json_option
 from queuewatch.detectors.errors import InputError
-from queuewatch.printing import note, print_events, print_notes, printable
+from queuewatch.printing import note, print_events, print_notes, printable, progress
 from queuewatch.stream.daemon.setup.rules import Rules
 from queuewatch.stream.settings import Settings, override
 
@@ -50,7 +50,7 @@ _FILES_AT_ONCE = 2
 )
 @click.option(
     "--config",
-    type=click.Path(dir_okay=False, path_type=Path),
+    type=FILE,
     help="Take the streams' settings from the daemon's TOML file. Flags override it.",
 )
 @click.option("--per-file", is_flag=True, help="Never join the streams of different files.")
@@ -149,8 +149,6 @@ def _no_collection() -> Iterator[None]:
 
 def prepare(files: list[str], reading: ReadOptions, rules: Rules, per_file: bool) -> Inputs:
     """Read the files and load the engine, which for long files happen side by side."""
-    from concurrent.futures import ThreadPoolExecutor
-
     from queuewatch.stream.files.reader import read_files
 
     def each(read: Callable[[str], T], files: Sequence[str]) -> list[T]:
@@ -229,20 +227,6 @@ def _replay(
             except ArchiveError as error:
                 note(f"The samples were not archived: {error}")
         return outcomes
-
-
-@contextlib.contextmanager
-def progress(title: str, total: int | None, long: bool) -> Iterator[Callable[[int], None]]:
-    """A function that advances a bar, which shows only for long work on a terminal."""
-    if not long or not sys.stderr.isatty():
-        yield lambda done: None
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(title, total=total)
-        yield lambda done: bar.advance(task, done)
 
 
 def _write_report(

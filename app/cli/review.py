@@ -13,10 +13,10 @@ import click
 
 from queuewatch.cli.file_options import file_options
 from queuewatch.cli.help_sections import Sectioned
-from queuewatch.cli.replay import prepare, progress, require_writable, rules_for
+from queuewatch.cli.replay import prepare, require_writable, rules_for
 from queuewatch.cli.shared_flags import detection_options, duration_option, json_option
 from queuewatch.detectors.errors import InputError
-from queuewatch.printing import note, print_columns, print_notes, printable
+from queuewatch.printing import note, print_columns, print_notes, printable, progress
 from queuewatch.stream.settings import override
 
 if TYPE_CHECKING:

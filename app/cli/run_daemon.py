@@ -8,10 +8,8 @@ from typing import Any
 import click
 
 from queuewatch.cli.help_sections import Sectioned
-from queuewatch.cli.shared_flags import detection_options, duration_option
+from queuewatch.cli.shared_flags import FILE, detection_options, duration_option
 from queuewatch.detectors.errors import InputError
-
-_FILE = click.Path(dir_okay=False, path_type=Path)
 
 
 def require_unix() -> None:
@@ -26,7 +24,7 @@ def require_unix() -> None:
 @click.command("run", cls=Sectioned)
 @click.argument("brokers", nargs=-1, metavar="[URL]...")
 @duration_option("--every", help="Time between polls of a broker. [default: 5s to 30s, by broker]")
-@click.option("--password-file", type=_FILE, help="Holds the password that a URL leaves out.")
+@click.option("--password-file", type=FILE, help="Holds the password that a URL leaves out.")
 @click.option("--listen", multiple=True, metavar="EP", help="Bind a socket for samples. Repeats.")
 @click.option("--subscribe", multiple=True, metavar="EP", help="Connect to a publisher. Repeats.")
 @click.option("--publish", multiple=True, metavar="EP", help="Bind a socket for events. Repeats.")
@@ -34,16 +32,16 @@ def require_unix() -> None:
 @click.option(
     "--state", type=click.Path(path_type=Path), metavar="DIR", help="Keep state in this folder."
 )
-@click.option("--config", type=_FILE, help="A TOML file of settings. Flags override it.")
+@click.option("--config", type=FILE, help="A TOML file of settings. Flags override it.")
 @click.option("--relearn", is_flag=True, help="Forget stored streams that no longer fit.")
-@click.option("--key", type=_FILE, help="The daemon's CURVE secret key.")
+@click.option("--key", type=FILE, help="The daemon's CURVE secret key.")
 @click.option(
     "--allow",
     type=click.Path(path_type=Path),
     multiple=True,
     help="A client's public key, or a folder of them. Repeats.",
 )
-@click.option("--token-file", type=_FILE, help="Ask HTTP clients for the token in this file.")
+@click.option("--token-file", type=FILE, help="Ask HTTP clients for the token in this file.")
 @click.option("--log-format", type=click.Choice(["text", "json"]), help="[default: text]")
 @click.option(
     "--log-level", type=click.Choice(["debug", "info", "warning", "error"]), help="[default: info]"

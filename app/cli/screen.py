@@ -9,17 +9,14 @@ import click
 from click.core import ParameterSource
 
 from queuewatch.cli.analysis_options import (
-    confidence_option,
-    plot_option,
-    print_json,
+    analysis_options,
     print_result,
     print_warnings,
 )
-from queuewatch.cli.file_options import file_options
 from queuewatch.cli.help_sections import Sectioned
-from queuewatch.cli.shared_flags import duration_option, json_option
+from queuewatch.cli.shared_flags import duration_option
 from queuewatch.detectors.errors import InputError
-from queuewatch.printing import print_notes, printable
+from queuewatch.printing import print_json, print_notes, printable, progress
 from queuewatch.stream.durations import format_duration, parse_duration
 
 if TYPE_CHECKING:
@@ -68,10 +65,7 @@ _FOR_MODELS = ("model", "response", "station", "swing", "period", "replications"
     help="Frequencies at which the F test measures the noise. [default: 16]",
 )
 @duration_option("--interval", help="Grid spacing of recorded runs. Inferred if absent.")
-@confidence_option
-@plot_option
-@json_option
-@file_options
+@analysis_options
 def command(
     model: Path | None,
     factors: tuple[str, ...],
@@ -154,17 +148,12 @@ def _print_plan(factors: Sequence[str], period: float, as_json: bool) -> None:
 def _screen_model(
     path: Path, flags: dict[str, Any], seed: int, test: dict[str, Any]
 ) -> tuple["Screening", str]:
-    from rich.console import Console
-    from rich.progress import Progress
-
     from queuewatch.screening import read_experiment, screen
 
     changes = {name: value for name, value in flags.items() if value is not None}
     experiment = replace(read_experiment(path), **changes)
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task("Simulating", total=2 * experiment.replications)
-        found = screen(experiment, seed, progress=lambda: bar.advance(task), **test)
+    with progress("Simulating", 2 * experiment.replications) as advance:
+        found = screen(experiment, seed, progress=advance, **test)
     return found, f"{path}, {experiment.replications} replications"
 
 

@@ -3,37 +3,30 @@
 import functools
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from queuewatch.cli.file_options import file_options
+from queuewatch.cli.file_options import zoned_file_options
 from queuewatch.cli.help_sections import Sectioned
 from queuewatch.cli.keys import client_key_options
-from queuewatch.cli.shared_flags import duration_option, json_option
+from queuewatch.cli.shared_flags import duration_option, flag_group, json_option
+from queuewatch.printing import note, print_json, print_notes, progress
 
 if TYPE_CHECKING:
-    from queuewatch.stream.daemon.net.key_files import ClientKeys
     from queuewatch.stream.daemon.sources.sender import Sender
     from queuewatch.stream.files import ReadOptions
 
 
-def sender_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Add the flags of a `Sender`. The command gets `connect`, which makes one for an endpoint."""
+@flag_group("connect")
+@click.option("--bind", is_flag=True, help="Bind, for a daemon that uses --subscribe.")
+@duration_option("--wait", default="30s", help="How long to wait for it. [default: 30s]")
+@client_key_options
+def sender_options(**flags: Any) -> Callable[[str], "Sender"]:
+    """A function that makes a `Sender` for an endpoint."""
+    from queuewatch.stream.daemon.sources.sender import Sender
 
-    @click.option("--bind", is_flag=True, help="Bind, for a daemon that uses --subscribe.")
-    @duration_option("--wait", default="30s", help="How long to wait for it. [default: 30s]")
-    @client_key_options
-    @functools.wraps(command)
-    def gathered(bind: bool, wait: float, keys: "ClientKeys | None", **flags: Any) -> None:
-        def connect(endpoint: str) -> "Sender":
-            from queuewatch.stream.daemon.sources.sender import Sender
-
-            return Sender(endpoint, bind=bind, wait=wait, keys=keys)
-
-        command(connect=connect, **flags)
-
-    return cast(Callable[..., None], gathered)
+    return functools.partial(Sender, **flags)
 
 
 @click.command("send", cls=Sectioned)
@@ -46,7 +39,7 @@ def sender_options(command: Callable[..., None]) -> Callable[..., None]:
 @sender_options
 @json_option
 @duration_option("--interval", help="Spacing of the rows of a file that has no times.")
-@file_options
+@zoned_file_options
 def command(
     file: str,
     endpoint: str,
@@ -62,11 +55,6 @@ def command(
     It waits for the daemon to subscribe, slows down when buffers fill, and exits once the daemon
     has read everything. Samples keep their own times, and their flows go with them.
     """
-    import msgspec
-    from rich.console import Console
-    from rich.progress import Progress
-
-    from queuewatch.printing import note, print_notes
     from queuewatch.stream.daemon.net.addresses import parse_endpoint
     from queuewatch.stream.files import read
 
@@ -77,14 +65,11 @@ def command(
     print_notes(recording.notes)
     feeds = [(prefix + feed.name, feed.times, feed.values, feed.flows) for feed in recording.feeds]
     samples = sum(len(times) for _, times, *_ in feeds)
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
-        task = progress.add_task("Waiting for the daemon", total=None)
-        with connect(endpoint) as sender:
-            progress.update(task, description="Sending", total=samples)
-            sender.play(feeds, speed, functools.partial(progress.advance, task))
+    with progress("Waiting for the daemon", None) as advance, connect(endpoint) as sender:
+        advance(0, description="Sending", total=samples)
+        sender.play(feeds, speed, advance)
     if as_json:
-        click.echo(msgspec.json.encode({"samples": samples, "streams": len(feeds)}))
+        print_json({"samples": samples, "streams": len(feeds)})
     else:
         streams = "1 stream" if len(feeds) == 1 else f"{len(feeds):,} streams"
         note(f"Sent {samples:,} samples of {streams} to {endpoint}.")

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, get_args
 
 import click
@@ -10,31 +11,53 @@ from queuewatch.detectors.errors import InputError
 from queuewatch.stream.durations import parse_duration
 from queuewatch.stream.settings import Absent, Negative, Recurring, Seasons
 
-
-def _duration(text: str) -> float:
-    return parse_duration(str(text))
-
-
-def _band(text: str) -> tuple[float, float]:
-    try:
-        low, high = map(float, text.split(":"))
-    except ValueError:
-        raise InputError(f"{text!r} is not a band: write LO:HI, such as 0:0.25") from None
-    return low, high
+Decorator = Callable[[Any], Any]
+FILE = click.Path(dir_okay=False, path_type=Path)
 
 
-def duration_option(*names: str, **details: Any) -> Callable[[Any], Any]:
+def flag_group(name: str) -> Callable[[Callable[..., object]], Decorator]:
+    """Turn a function that has click options into a decorator that gives them to a command.
+
+    The command gets what the function makes of them, as its one argument `name`.
+    """
+
+    def add(gather: Any, command: Any) -> Any:
+        @functools.wraps(command)
+        def gathered(**flags: Any) -> Any:
+            own = {flag.name: flags.pop(flag.name) for flag in gather.__click_params__}
+            return command(**flags, **{name: gather(**own)})
+
+        vars(gathered).setdefault("__click_params__", []).extend(gather.__click_params__)
+        return gathered
+
+    return lambda gather: functools.partial(add, gather)
+
+
+def band_of(kind: type, example: str) -> Callable[[str], tuple[Any, Any]]:
+    """The type of a flag that takes LO:HI."""
+
+    def band(text: str) -> tuple[Any, Any]:
+        try:
+            low, high = map(kind, text.split(":"))
+        except ValueError:
+            raise InputError(f"{text!r} is not a band: write {example}") from None
+        return low, high
+
+    return band
+
+
+def duration_option(*names: str, **details: Any) -> Decorator:
     """A flag that takes a duration such as `15s`, and gives seconds."""
-    return click.option(*names, type=_duration, metavar="D", **details)
+    return click.option(*names, **_DURATION, **details)
 
 
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print only JSON on standard output."
 )
 
-_DURATION = {"type": _duration, "metavar": "D"}
+_DURATION: dict[str, Any] = {"type": parse_duration, "metavar": "D"}
 _LENGTH = {"type": float, "metavar": "N"}
-_BAND = {"type": _band, "metavar": "LO:HI"}
+_BAND = {"type": band_of(float, "LO:HI, such as 0:0.25"), "metavar": "LO:HI"}
 _DETECTION: dict[str, tuple[str, dict[str, Any]]] = {
     "max_length": ("A longer queue always raises a critical alarm.", _LENGTH),
     "max_wait": ("So does an older job. Needs its age, a count or a rate as a flow.", _DURATION),
@@ -74,14 +97,11 @@ _DETECTION: dict[str, tuple[str, dict[str, Any]]] = {
 }
 
 
-def detection_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Add a flag for each field of `Settings`. The command gets those given as `detection`."""
+def _given(**flags: Any) -> dict[str, Any]:
+    return {name: value for name, value in flags.items() if value not in (None, ())}
 
-    @functools.wraps(command)
-    def gathered(**flags: Any) -> None:
-        given = {name: flags.pop(name) for name in _DETECTION}
-        command(detection={k: v for k, v in given.items() if v not in (None, ())}, **flags)
 
-    for name, (text, details) in reversed(_DETECTION.items()):
-        click.option(f"--{name.replace('_', '-')}", help=text, **details)(gathered)
-    return gathered
+for _name, (_text, _details) in reversed(_DETECTION.items()):
+    click.option(f"--{_name.replace('_', '-')}", help=_text, **_details)(_given)
+# A flag for each field of `Settings`.
+detection_options = flag_group("detection")(_given)

@@ -8,6 +8,7 @@ import click
 from queuewatch.cli.daemon_api import DaemonApi, daemon_options, fits, warn_unless_stored
 from queuewatch.cli.shared_flags import duration_option, json_option
 from queuewatch.detectors.errors import InputError
+from queuewatch.printing import print_json, printable
 from queuewatch.stream.durations import format_duration
 
 
@@ -27,8 +28,6 @@ def command(
     are listed. The streams are still watched, and an incident that outlasts its silence is
     notified then.
     """
-    import msgspec
-
     if pattern is None:
         if undo:
             raise click.UsageError("Name the silence to end, by its pattern or its id.")
@@ -44,7 +43,7 @@ def command(
         if not any(fits(stream["name"], pattern) for stream in daemon.ask("api/streams")):
             click.echo(f"No stream fits {pattern!r} yet. It must fit the whole name.", err=True)
     if as_json:
-        click.echo(msgspec.json.encode(silences))
+        print_json(silences)
     else:
         lines = [describe(silence, ended=undo) for silence in silences]
         click.echo("\n".join(lines) or "No silences.")
@@ -53,8 +52,6 @@ def command(
 
 
 def describe(silence: dict[str, Any], *, ended: bool = False) -> str:
-    from queuewatch.printing import printable
-
     left = format_duration(max(1, round(silence["until"] - time.time())))
     state = "is no longer silenced" if ended else f"is silenced for {left}"
     return printable(f"{silence['id']}  {silence['match']} {state}. {silence['comment']}".rstrip())

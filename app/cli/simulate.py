@@ -11,12 +11,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from queuewatch.cli.analysis_options import print_json
 from queuewatch.cli.help_sections import Sectioned
 from queuewatch.cli.send import sender_options
-from queuewatch.cli.shared_flags import duration_option, json_option
+from queuewatch.cli.shared_flags import FILE, duration_option, json_option
 from queuewatch.detectors.errors import InputError
-from queuewatch.printing import format_time, note, print_notes
+from queuewatch.printing import format_time, note, print_json, print_notes
 from queuewatch.stream.durations import HOUR, format_duration
 
 if TYPE_CHECKING:
@@ -91,12 +90,7 @@ def _start(text: str) -> float:
 )
 @click.option("--log", is_flag=True, help="Write each job's arrival and departure, not samples.")
 @click.option("--flows", is_flag=True, help="Add the counts of arrivals and completions.")
-@click.option(
-    "--output",
-    "-o",
-    type=click.Path(dir_okay=False, path_type=Path),
-    help="The CSV file to write. [default: standard output]",
-)
+@click.option("--output", "-o", type=FILE, help="The CSV file to write. [default: standard output]")
 @click.option("--to", "endpoint", metavar="EP", help="Publish to a daemon at this endpoint.")
 @click.option(
     "--speed",

@@ -2,27 +2,23 @@
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from queuewatch.cli.analysis_options import (
-    confidence_option,
+    analysis_options,
     lags_option,
-    plot_option,
-    print_json,
     print_result,
     print_warnings,
     read_feeds,
 )
-from queuewatch.cli.file_options import file_options
 from queuewatch.cli.help_sections import Sectioned
-from queuewatch.cli.shared_flags import duration_option, json_option
+from queuewatch.cli.shared_flags import duration_option
 from queuewatch.detectors.errors import InputError
-from queuewatch.printing import printable
+from queuewatch.printing import print_json, printable
 
 if TYPE_CHECKING:
-    from queuewatch.detectors.analysis.lag_windows import Window
     from queuewatch.stream.files import ReadOptions
 
 
@@ -59,21 +55,14 @@ def _precision(text: str) -> tuple[float, bool]:
     help="Say how long a record gives the mean within X, or X% of it. [default: 5%]",
 )
 @duration_option("--interval", help="Grid spacing. Inferred if absent.")
-@confidence_option
-@plot_option
-@json_option
-@file_options
+@analysis_options
 def command(
     file: str,
-    lags: int | None,
-    window: "Window",
-    prewhiten: bool,
     precision: tuple[float, bool],
-    interval: float | None,
-    confidence: float,
     plot: Path | None,
     as_json: bool,
     reading: "ReadOptions",
+    **method: Any,
 ) -> None:
     """Measure a queue's memory, how well its mean is known, and its cycles.
 
@@ -85,14 +74,7 @@ def command(
     from queuewatch.analysis import feed_spectrum, spectrum_verdict
     from queuewatch.analysis.reports import spectrum_json, spectrum_tables
 
-    found = feed_spectrum(
-        feed,
-        interval=interval,
-        lags=lags,
-        window=window,
-        prewhiten=prewhiten,
-        confidence=confidence,
-    )
+    found = feed_spectrum(feed, **method)
     amount, is_percentage = precision
     margin = (amount / 100 * abs(found.mean) or None) if is_percentage else amount
     heading = f"{feed.name} in {file}"

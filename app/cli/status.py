@@ -7,7 +7,9 @@ import click
 from queuewatch.cli.daemon_api import DaemonApi, daemon_options
 from queuewatch.cli.shared_flags import json_option
 from queuewatch.cli.silence import describe
+from queuewatch.printing import format_time, print_json, printable
 from queuewatch.stream.durations import format_duration
+from queuewatch.stream.settings import find_zone
 
 # Incidents shown of each group, unless all are asked for.
 _WORST_FEW = 3
@@ -31,16 +33,11 @@ def command(
 
     ADDRESS is the same as --http.
     """
-    import msgspec
-
-    from queuewatch.printing import printable
-    from queuewatch.stream.settings import find_zone
-
     find_zone(timezone)
     daemon.address = address or daemon.address
     incidents = daemon.incidents(ended=ended)
     if as_json:
-        click.echo(msgspec.json.encode(incidents))
+        print_json(incidents)
         return
     overview = daemon.ask("page/overview?limit=0")
     faults = _faults(overview)
@@ -84,8 +81,6 @@ def _headline(incidents: int, states: dict[str, int], faults: list[str]) -> str:
 
 
 def _print_incident(incident: dict[str, Any], timezone: str) -> None:
-    from queuewatch.printing import format_time, printable
-
     kind = incident["severity"] if incident["type"] == "alarm" else incident["type"]
     colour = _COLOURS.get(incident["severity"]) if incident["open"] else None
     notes = [f"since {format_time(incident['since'], timezone)}", f"id {incident['id']}"]

@@ -9,7 +9,9 @@ import click
 
 from queuewatch.cli.keys import client_key_options
 from queuewatch.cli.shared_flags import json_option
+from queuewatch.printing import note, print_event
 from queuewatch.stream.events import Event
+from queuewatch.stream.settings import find_zone
 
 if TYPE_CHECKING:
     from queuewatch.stream.daemon.net.key_files import ClientKeys
@@ -41,9 +43,7 @@ def command(
     as_json: bool,
 ) -> None:
     """Print a daemon's events as they happen. ENDPOINT is its --publish."""
-    from queuewatch.printing import note, print_event
     from queuewatch.stream.daemon.sinks.listener import Listener
-    from queuewatch.stream.settings import find_zone
 
     find_zone(timezone)
     signal.signal(signal.SIGTERM, signal.default_int_handler)

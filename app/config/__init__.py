@@ -1,25 +1,3 @@
 """The configuration: a TOML file, with the command line laid over it."""
 
-from queuewatch.config.file import (
-    DEFAULT_HTTP,
-    DEFAULT_LISTEN,
-    DEFAULT_PUBLISH,
-    PASSWORD_VARIABLE,
-    TOKEN_VARIABLE,
-    Flags,
-    load_history,
-    load_plan,
-    load_rules,
-)
-
-__all__ = [
-    "DEFAULT_HTTP",
-    "DEFAULT_LISTEN",
-    "DEFAULT_PUBLISH",
-    "PASSWORD_VARIABLE",
-    "TOKEN_VARIABLE",
-    "Flags",
-    "load_history",
-    "load_plan",
-    "load_rules",
-]
+from queuewatch.config.file import *  # noqa: F403 - all that release 0.2 had under this name.
