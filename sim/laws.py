@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Self, TypeAlias
+from typing import ClassVar, Self, TypeAlias
 
 from queuewatch.detectors.errors import InputError
 from queuewatch.sim.checks import check_count, check_number, check_positive
@@ -30,13 +30,10 @@ class Exponential:
     """Memoryless service: the second M of M/M/1."""
 
     mean: float = 1.0
+    cv: ClassVar[float] = 1.0
 
     def __post_init__(self) -> None:
         check_positive("mean", self.mean)
-
-    @property
-    def cv(self) -> float:
-        return 1.0
 
     def _encode(self) -> Encoded:
         return Shape.EXPONENTIAL, self.mean, 0, 0
@@ -90,13 +87,10 @@ class Constant:
     """The same time for every job. A mean of 0 makes a station that only passes jobs on."""
 
     mean: float = 1.0
+    cv: ClassVar[float] = 0.0
 
     def __post_init__(self) -> None:
         check_number("mean", self.mean)
-
-    @property
-    def cv(self) -> float:
-        return 0.0
 
     def _encode(self) -> Encoded:
         return Shape.UNIFORM, self.mean, self.mean, 0

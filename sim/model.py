@@ -22,8 +22,6 @@ from queuewatch.sim.toml_tables import (
 )
 from queuewatch.sim.traces import read_trace
 
-__all__ = ["Model", "load_toml", "parse_model", "read_law", "read_model", "read_regimes"]
-
 LAWS: dict[str, Callable[..., laws.Law]] = {
     "exponential": laws.Exponential,
     "h2": laws.Hyperexponential,

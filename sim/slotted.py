@@ -14,6 +14,9 @@ import numpy as np
 
 from queuewatch.detectors.arrays import Floats, Integers
 from queuewatch.detectors.errors import InputError
+from queuewatch.sim.checks import LARGEST, check_count, check_number, check_positive
+
+_NEARLY_ONE = 0.999_999
 
 
 class SlottedArrivals(Protocol):
@@ -21,15 +24,10 @@ class SlottedArrivals(Protocol):
         """The number of arrivals in each slot, stationary from the first."""
 
 
-def _require(holds: bool, message: str) -> None:
-    if not holds:
-        raise InputError(message)
-
-
 def _check_moments(mean: float, variance: float, eigenvalue: float) -> None:
-    _require(0 < mean < np.inf, f"mean must be positive, not {mean}")
-    _require(0 < variance < np.inf, f"variance must be positive, not {variance}")
-    _require(0 <= eigenvalue < 1, f"eigenvalue must be at least 0 and below 1, not {eigenvalue}")
+    check_positive("mean", mean)
+    check_positive("variance", variance)
+    check_number("eigenvalue", eigenvalue, most=_NEARLY_ONE)
 
 
 @dataclass(frozen=True)
@@ -47,10 +45,7 @@ class MarkovModulated:
 
     def __post_init__(self) -> None:
         _check_moments(self.mean, self.variance, self.eigenvalue)
-        _require(
-            0 <= self.low_share < 1,
-            f"low_share must be at least 0 and below 1, not {self.low_share}",
-        )
+        check_number("low_share", self.low_share, most=_NEARLY_ONE)
 
     @property
     def rates(self) -> tuple[float, float]:
@@ -87,16 +82,11 @@ class PeriodicModulated:
     phase: float = 0.0
 
     def __post_init__(self) -> None:
-        _require(0 < self.mean < np.inf, f"mean must be positive, not {self.mean}")
-        _require(
-            1 <= self.harmonic < self.period / 2,
-            f"harmonic must be at least 1 and below half the period of {self.period}",
-        )
-        _require(
-            0.8 <= self.base_share <= 1,  # Equation 3.5.
-            f"base_share must be from 0.8 to 1, or a rate may be negative, not {self.base_share}",
-        )
-        _require(bool(np.isfinite(self.phase)), f"phase must be finite, not {self.phase}")
+        check_positive("mean", self.mean)
+        check_count("harmonic", self.harmonic, least=1, most=(self.period - 1) // 2)
+        # Equation 3.5: with less, a rate may be negative.
+        check_number("base_share", self.base_share, least=0.8, most=1)
+        check_number("phase", self.phase, least=-LARGEST)
 
     @property
     def rates(self) -> Floats:
@@ -127,11 +117,8 @@ class RandomlyFiltered:
 
     def __post_init__(self) -> None:
         _check_moments(self.mean, self.variance, self.eigenvalue)
-        _require(self.peak >= 2, f"peak must be at least 2, not {self.peak}")
-        _require(
-            self.mean <= self.variance <= self.peak * self.mean,
-            f"variance must be from the mean to peak times the mean, not {self.variance}",
-        )
+        check_count("peak", self.peak, least=2)
+        check_number("variance", self.variance, least=self.mean, most=self.peak * self.mean)
 
     def draw(self, slots: int, rng: np.random.Generator) -> Integers:
         from_peaks = (self.variance - self.mean) / (self.peak - 1)
@@ -168,8 +155,10 @@ def simulate_slotted(
     14000
     """
     starts = sorted(schedule)
-    _require(starts[:1] == [0], "the first arrival process must start at slot 0")
-    _require(starts[-1] < slots, f"slot {starts[-1]} is not within the run of {slots} slots")
+    if starts[:1] != [0]:
+        raise InputError("the first arrival process must start at slot 0")
+    if starts[-1] >= slots:
+        raise InputError(f"slot {starts[-1]} is not within the run of {slots} slots")
     rng = np.random.default_rng(seed)
     spans = zip(starts, [*starts[1:], slots], strict=True)
     arrivals = np.concatenate([schedule[start].draw(end - start, rng) for start, end in spans])

@@ -11,7 +11,7 @@ import numpy as np
 
 from queuewatch.detectors.arrays import Floats
 from queuewatch.sim.evaluation import twins
-from queuewatch.sim.evaluation.tuning import Candidate, Limit, Rule, Signal
+from queuewatch.sim.evaluation.tuning import Candidate, Limit, Peer, Rule, Signal
 
 # Where the bands of the periodogram begin, as shares of the Nyquist frequency.
 _BANDS = np.array([0, 1 / 16, 1 / 4])
@@ -21,7 +21,7 @@ _SHORTEST_WINDOW = 64
 
 
 @dataclass(frozen=True)
-class ArrivalsMonitor:
+class ArrivalsMonitor(Peer):
     """Two-sided CUSUMs on the mean of each window of arrivals, and on its power in three bands."""
 
     name: str = "arrivals monitor"

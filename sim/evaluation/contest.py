@@ -84,12 +84,8 @@ class _Entry:
         )
 
 
-@dataclass(frozen=True)
-class _Field:
-    """Those who take part in a scenario."""
-
-    scenario: Scenario
-    entries: list[_Entry]
+# A scenario, and those who take part in it.
+_Field = tuple[Scenario, list[_Entry]]
 
 
 def evaluate(
@@ -114,22 +110,22 @@ def evaluate(
     fields, notes = _enter(scenarios, peers, without, runs, seed, workers)
     trials = partial(_run_trials, runs=runs, seed=seed, workers=workers)
 
-    changing = [field for field in fields if field.scenario.queue.change is not None]
-    for field, firsts in trials("Runs with a change", Trial.first_alarms, changing):
-        for entry in field.entries:
-            entry.keep_best([detection_of(field.scenario, next(firsts)) for _ in entry.settings])
+    changing = [field for field in fields if field[0].queue.change is not None]
+    for (scenario, entries), firsts in trials("Runs with a change", Trial.first_alarms, changing):
+        for entry in entries:
+            entry.keep_best([detection_of(scenario, next(firsts)) for _ in entry.settings])
 
     results = [
         Result(
-            scenario=field.scenario.name,
-            interval=field.scenario.interval,
-            learn=field.scenario.learn,
-            false_alarm_every=field.scenario.false_alarm_every,
-            change=field.scenario.queue.change,
-            cause=field.scenario.cause,
-            scores=[entry.score(next(alarms)) for entry in field.entries],
+            scenario=scenario.name,
+            interval=scenario.interval,
+            learn=scenario.learn,
+            false_alarm_every=scenario.false_alarm_every,
+            change=scenario.queue.change,
+            cause=scenario.cause,
+            scores=[entry.score(next(alarms)) for entry in entries],
         )
-        for field, alarms in trials("Runs without one", Trial.false_alarms, fields)
+        for (scenario, entries), alarms in trials("Runs without one", Trial.false_alarms, fields)
     ]
     return Evaluation(runs, seed, results, standings(results), notes)
 
@@ -160,7 +156,7 @@ def _enter(
             else:
                 role: Role = "peer" if settings[0].has_limit else "untuned"
                 entries.append(_Entry(peer.name, role, settings))
-        fields.append(_Field(scenario, entries))
+        fields.append((scenario, entries))
     return fields, notes
 
 
@@ -188,8 +184,8 @@ def _run_trials(
     """Each field with, setting by setting, the outcomes of all runs."""
     shares = [range(runs)[at : at + _RUNS_PER_TASK] for at in range(0, runs, _RUNS_PER_TASK)]
     tasks = [
-        Trial(field.scenario, [s for entry in field.entries for s in entry.settings], share, seed)
-        for field in fields
+        Trial(scenario, [s for entry in entries for s in entry.settings], share, seed)
+        for scenario, entries in fields
         for share in shares
     ]
     outcomes = iter(workers.map(stage, work, tasks))

@@ -13,7 +13,7 @@ from scipy.linalg import expm
 
 from queuewatch.detectors.arrays import Floats
 from queuewatch.detectors.compiled import kernel
-from queuewatch.sim.evaluation.tuning import Candidate, Limit, Rule, Signal
+from queuewatch.sim.evaluation.tuning import Candidate, Limit, Peer, Rule
 from queuewatch.sim.evaluation.twins import cusum
 from queuewatch.sim.laws import Exponential
 from queuewatch.sim.regime import Regime
@@ -48,13 +48,12 @@ class Chain:
 
 
 @dataclass(frozen=True)
-class Oracle:
+class Oracle(Peer):
     """The CUSUM for a switch from one chain to another."""
 
     before: Chain
     after: Chain
     name: str = ORACLE
-    signal: Signal = "lengths"
 
     @property
     def reach(self) -> int:

@@ -1,7 +1,6 @@
 """The detectors that queuewatch is compared with, and the settings that each may choose from."""
 
 import ast
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,7 +11,7 @@ from river import base, drift
 from queuewatch.detectors.arrays import Floats, Integers
 from queuewatch.detectors.errors import InputError
 from queuewatch.sim.evaluation import twins
-from queuewatch.sim.evaluation.tuning import Candidate, Limit, Peer, Rule, Signal
+from queuewatch.sim.evaluation.tuning import Candidate, Limit, Peer, Rule
 
 STANDARD_PEERS = ("threshold", "PageHinkley", "ADWIN", "KSWIN")
 
@@ -48,11 +47,10 @@ def _spread(values: Floats) -> float:
 
 
 @dataclass(frozen=True)
-class Threshold:
+class Threshold(Peer):
     """A fixed limit on the raw value: the alert that most queues have today."""
 
     name: str = "threshold"
-    signal: Signal = "lengths"
 
     def candidates(self, values: Floats, history: int) -> list[Candidate]:
         usual, reach = float(np.mean(values)), float(np.ptp(values)) or 1.0
@@ -63,11 +61,10 @@ class Threshold:
 
 
 @dataclass(frozen=True)
-class PageHinkley:
+class PageHinkley(Peer):
     """river's PageHinkley on raw values or batch means, with allowances from none to large."""
 
     name: str = "PageHinkley"
-    signal: Signal = "lengths"
 
     def candidates(self, values: Floats, history: int) -> list[Candidate]:
         spread = _spread(values)
@@ -80,11 +77,10 @@ class PageHinkley:
 
 
 @dataclass(frozen=True)
-class Kswin:
+class Kswin(Peer):
     """river's KSWIN on batch means, with a window that holds all the history it will be given."""
 
     name: str = "KSWIN"
-    signal: Signal = "lengths"
 
     def candidates(self, values: Floats, history: int) -> list[Candidate]:
         return [
@@ -99,14 +95,13 @@ class Kswin:
 
 
 @dataclass(frozen=True)
-class RiverPeer:
+class RiverPeer(Peer):
     """One of river's own classes. Without a limit to tune, it runs as given on the raw values."""
 
     name: str
     kind: Any
     parameters: tuple[tuple[str, Any], ...] = ()
     limit: Limit | None = None
-    signal: Signal = "lengths"
 
     def candidates(self, values: Floats, history: int) -> list[Candidate]:
         detect, given = partial(run_river, self.kind), dict(self.parameters)
@@ -158,9 +153,10 @@ def find_peer(text: str) -> Peer:
     name = names.get(asked.rpartition(".")[2].replace("_", "").lower())
     if name is None:
         raise InputError(f"unknown peer {asked!r}: choose from {', '.join(names.values())}")
-    compiled: Iterable[Peer] = (Threshold(), PageHinkley(), Kswin())
     if not rest:
-        found = next((peer for peer in compiled if peer.name == name), None)
+        found = next(
+            (peer for peer in (Threshold(), PageHinkley(), Kswin()) if peer.name == name), None
+        )
         return found or RiverPeer(name, _RIVER[name], limit=_LIMITS.get(name))
     if name not in _RIVER:
         raise InputError(f"the peer {name} takes no parameters")

@@ -27,20 +27,17 @@ class Point:
     delay: Estimate
 
 
-def _file_points(evaluation: FileEvaluation) -> Iterator[Point]:
-    for each in evaluation.overall:
-        if each.delay and each.false_alarms_per_day:
-            yield Point("All feeds", each.detector, each.false_alarms_per_day, each.delay)
-
-
-def _scenario_points(evaluation: Evaluation, span: float) -> Iterator[Point]:
+def _points(evaluation: Evaluation | FileEvaluation, span: float) -> Iterator[Point]:
+    if isinstance(evaluation, FileEvaluation):
+        for each in evaluation.overall:
+            if each.delay and each.false_alarms_per_day:
+                yield Point("All feeds", each.detector, each.false_alarms_per_day, each.delay)
+        return
     for result in evaluation.scenarios:
         panel = f"{result.scenario}\nsampled every {result.interval:g}"
         for score in result.scores:
+            ends = (end * span / result.false_alarm_every for end in astuple(score.false_alarms))
             if score.delay:
-                ends = (
-                    end * span / result.false_alarm_every for end in astuple(score.false_alarms)
-                )
                 yield Point(panel, score.detector, Estimate(*ends), score.delay)
 
 
@@ -51,14 +48,9 @@ def draw_curves(evaluations: Sequence[Evaluation | FileEvaluation]) -> Figure:
         r.false_alarm_every for e in evaluations if isinstance(e, Evaluation) for r in e.scenarios
     ]
     span = 10 ** math.ceil(math.log10(max(asked, default=1)))
-    points: list[Point] = []
-    rate_unit, delay_unit = "day", "seconds"
-    for evaluation in evaluations:
-        if isinstance(evaluation, FileEvaluation):
-            points += _file_points(evaluation)
-        else:
-            points += _scenario_points(evaluation, span)
-            rate_unit, delay_unit = f"{span:,.12g} units of time", "units of time"
+    points = [point for evaluation in evaluations for point in _points(evaluation, span)]
+    delay_unit = "units of time" if asked else "seconds"
+    rate_unit = f"{span:,.12g} {delay_unit}" if asked else "day"
     panels = list(dict.fromkeys(point.panel for point in points)) or ["No change was found"]
     detectors = list(dict.fromkeys(point.detector for point in points))
     columns = min(len(panels), _COLUMNS)

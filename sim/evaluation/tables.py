@@ -42,8 +42,8 @@ def ratio(value: float) -> str:
     return f"{value:.2f}" if value < 10 else f"{value:.0f}"
 
 
-def percent(value: float) -> str:
-    return f"{value:.0%}"
+def percent(value: float | None) -> str:
+    return "" if value is None else f"{value:.0%}"
 
 
 def interval(estimate: Estimate | None, show: Callable[[float], str] = number) -> str:
@@ -124,6 +124,9 @@ def overall_table(evaluation: Evaluation) -> Table:
 def file_tables(evaluation: FileEvaluation) -> tuple[Table, Table]:
     """Each detector on each feed, and over all feeds."""
 
+    def rate(value: float) -> str:
+        return f"{value:.2g}" if value < 10 else number(value)
+
     def row(score: FileScore) -> list[str]:
         return [
             score.detector,
@@ -132,22 +135,16 @@ def file_tables(evaluation: FileEvaluation) -> tuple[Table, Table]:
             interval(score.precision, percent),
             interval(score.recall, percent),
             ratio(score.f1),
-            interval(
-                score.false_alarms_per_day,
-                lambda value: f"{value:.2g}" if value < 10 else number(value),
-            ),
+            interval(score.false_alarms_per_day, rate),
             interval(score.delay, format_duration),
             interval(score.start_error, format_duration),
         ]
 
     header = ["Detector", "Alarms", "Found", "Precision", "Recall", "F1"]
     header += ["False alarms a day", "Delay", "Start error"]
-    return (
-        Table(
-            "Each feed", ["Feed", *header], [[s.feed, *row(s)] for s in evaluation.feeds]
-        ).trimmed(),
-        Table("Over all feeds", header, [row(score) for score in evaluation.overall]).trimmed(),
-    )
+    each = Table("Each feed", ["Feed", *header], [[s.feed, *row(s)] for s in evaluation.feeds])
+    overall = Table("Over all feeds", header, list(map(row, evaluation.overall)))
+    return each.trimmed(), overall.trimmed()
 
 
 def explained(evaluation: Evaluation | FileEvaluation) -> tuple[list[Table], str]:

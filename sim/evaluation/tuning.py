@@ -1,10 +1,11 @@
 """A peer with all its settings fixed, and how its limit is set to a wanted number of alarms."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any, Literal, Protocol, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -81,16 +82,14 @@ class Limit:
 Candidate: TypeAlias = tuple[Rule, Limit | None]
 
 
-class Peer(Protocol):
+class Peer(ABC):
     """A detector to compare with. Peers are hashable, so that equal ones are tuned once."""
 
-    @property
-    def name(self) -> str: ...
+    name: str
+    # What it watches.
+    signal: Signal = "lengths"
 
-    @property
-    def signal(self) -> Signal:
-        """What it watches."""
-
+    @abstractmethod
     def candidates(self, values: Floats, history: int) -> list[Candidate]:
         """The settings to try on a feed like `values` that changes after `history` samples."""
 

@@ -31,7 +31,7 @@ def backlogs_table(evaluation: ProductionEvaluation) -> Table:
             _duration(each.delay),
             _duration(each.rule_delay),
             ratio(each.delay / each.rule_delay),
-            *map(_share, (each.found, each.rule_found, each.critical, each.untidy)),
+            *map(percent, (each.found, each.rule_found, each.critical, each.untidy)),
             _duration(each.recovery),
         ]
         for each in evaluation.shapes
@@ -75,7 +75,7 @@ def confusion_table(evaluation: ProductionEvaluation) -> Table:
 
 def forecasts_table(evaluation: ProductionEvaluation) -> Table:
     rows = [
-        [e.traffic, e.figure, *map(_share, (e.given, e.median_error, e.worst_tenth_error))]
+        [e.traffic, e.figure, *map(percent, (e.given, e.median_error, e.worst_tenth_error))]
         for e in evaluation.forecasts
     ]
     header = ["Traffic", "Figure", "Given", "Median error", "9 in 10 are within"]
@@ -123,10 +123,6 @@ def real_tables(evaluation: RealEvaluation) -> tuple[list[Table], str]:
     table = Table("Real queues", [*header, "Delay", "Rule's delay", "Ratio"], rows)
     given = _GIVEN[evaluation.flows]
     return [table], _REAL_LEGEND.format(runs=evaluation.runs, seed=evaluation.seed, given=given)
-
-
-def _share(value: float | None) -> str:
-    return "" if value is None else percent(value)
 
 
 def _duration(seconds: float | None) -> str:

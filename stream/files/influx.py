@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from queuewatch.stream.files.delimited import split_rows
-from queuewatch.stream.files.layout import Layout
+from queuewatch.stream.files.layout import Layout, split_line
 from queuewatch.stream.files.names import quoted, series_name
 from queuewatch.stream.files.samples import groups
 from queuewatch.stream.files.series import lined_table, matched_lines, renamed
@@ -105,13 +105,7 @@ def _table_samples(
     """The samples of one table. `headings` are the lines of its annotations and its header."""
     place = f"line {lines_before}"
     try:
-        *notes, header = (
-            [
-                cell.strip()
-                for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-            ]
-            for line in headings
-        )
+        *notes, header = (split_line(line, separator) for line in headings)
     except csv.Error as error:
         raise source.error(f"the header cannot be read: {error}", place) from None
     header = [name.lower() if name.lower() in _BOOKKEEPING else name for name in header]

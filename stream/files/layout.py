@@ -100,6 +100,12 @@ def find_layout(data: bytes, source: Source) -> Layout:
     return Layout(separator, names, len(names), skip, padded, below)
 
 
+def split_line(line: str, separator: str) -> list[str]:
+    """The trimmed cells of one line. Raises `csv.Error`."""
+    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    return [cell.strip() for cell in cells]
+
+
 def _rows(text: str, separator: str) -> list[_Row]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     rows: list[_Row] = []

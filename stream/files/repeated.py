@@ -6,7 +6,7 @@ from array import array
 
 import polars as pl
 
-from queuewatch.stream.files.layout import Layout
+from queuewatch.stream.files.layout import Layout, split_line
 from queuewatch.stream.files.names import quoted
 from queuewatch.stream.files.source import Source
 from queuewatch.stream.files.spellings import kind_of
@@ -39,7 +39,10 @@ def read_repeated(data: bytes, layout: Layout, source: Source) -> Table:
     lines, remarks = array("q"), []
     time = None
     for number, line in enumerate(data.decode().split("\n"), start=1):
-        cells = _cells(line := line.strip(" \r"), layout.separator)
+        try:
+            cells = split_line(line := line.strip(" \r"), layout.separator)
+        except csv.Error:
+            cells = [line]
         if not any(cells) or cells == header:
             continue
         fits = len(cells) == len(header) and any(_FIGURE.match(cells[at]) for at in figures)
@@ -61,11 +64,3 @@ def read_repeated(data: bytes, layout: Layout, source: Source) -> Table:
 
 def _is_time(line: str) -> bool:
     return bool(_UNIX_TIME.fullmatch(line)) or (":" in line and kind_of(line) in ("date", "clock"))
-
-
-def _cells(line: str, separator: str) -> list[str]:
-    try:
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-    except csv.Error:
-        return [line]
-    return [cell.strip() for cell in cells]
