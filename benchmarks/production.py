@@ -11,7 +11,7 @@ from benchmarks.tables import extent, markdown, paragraph, show
 from queuewatch.sim.evaluation import Workers
 from queuewatch.sim.evaluation.tables import percent, ratio
 from queuewatch.sim.production import layout
-from queuewatch.sim.production.fleet import evaluate_fleet
+from queuewatch.sim.production.fleet import QUEUES, evaluate_fleet
 from queuewatch.sim.production.scoring import ProductionEvaluation, evaluate_production
 from queuewatch.stream.durations import format_duration
 from queuewatch.stream.settings import Settings
@@ -87,8 +87,20 @@ def summaries(alone: ProductionEvaluation, counted: ProductionEvaluation) -> dic
     }
 
 
-def young_fleet(workers: Workers, seed: int) -> dict[str, str]:
-    evaluation = evaluate_fleet(Settings(), workers, seed=seed)
+def months(workers: Workers, runs: int, seed: int) -> dict[str, str]:
+    """From the length alone, and with flows."""
+    evaluations = []
+    for flows in (False, True):
+        evaluations.append(evaluate_production(flows=flows, runs=runs, seed=seed, workers=workers))
+        tables, legend = layout.production_tables(evaluations[-1])
+        for table in tables:
+            click.echo(f"{table.title}\n\n{as_markdown(table)}\n")
+        click.echo(f"{legend}\n")
+    return summaries(*evaluations)
+
+
+def young_fleet(workers: Workers, queues: int, seed: int) -> dict[str, str]:
+    evaluation = evaluate_fleet(Settings(), workers, queues=queues, seed=seed)
     (periods, outages), _ = layout.fleet_tables(evaluation)
     delays = [f"{page} and {critical} {given}" for given, page, critical in outages.rows]
     text = paragraph(
@@ -99,24 +111,20 @@ def young_fleet(workers: Workers, seed: int) -> dict[str, str]:
 
 
 @click.command()
+@click.argument("parts", nargs=-1, type=click.Choice(["production", "fleet"]))
+@click.option("--queues", type=click.IntRange(1), default=QUEUES, show_default=True)
 @click.option("--runs", type=click.IntRange(1), default=RUNS, show_default=True)
 @click.option("--seed", default=SEED, show_default=True)
 @click.option("--jobs", type=click.IntRange(1), help="Processes. [default: all cores]")
 @click.option("--write", is_flag=True, help="Rewrite the tables of docs/evaluation.md.")
-def main(runs: int, seed: int, jobs: int | None, write: bool) -> None:
-    """Measure from the length alone and with flows. Print every table, then the summaries."""
-    evaluations = []
+def main(
+    parts: tuple[str, ...], queues: int, runs: int, seed: int, jobs: int | None, write: bool
+) -> None:
+    """Measure the PARTS named, or both. Print every table, then the summaries."""
     with Workers(jobs) as workers:
-        for flows in (False, True):
-            evaluations.append(
-                evaluate_production(flows=flows, runs=runs, seed=seed, workers=workers)
-            )
-            tables, legend = layout.production_tables(evaluations[-1])
-            for table in tables:
-                click.echo(f"{table.title}\n\n{as_markdown(table)}\n")
-            click.echo(f"{legend}\n")
-        tables = summaries(*evaluations) | young_fleet(workers, seed)
-    show(tables, "evaluation.md", write=write)
+        for part in parts or ("production", "fleet"):
+            measure, count = (young_fleet, queues) if part == "fleet" else (months, runs)
+            show(measure(workers, count, seed), "evaluation.md", write=write)
 
 
 if __name__ == "__main__":

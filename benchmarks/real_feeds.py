@@ -50,11 +50,11 @@ def alarms_of(feed: Feed, settings: Settings = WEEKLY) -> list[Event]:
     return [event for event in events_of(feed, settings) if event.type == "alarm"]
 
 
-def real_queues(data: Path) -> dict[str, str]:
+def real_queues(data: Path, jobs: int | None) -> dict[str, str]:
     """The suite `real`, from the length alone and then with the counters that there are."""
     paths = sorted(data.glob("real-queues/*.csv*"))
     recordings = {path.name.partition(".")[0]: read(path).feeds for path in paths}
-    with Workers() as workers:
+    with Workers(jobs) as workers:
         alone, counted = (
             evaluate_real(recordings, Settings(), workers, flows=flows, runs=PLANTED, seed=SEED)
             for flows in (False, True)
@@ -160,15 +160,16 @@ PARTS = ("queues", "flink-outages", "brokers", "call-centre", "validators", "kaf
 @click.command()
 @click.argument("parts", nargs=-1, type=click.Choice(PARTS))
 @click.option("--seed", default=0, help="Chooses the calls that are dropped.")
+@click.option("--jobs", type=click.IntRange(1), help="Processes. [default: all cores]")
 @click.option("--write", is_flag=True, help="Rewrite the tables of docs/evaluation.md.")
-def main(parts: tuple[str, ...], seed: int, write: bool) -> None:
+def main(parts: tuple[str, ...], seed: int, jobs: int | None, write: bool) -> None:
     """Measure the PARTS named, or all of them."""
     data = Path(os.environ.get("QUEUEWATCH_DATA", ""))
     if not os.environ.get("QUEUEWATCH_DATA") or not data.is_dir():
         click.echo("Skipped: set QUEUEWATCH_DATA to the folder of real feeds.", err=True)
         return
     measures = {
-        "queues": real_queues,
+        "queues": lambda data: real_queues(data, jobs),
         "flink-outages": flink_outages,
         "brokers": broker_faults,
         "call-centre": lambda data: call_centre(data, seed),

@@ -47,32 +47,33 @@ FEEDS = {
 }
 
 
-def alarms_by_week(name: str, wander: float) -> Floats:
+def alarms_by_week(name: str, wander: float, runs: int) -> Floats:
     counts = np.zeros(WEEKS)
-    for run in range(RUNS):
+    for run in range(runs):
         rng = np.random.default_rng([SEED, run])
         values = FEEDS[name](rng, np.exp(wander * rng.normal(size=WEEKS * 7))[DAYS])
         events = Engine(Settings(false_alarm_every=7 * DAY)).feed("q", MINUTE * MINUTES, values)
         weeks = [int(event.time // (7 * DAY)) for event in events if event.type == "alarm"]
         counts += np.bincount(weeks, minlength=WEEKS)
-    return counts / RUNS
+    return counts / runs
 
 
 @click.command()
+@click.option("--runs", type=click.IntRange(1), default=RUNS, show_default=True)
 @click.option("--write", is_flag=True, help="Rewrite the table in docs/evaluation.md.")
-def main(write: bool) -> None:
+def main(runs: int, write: bool) -> None:
     """Count the alarms of each week, where one a week is asked for."""
     rows, spell = [], "{:.2f}".format
     for name in FEEDS:
         for wander in (0, WANDER):
-            first, second, *later = alarms_by_week(name, wander)
+            first, second, *later = alarms_by_week(name, wander, runs)
             rows.append([name, f"{wander:.0%}", first, second, np.mean(later)])
     header = ["Feed", "Wander", "Week 1", "Week 2", f"Weeks 3 to {WEEKS}"]
     click.echo(markdown(header, [[*row[:2], *map(spell, row[2:])] for row in rows]))
     if write:
         first, second, later = (extent(week, spell) for week in list(zip(*rows, strict=True))[2:])
         text = f"They raise {first} alarms in week 1, {second} in week 2, and {later} a week"
-        text = paragraph(text, f"in weeks 3 to {WEEKS}. {RUNS} runs of each.")
+        text = paragraph(text, f"in weeks 3 to {WEEKS}. {runs} runs of each.")
         rewrite(DOCS / "evaluation.md", {"seasonal": text})
 
 

@@ -74,17 +74,17 @@ def is_found(values: Floats, incident: list[int], start: int) -> bool:
     return bool(np.any(alarm_samples(altered) >= start))
 
 
-def measure(feed: Feed, seed: int) -> list[float]:
+def measure(feed: Feed, runs: int, seed: int) -> list[float]:
     """Alarms a week, in the first and later, then the share found of each incident."""
     first = later = 0
     found = np.zeros(len(INCIDENTS))
-    for run in range(RUNS):
+    for run in range(runs):
         rng = np.random.default_rng([seed, run])
         values, start = feed(rng), int(rng.integers(A_WEEK, SAMPLES - A_DAY))
         raised = alarm_samples(values)
         first, later = first + np.sum(raised < A_WEEK), later + np.sum(raised >= A_WEEK)
         found += [is_found(values, incident, start) for incident in INCIDENTS.values()]
-    return [count / RUNS for count in (first, later / (WEEKS - 1), *found)]
+    return [count / runs for count in (first, later / (WEEKS - 1), *found)]
 
 
 def table(groups: dict[str, list[list[float]]]) -> str:
@@ -98,17 +98,18 @@ def table(groups: dict[str, list[list[float]]]) -> str:
 
 
 @click.command()
+@click.option("--runs", type=click.IntRange(1), default=RUNS, show_default=True)
 @click.option("--seed", default=SEED, show_default=True)
 @click.option("--write", is_flag=True, help="Rewrite the table in docs/evaluation.md.")
-def main(seed: int, write: bool) -> None:
+def main(runs: int, seed: int, write: bool) -> None:
     """Count the alarms a week, where one is asked for. Then add one incident to each feed."""
-    measured = {name: [measure(feed, seed)] for name, feed in FEEDS.items()}
+    measured = {name: [measure(feed, runs, seed)] for name, feed in FEEDS.items()}
     click.echo(table(measured))
     if write:
         [normal], *others = measured.values()
         spiky = [figures for [figures] in others]
         summary = table({"Normal noise": [normal], f"The {len(spiky)} spiky feeds": spiky})
-        text = f"{summary}\n\n{RUNS} runs of each, with seed {seed}."
+        text = f"{summary}\n\n{runs} runs of each, with seed {seed}."
         rewrite(DOCS / "evaluation.md", {"spiky": text})
 
 

@@ -11,10 +11,10 @@ import time
 
 import numpy as np
 
-from benchmarks.speed.daemon_load import START
 from queuewatch import Engine
 from queuewatch.stream.daemon.store import Store
 
+START = 1_700_000_000
 DAY = 86_400
 AGE = 35 * DAY
 # The seconds that are left between the past and the costliest one.

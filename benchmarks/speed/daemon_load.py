@@ -11,9 +11,9 @@ import msgspec
 import numpy as np
 import zmq
 
+from benchmarks.speed.aged_fleet import START
 from queuewatch.process.child import PATIENCE, Child
 
-START = 1_700_000_000
 # Samples a stream is given at full speed, and how many of them in one message.
 WARM_UP = 600
 CHUNK = 200
