@@ -6,7 +6,6 @@ come the differences between neighbours, with the sign in the lowest bit, and ea
 eight in a plane of its own. Most planes are then zeros.
 """
 
-import threading
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any
@@ -27,15 +26,6 @@ _UNKNOWN = -(2**62)  # NaN, among whole numbers.
 _decode = msgspec.msgpack.Decoder(tuple[list[str], list[int], memoryview]).decode
 
 
-class _Codecs(threading.local):
-    def __init__(self) -> None:
-        self.compress = zstandard.ZstdCompressor(level=1, write_checksum=True).compress
-        self.decompress = zstandard.ZstdDecompressor().decompress
-
-
-_codecs = _Codecs()
-
-
 def pack(columns: Columns) -> bytes:
     names, scales, rows = [], [], []
     for name, column in columns.items():
@@ -49,13 +39,14 @@ def pack(columns: Columns) -> bytes:
     steps[:, 1:] -= steps[:, :-1]
     folded = ((steps << 1) ^ (steps >> 63)).astype("<i8", copy=False)
     planes = folded.view(np.uint8).reshape(len(rows), -1, 8).transpose(0, 2, 1)
-    return _codecs.compress(msgspec.msgpack.encode((names, scales, planes.tobytes())))
+    compress = zstandard.ZstdCompressor(level=1, write_checksum=True).compress
+    return compress(msgspec.msgpack.encode((names, scales, planes.tobytes())))
 
 
 def unpack(block: bytes) -> Columns:
     """A damaged block has no samples, so that it costs nothing but its own."""
     try:
-        names, scales, data = _decode(_codecs.decompress(block))
+        names, scales, data = _decode(zstandard.decompress(block))
     except (zstandard.ZstdError, msgspec.DecodeError, MemoryError, TypeError):
         return {"stream": np.zeros(0), "time": np.zeros(0)}
     planes = np.frombuffer(data, np.uint8).reshape(len(names), 8, -1)
@@ -65,6 +56,14 @@ def unpack(block: bytes) -> Columns:
         name: np.where(row == _UNKNOWN, np.nan, row / scale) if scale else row.view(np.float64)
         for name, scale, row in zip(names, scales, rows, strict=True)
     }
+
+
+def as_row(
+    tier: int, key: int, now: float, columns: Columns, outline: Columns | None = None
+) -> tuple[object, ...]:
+    """The values for `database.INSERT`."""
+    times, blocks = columns["time"], (outline and pack(outline), pack(columns))
+    return tier, key, int(now), times.min(), times.max(), len(times), *blocks
 
 
 def select(columns: Columns, rows: slice | NDArray[Any]) -> Columns:

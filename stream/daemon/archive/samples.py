@@ -39,14 +39,6 @@ class Samples:
         return self["value"]
 
     @property
-    def usual_low(self) -> Floats:
-        return self["usual_low"]
-
-    @property
-    def usual_high(self) -> Floats:
-        return self["usual_high"]
-
-    @property
     def flows(self) -> dict[str, Floats]:
         """By role, as `Engine.feed` takes them."""
         present = (role for role in ROLES if role in self.columns)

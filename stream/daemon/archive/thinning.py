@@ -1,6 +1,9 @@
 """Fewer samples that draw the same picture: no peak, dip or gap is lost."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from queuewatch.detectors.arrays import Floats, Integers
 from queuewatch.stream.daemon.archive.blocks import Columns, select
@@ -11,33 +14,34 @@ RUN = 64
 HELD_INTERVALS = 10
 
 
-def extremes(values: Floats, run: int) -> Integers:
-    """Sorted indices of both ends, and of the lowest, highest and first NaN of every `run`."""
-    if run <= 2 or not len(values):
-        return np.arange(len(values))
-    runs = np.append(values, np.full(-len(values) % run, values[-1])).reshape(-1, run)
-    missing = np.isnan(runs)
-    starts = np.arange(len(runs)) * run
-    chosen = np.zeros(len(values), dtype=bool)
-    chosen[[0, -1]] = True
-    chosen[starts + np.where(missing, np.inf, runs).argmin(axis=1)] = True
-    chosen[starts + np.where(missing, -np.inf, runs).argmax(axis=1)] = True
-    chosen[(starts + missing.argmax(axis=1))[missing.any(axis=1)]] = True
-    return np.flatnonzero(chosen)
+def firsts(keys: NDArray[Any]) -> Integers:
+    """Where each run of equal keys begins."""
+    return np.flatnonzero(np.append(True, keys[1:] != keys[:-1])[: len(keys)])
 
 
-def outline(columns: Columns) -> Columns:
-    """The extremes of one stream's samples, and the two sides of its longest gaps.
+def extremes(values: Floats, keys: NDArray[Any]) -> NDArray[np.bool_]:
+    """Marks the lowest, the highest, the last and the first NaN in each run of equal keys."""
+    starts, kept = firsts(keys), np.zeros(len(keys), bool)
+    sizes = np.diff(starts, append=len(keys))
+    kept[:1] = kept[starts - 1] = True
+    low, high = (np.repeat(each.reduceat(values, starts), sizes) for each in (np.fmin, np.fmax))
+    for wanted in (values == low, values == high, np.isnan(values)):
+        found = np.flatnonzero(wanted)
+        kept[found[firsts(keys[found])]] = True
+    return kept
+
+
+def outline(columns: Columns, spared: NDArray[np.bool_] | bool = False) -> Columns:
+    """The extremes of one stream's samples, both sides of its longest gaps, and those `spared`.
 
     The column `thinned` is 1 where samples were left out before this one. Such a row has their mean
     rates and their greatest age. Running counts need no help.
     """
     times = columns["time"]
-    steps = np.diff(times, prepend=times[0])
-    longest = extremes(steps, RUN)
-    gaps = longest[steps[longest] > HELD_INTERVALS * np.median(steps)]
-    values = columns.get("value", np.full(len(times), np.nan))
-    rows = np.unique(np.concatenate([extremes(values, RUN), gaps - 1, gaps]))
+    steps, runs = np.diff(times, prepend=times[0]), np.arange(len(times)) // RUN
+    gaps = extremes(steps, runs) & (steps > HELD_INTERVALS * np.median(steps))
+    values = columns.get("value", times * np.nan)
+    rows = np.flatnonzero(extremes(values, runs) | gaps | np.roll(gaps, -1) | spared)
     starts = np.append(0, rows[:-1] + 1)
     thin = select(columns, rows) | {"thinned": (rows > starts).astype(float)}
     for role in columns.keys() & {"arrival_rate", "completion_rate"}:

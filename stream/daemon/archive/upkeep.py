@@ -8,30 +8,13 @@ import math
 import shutil
 import sqlite3
 from datetime import UTC, datetime
-from itertools import accumulate, pairwise
 
 import numpy as np
 
-from queuewatch.stream.daemon.archive.blocks import (
-    Columns,
-    by_stream,
-    in_order,
-    join,
-    pack,
-    select,
-    unpack,
-)
-from queuewatch.stream.daemon.archive.file import (
-    FRESH,
-    INCIDENT,
-    INSERT,
-    OUTLINE,
-    SHARD,
-    SHARED,
-    WHOLE,
-    Archive,
-    as_row,
-)
+from queuewatch.stream.daemon.archive import blocks
+from queuewatch.stream.daemon.archive import database as db
+from queuewatch.stream.daemon.archive.blocks import Columns, as_row, join, pack, select, unpack
+from queuewatch.stream.daemon.archive.file import Archive
 from queuewatch.stream.daemon.archive.thinning import outline
 from queuewatch.stream.durations import DAY, HOUR, MINUTE
 
@@ -42,29 +25,30 @@ MOST_IN_MEMORY = 64 * 2**20
 
 # Samples in a stream's own block. A short block is taken into the next.
 _LONGEST, _SHORT = 4_096, 1_024
-# Fresh samples move on at so many for each stream, but a small fleet's at so many in all.
-_FRESH_EACH, _FRESH_FEWEST = 32, 2**14
-_FRESH_FOR = 5 * MINUTE
-# Every reader unpacks all the blocks under a shared key, so they stay few.
-_MOST_BLOCKS = 256
+# Fresh samples move on at so many for each stream, or a small fleet's at so many in all, or so old.
+_FRESH_EACH, _FRESH_FEWEST, _FRESH_FOR = 32, 2**14, 5 * MINUTE
 # No block holds, or waits for, more than this share of `keep`, so that none outlasts it by much.
 _OF_KEEP = 1 / 4
 # Shares of `size`: for the file, for the shared blocks in it, and for SQLite's log beside it.
 _FILE, _SHARED, _LOG = 0.85, 0.25, 0.05
 # The archive stops growing when its disk has only this left, beyond room to copy the other files.
 _LEAVE_FREE = 16 * 2**20
-# When room runs out, the oldest block goes, with ages weighed so. An outline thus lasts 64 times
-# as long as its samples, and the samples around an incident 64 times as long again.
-_WEIGHTS = {WHOLE: 64.0, OUTLINE: 1.0, INCIDENT: 1 / 64}
+# When room runs out, the oldest block gives way, with ages weighed so. An outline thus lasts 64
+# times as long as its samples, and the samples around an incident 64 times as long again.
+_WEIGHTS = {db.WHOLE: 64.0, db.THINNED: 1.0, db.INCIDENT: 1 / 64}
 _AROUND_INCIDENT = 200  # Samples on each side.
-_AT_ONCE = 100  # Blocks dropped in one transaction.
+_AT_ONCE = 100  # Blocks that give way in one transaction.
 
-_DUE_SHARDS = f"""
-SELECT key FROM blocks WHERE tier = {SHARED} GROUP BY key
-HAVING sum(count) >= {SHARD * _LONGEST} OR count(*) >= {_MOST_BLOCKS}
-OR min(written) < :now - :wait OR max(last) - min(first) > :wait
-OR sum(length(data)) > :bytes AND sum(count) >= :fewest
+# Every reader unpacks all the blocks under a shared key, so they stay few.
+_DUE = """
+SELECT key FROM blocks WHERE tier = ? GROUP BY key HAVING count(*) >= 256 OR min(written) <= ?
+OR max(last) - min(first) > ? OR sum(count) >= ? OR sum(length(data)) > ? AND sum(count) >= ?
 """
+_USED = """
+SELECT (page_count - freelist_count) * page_size, page_count * page_size
+FROM pragma_page_count, pragma_freelist_count, pragma_page_size
+"""
+_OWN = f"FROM blocks WHERE tier IN {tuple(_WEIGHTS)}"
 
 
 class Upkeep:
@@ -76,182 +60,133 @@ class Upkeep:
     """
 
     def __init__(self, archive: Archive, limits: tuple[float, int] | None = None) -> None:
-        self.limits, self.stopping = limits, False
-        self._archive = archive
-        self._keep, self._size, self._streams = KEEP, SIZE, 0
+        self.limits, self.stopping, self._archive = limits, False, archive
+        self._keep, self._size = KEEP, SIZE
         self._forgot = self._told = -math.inf
 
     def tidy(self, now: float, *, finish: bool = False) -> None:
         """Do what is due at the Unix time `now`. With `finish`, fresh samples do not wait."""
-        if self._archive.damaged:
-            aside = self._archive.start_afresh()
-            log.warning("The archive of samples was damaged, and is now %s.", aside)
+        if (archive := self._archive).damaged:
+            log.warning(
+                "The archive of samples was damaged, and is now %s.", archive.start_afresh()
+            )
         self._take_limits()
-        while True:
-            if moved := self._share_out(now, finish):
-                self._sort_shards(now)
-            full = self._drop_oldest(now)
-            if (full or self._told < 0) and now - self._told > HOUR:
-                self._tell_reach(now, full)
-            if not moved or self.stopping:
-                break
-        if now - self._forgot > min(DAY, self._keep):
-            self._sort_shards(now)
-            self._archive.forget_names(before=now - 2 * self._keep)
+        wait, daily = _OF_KEEP * self._keep, now - self._forgot > min(DAY, self._keep)
+        written = math.inf if finish else now - min(_FRESH_FOR, wait)
+        enough = max(_FRESH_FEWEST, _FRESH_EACH * len(archive.numbers))
+        if self._move(now, db.FRESH, written, math.inf, enough, math.inf, 0) or daily:
+            [[streams]] = archive.query("SELECT count(*) FROM streams")
+            share = _SHARED * self._size / (1 + streams // db.SHARD)
+            fewest = _LONGEST // 16 * min(streams, db.SHARD)
+            self._move(now, db.SHARED, now - wait, wait, db.SHARD * _LONGEST, share, fewest)
+        if ((full := self._make_room(now)) or self._told < 0) and now - self._told > HOUR:
+            self._told, (since, whole) = now if full else 0, archive.reach()
+            if since < math.inf:
+                rest = f", and has every sample since {_date(whole)}" if whole > since else ""
+                reach = f"{'is full, and ' * full}reaches back to {_date(since)}{rest}"
+                log.info("The archive %s.", reach)
+        if daily:
             self._forgot = now
+            with archive.transaction() as sql:
+                gone = f"heard < ? AND id NOT IN (SELECT key {_OWN})"
+                sql.execute(f"DELETE FROM streams WHERE {gone}", [now - 2 * self._keep])
+                sql.execute("DELETE FROM incidents WHERE stream NOT IN (SELECT id FROM streams)")
+                archive.numbers = {}  # So that the streams that go on are marked as heard again.
 
     def _take_limits(self) -> None:
         with self._archive.transaction() as sql:
             stored = sql.execute("SELECT keep, size FROM limits").fetchone()
-            self._keep, self._size = self.limits or stored or (KEEP, SIZE)
-            if not self._archive.path:
-                self._size = min(self._size, MOST_IN_MEMORY)
+            self._keep, size = self.limits or stored or (KEEP, SIZE)
+            self._size = size if self._archive.path else min(size, MOST_IN_MEMORY)
             log_size = min(int(_LOG * self._size), 2**22)
             sql.execute(f"PRAGMA journal_size_limit = {log_size}")
             sql.execute(f"PRAGMA wal_autocheckpoint = {1 + log_size // 1024}")
             if self.limits and self.limits != stored:
                 sql.execute("REPLACE INTO limits VALUES (0, ?, ?)", self.limits)
 
-    def _share_out(self, now: float, finish: bool) -> bool:
-        """Move the fresh samples to their shards, if that is due."""
-        with self._archive.transaction() as sql:
-            query = f"SELECT id, count, written FROM blocks WHERE tier = {FRESH} ORDER BY id"
-            if not (blocks := sql.execute(query).fetchall()):
-                return False
-            ids, counts, written = zip(*blocks, strict=True)
-            enough = max(_FRESH_FEWEST, _FRESH_EACH * self._streams)
-            waited = now - written[0] > min(_FRESH_FOR, _OF_KEEP * self._keep)
-            if not (finish or waited or sum(counts) >= enough or len(ids) >= _MOST_BLOCKS):
-                return False
-            [[self._streams]] = sql.execute("SELECT count(*) FROM streams")
-            ids = ids[: 1 + sum(total < 2 * enough for total in accumulate(counts))]
-            blocks = _fetch(sql, f"tier = {FRESH} AND id <= {ids[-1]}")
-        shards = by_stream(join([unpack(data) for _, data in blocks]), SHARD)
-        self._replace(blocks, [as_row(SHARED, key, part, now) for key, part in shards])
-        return True
-
-    def _sort_shards(self, now: float) -> None:
-        """Give each stream its own samples, in the shards that have gathered enough."""
-        share = _SHARED * self._size / (1 + self._streams // SHARD)
-        fewest = _LONGEST // 16 * min(self._streams, SHARD)
-        wishes = {"now": now, "wait": _OF_KEEP * self._keep, "bytes": share, "fewest": fewest}
-        with self._archive.transaction() as sql:
-            due = sql.execute(_DUE_SHARDS, wishes).fetchall()
-        for [shard] in due:
+    def _move(self, now: float, tier: int, *bounds: float) -> bool:
+        """Move down the blocks of each key that has passed one of the `bounds` of `_DUE`."""
+        for [key] in (due := self._archive.query(_DUE, (tier, *bounds))):
             if self.stopping:
-                return
+                break
+            old, rows = self._archive.blocks(tier, key), []
+            samples = join([unpack(data) for _, data in old])
+            for part, columns in blocks.by_stream(samples, db.SHARD if tier == db.FRESH else 1):
+                if tier == db.FRESH:
+                    rows.append(as_row(db.SHARED, part, now, columns))
+                    continue
+                short, pieces = self._own_blocks(part, columns, now)
+                old += short
+                rows += [as_row(db.WHOLE, part, now, each, outline(each)) for each in pieces]
             with self._archive.transaction() as sql:
-                blocks = _fetch(sql, f"tier = {SHARED} AND key = {shard}")
-            rows = []
-            for stream, columns in by_stream(join([unpack(data) for _, data in blocks])):
-                del columns["stream"]
-                # A few samples with a wrong time must not make all the others look old.
-                oldest = min(float(np.median(columns["time"][-5:])), now) - self._keep
-                short = self._expire_and_find_short(stream, oldest)
-                columns = in_order(join([*(unpack(data) for _, data in short[:1]), columns]))
-                blocks += short
-                for part in self._cut(select(columns, columns["time"] >= oldest)):
-                    rows.append(whole := as_row(WHOLE, stream, part, now))
-                    rows.append((OUTLINE, *whole[1:-1], pack(outline(part))))
-            self._replace(blocks, rows)
+                sql.executemany("DELETE FROM blocks WHERE id = ?", (block[:1] for block in old))
+                sql.executemany(db.INSERT, rows)
+        return bool(due)
 
-    def _expire_and_find_short(self, stream: int, oldest: float) -> list[tuple[int, bytes]]:
-        """Drop what a stream has before `oldest`. Returns any short last block, and its outline."""
-        own = f"tier IN ({WHOLE}, {OUTLINE}, {INCIDENT}) AND key = {stream}"
+    def _own_blocks(
+        self, stream: int, columns: Columns, now: float
+    ) -> tuple[list[tuple[int, bytes]], list[Columns]]:
+        """Drop what a stream has from before `keep`. Returns its short block, and its new ones."""
+        del columns["stream"]
+        # A few samples with a wrong time must not make all the others look old.
+        oldest = min(float(np.median(columns["time"][-5:])), now) - self._keep
         with self._archive.transaction() as sql:
-            sql.execute(f"DELETE FROM blocks WHERE {own} AND last < ?", [oldest])
+            sql.execute(f"DELETE {_OWN} AND key = ? AND last < ?", (stream, oldest))
             sql.execute("DELETE FROM incidents WHERE stream = ? AND last < ?", (stream, oldest))
-            query = f"SELECT id, count FROM blocks WHERE tier = {WHOLE} AND key = {stream}"
-            last = sql.execute(f"{query} ORDER BY last DESC LIMIT 1").fetchone()
-            if last is None or last[1] >= _SHORT:
-                return []
-            return _fetch(sql, f"id IN ({last[0]}, {last[0] + 1}) AND {own}")
+            last = "SELECT id FROM blocks WHERE tier = ? AND key = ? ORDER BY last DESC LIMIT 1"
+            query = f"SELECT id, data FROM blocks WHERE id = ({last}) AND count < {_SHORT}"
+            short = sql.execute(query, (db.WHOLE, stream)).fetchall()
+        columns = blocks.in_order(join([*(unpack(data) for _, data in short), columns]))
+        rows = np.flatnonzero(columns["time"] >= oldest)
+        edges = np.flatnonzero(np.diff(columns["time"][rows] // (_OF_KEEP * self._keep))) + 1
+        periods = filter(len, np.split(rows, edges))
+        parts = (
+            part for all_ in periods for part in np.array_split(all_, -(-len(all_) // _LONGEST))
+        )
+        return short, [select(columns, part) for part in parts]
 
-    def _cut(self, columns: Columns) -> list[Columns]:
-        periods = np.flatnonzero(np.diff(columns["time"] // (_OF_KEEP * self._keep))) + 1
-        parts = []
-        for start, end in pairwise([0, *periods.tolist(), len(columns["time"])]):
-            edges = np.linspace(start, end, 1 + math.ceil((end - start) / _LONGEST)).astype(int)
-            parts += [select(columns, slice(*pair)) for pair in pairwise(edges)]
-        return parts
-
-    def _replace(self, blocks: list[tuple[int, bytes]], rows: list[tuple[object, ...]]) -> None:
-        with self._archive.transaction() as sql:
-            sql.executemany("DELETE FROM blocks WHERE id = ?", (block[:1] for block in blocks))
-            sql.executemany(INSERT, rows)
-
-    def _drop_oldest(self, now: float) -> bool:
-        """Drop what was written longer ago than `keep`, and make room. Says whether it had to."""
-        room, full, more = self._room(), False, True
+    def _make_room(self, now: float) -> bool:
+        """Drop what was written longer ago than `keep`, and keep to `size`. True if that bit."""
+        room, full, more = _FILE * self._size, False, True
+        if path := self._archive.path:  # A full disk must cost history, and not the learned state.
+            others = sum(file.stat().st_size for file in path.parent.glob("state.sqlite"))
+            if shutil.disk_usage(path.parent).free < others + _LEAVE_FREE:
+                room = min(room, _FILE * path.stat().st_size)
         while more and not self.stopping:
             with self._archive.transaction() as sql:
                 first = f"SELECT id FROM blocks ORDER BY id LIMIT {_AT_ONCE}"
                 query = f"DELETE FROM blocks WHERE id IN ({first}) AND written < ?"
                 more = sql.execute(query, [now - self._keep]).rowcount > 0
                 for _ in range(_AT_ONCE):
-                    if _bytes(sql, "page_count - freelist_count") <= room or not _drop(sql, now):
+                    [[used, size]] = sql.execute(_USED)
+                    if used <= room or not _give_way(sql, now):
                         break
                     full = more = True
-                if _bytes(sql, "page_count") > _FILE * self._size:
+                if size > _FILE * self._size:
                     sql.executescript("PRAGMA incremental_vacuum(10000)")
         return full
 
-    def _room(self) -> float:
-        """A full disk must cost history, and not the learned state."""
-        room = _FILE * self._size
-        if path := self._archive.path:
-            others = sum(file.stat().st_size for file in path.parent.glob("state.sqlite"))
-            if shutil.disk_usage(path.parent).free < others + _LEAVE_FREE:
-                room = min(room, _FILE * path.stat().st_size)
-        return room
 
-    def _tell_reach(self, now: float, full: bool) -> None:
-        since, whole = self._archive.reach()
-        self._told = now if full else 0
-        if since < math.inf:
-            log.info(
-                "The archive %sreaches back to %s%s.",
-                "is full, and " * full,
-                _date(since),
-                f", and has every sample since {_date(whole)}" if whole > since else "",
-            )
-
-
-def _fetch(sql: sqlite3.Connection, where: str) -> list[tuple[int, bytes]]:
-    return sql.execute(f"SELECT id, data FROM blocks WHERE {where} ORDER BY id").fetchall()
-
-
-def _bytes(sql: sqlite3.Connection, pages: str) -> int:
-    tables = "pragma_page_count, pragma_freelist_count, pragma_page_size"
-    return int(sql.execute(f"SELECT ({pages}) * page_size FROM {tables}").fetchone()[0])
-
-
-def _drop(sql: sqlite3.Connection, now: float) -> bool:
-    """Drop the block that is least worth its room, if there is any."""
-    [[newest]] = sql.execute(f"SELECT max(last) FROM blocks WHERE tier = {OUTLINE}")
-    oldest = "SELECT tier, id, key, first, last, count FROM blocks WHERE tier = ? ORDER BY last"
-    heads = [row for tier in _WEIGHTS for row in sql.execute(f"{oldest} LIMIT 1", [tier])]
+def _give_way(sql: sqlite3.Connection, now: float) -> bool:
+    """Thin or drop the block that is least worth its room, if there is any."""
+    ends = f"SELECT max(last) AS last FROM blocks WHERE tier = {db.WHOLE}"
+    [[newest]] = sql.execute(f"SELECT min(?1, ifnull(({ends}), ?1))", [now])
+    oldest = "SELECT tier, last, id, key FROM blocks WHERE tier = ? ORDER BY last LIMIT 1"
+    heads = [row for tier in _WEIGHTS for row in sql.execute(oldest, [tier])]
     if not heads:  # The size is too small for the fleet, so samples never get a block of their own.
-        query = "DELETE FROM blocks WHERE id = (SELECT min(id) FROM blocks)"
-        return sql.execute(query).rowcount > 0
-    newest = now if newest is None else min(newest, now)
-    tier, block, stream, first, last, count = max(
-        heads, key=lambda head: _WEIGHTS[head[0]] * max(0, newest - head[4])
-    )
-    if tier == WHOLE:
-        query = "UPDATE streams SET whole_since = max(?1, ifnull(whole_since, ?1)) WHERE id = ?2"
-        sql.execute(query, (last, stream))
-        margin = _AROUND_INCIDENT * (last - first) / count
-        query = "SELECT first - ?1, last + ?1 FROM incidents WHERE stream = ?2"
-        spans = sql.execute(query, (margin, stream)).fetchall()
-        if spans := [(start, end) for start, end in spans if start <= last and end >= first]:
-            columns = unpack(_fetch(sql, f"id = {block}")[0][1])
-            times = columns["time"]
-            near = np.any([(start <= times) & (times <= end) for start, end in spans], axis=0)
-            if near.any():
-                query = f"UPDATE blocks SET tier = {INCIDENT}, data = ? WHERE id = ?"
-                return sql.execute(query, (pack(select(columns, near)), block)).rowcount > 0
-    return sql.execute("DELETE FROM blocks WHERE id = ?", [block]).rowcount > 0
+        return (
+            sql.execute("DELETE FROM blocks WHERE id = (SELECT min(id) FROM blocks)").rowcount > 0
+        )
+    tier, _, block, stream = max(heads, key=lambda row: _WEIGHTS[row[0]] * max(0, newest - row[1]))
+    [[data]] = sql.execute("SELECT data FROM blocks WHERE id = ?", [block])
+    if tier != db.WHOLE or not len(times := (columns := unpack(data))["time"]):
+        return sql.execute("DELETE FROM blocks WHERE id = ?", [block]).rowcount > 0
+    near, margin = np.zeros(len(times), bool), _AROUND_INCIDENT * np.ptp(times) / len(times)
+    for first, last in sql.execute("SELECT first, last FROM incidents WHERE stream = ?", [stream]):
+        near |= (first - margin <= times) & (times <= last + margin)
+    thin = db.INCIDENT if near.any() else db.THINNED, pack(outline(columns, near)), block
+    sql.execute("UPDATE blocks SET tier = ?, outline = NULL, data = ? WHERE id = ?", thin)
+    return True
 
 
 def _date(time: float) -> str:

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from queuewatch import Event
-from queuewatch.stream.daemon.archive import Archive, ArchiveError, file, upkeep
+from queuewatch.stream.daemon.archive import Archive, ArchiveError, database, file, upkeep
 from queuewatch.stream.daemon.archive.blocks import pack, unpack
 from queuewatch.stream.daemon.archive.thinning import extremes, outline
 from queuewatch.stream.daemon.archive.upkeep import Upkeep
@@ -56,9 +56,8 @@ def test_a_block_gives_back_every_number_exactly(numbers):
 @given(st.lists(st.floats(allow_infinity=False), max_size=200), st.integers(1, 40))
 def test_every_run_keeps_its_extremes_and_its_gap(numbers, run):
     values = np.array(numbers)
-    kept = extremes(values, run)
-    assert list(kept) == sorted(set(kept))
-    assert len(kept) <= 3 * -(-len(values) // run) + 2
+    kept = np.flatnonzero(extremes(values, np.arange(len(values)) // run))
+    assert len(kept) <= 4 * -(-len(values) // run) + 1
     for start in range(0, len(values), run):
         whole, thin = values[start : start + run], values[kept[kept // run == start // run]]
         assert np.isnan(thin).any() == np.isnan(whole).any()
@@ -110,7 +109,7 @@ def test_what_the_engine_dropped_is_left_out_and_its_range_is_kept():
     archive.flush()
     samples = archive.read("q")
     assert list(samples.values) == [0, 1, 3]
-    np.testing.assert_array_equal(samples.usual_high, [np.nan, 1e6 + 7.12, 1235])
+    np.testing.assert_array_equal(samples["usual_high"], [np.nan, 1e6 + 7.12, 1235])
 
 
 def test_a_picture_of_a_long_stretch_is_read_from_outlines_and_a_short_one_from_samples():
@@ -182,7 +181,7 @@ def test_a_slow_feed_is_not_stored_as_many_short_blocks():
         archive.flush()
         keeper.tidy(NOW + 3 * DAY * start, finish=True)
         keeper.tidy(NOW + 3 * DAY * start + 260 * DAY)
-    assert tiers(archive) == {file.WHOLE: 1, file.OUTLINE: 1}
+    assert tiers(archive) == {database.WHOLE: 1}
     np.testing.assert_array_equal(archive.read("q").values, values)
 
 
