@@ -2,22 +2,20 @@
 
 import asyncio
 import time
-from collections.abc import Awaitable, Callable, Iterable
 from typing import Any, TypeVar
 
 import msgspec
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
+from msgspec.structs import asdict
 
 from queuewatch.detectors.errors import InputError
-from queuewatch.stream.daemon.desk import Desk, TooLate
 from queuewatch.stream.daemon.incidents.ledger import BEGINS, Incident
-from queuewatch.stream.daemon.monitoring.view import DaemonView
 from queuewatch.stream.daemon.store.answers import Reply
 from queuewatch.stream.durations import parse_duration
 from queuewatch.web import query
-from queuewatch.web.incident_list import IncidentList, silence_entry
-from queuewatch.web.routes import as_json
+from queuewatch.web.incident_list import IncidentList
+from queuewatch.web.routes import Handlers, as_json, send_list
 
 # Incidents handled between two turns of the intake: a few milliseconds.
 _SLICE = 200
@@ -41,11 +39,8 @@ _EXAMPLES: dict[type, str] = {
 }
 
 
-class AnswerRoutes:
-    """The handlers, over one desk. `access.guard` has checked who may write."""
-
-    def __init__(self, view: DaemonView, desk: Desk, ready: Callable[[], Awaitable[None]]) -> None:
-        self._view, self._desk, self._ready = view, desk, ready
+class AnswerRoutes(Handlers):
+    """`access.guard` has checked who may write."""
 
     def table(self) -> list[web.RouteDef]:
         return [
@@ -58,39 +53,27 @@ class AnswerRoutes:
             web.delete("/api/silences/{id}", self.end_silence),
         ]
 
-    async def incidents(self, request: web.Request) -> web.Response:
-        def chosen(name: str, known: tuple[str, ...]) -> Iterable[str]:
-            return query.choices(request, name, known) if name in request.query else known[:1]
-
-        types, states = chosen("type", BEGINS), chosen("state", ("open", "ended"))
-        stream, limit = request.query.get("stream"), query.whole_number(request, "limit")
-        offset = query.whole_number(request, "offset")
-        await self._ready()
-        ledger, listing = self._desk.incidents, self._listing()
-        pools = {"open": ledger.open.values(), "ended": ledger.ended.values()}
+    async def incidents(self, request: web.Request) -> web.StreamResponse:
+        ledger, listing, stream = self._desk.incidents, self._listing(), request.query.get("stream")
+        pools = {"open": ledger.open, "ended": ledger.ended}
+        types = query.choices(request, "type", BEGINS, ["alarm"])
         found = listing.worst_first(
             incident
-            for state in set(states)
-            for incident in pools[state]
+            for state in set(query.choices(request, "state", list(pools), ["open"]))
+            for incident in pools[state].values()
             if incident.event.type in types and stream in (None, incident.event.stream)
         )
-        shown, parts = found[offset:][:limit], []
-        for start in range(0, len(shown), _SLICE):
-            entries = list(map(listing.entry, shown[start : start + _SLICE]))
-            parts.append(msgspec.json.encode(entries)[1:-1])
-            await asyncio.sleep(0)
-        response = as_json(msgspec.Raw(b"[%b]" % b",".join(parts)))
-        response.headers["X-Total-Count"] = str(len(found))
-        return response
+        return await send_list(
+            request, found, query.page(request), lambda some: map(listing.entry, some)
+        )
 
     async def incident(self, request: web.Request) -> web.Response:
-        await self._ready()
         return as_json(self._listing().entry(self._find(request)))
 
     async def answer(self, request: web.Request) -> web.Response:
         verdict = (await self._read(request, _Verdict)).verdict
         incident = self._find(request)
-        self._give(incident, verdict)
+        self._desk.answer(incident, verdict)
         return await self._confirm(self._listing().entry(incident))
 
     async def answer_group(self, request: web.Request) -> web.Response:
@@ -99,29 +82,24 @@ class AnswerRoutes:
         if not members:
             raise web.HTTPNotFound(text="No group with open incidents has this id.\n")
         for done, incident in enumerate(members, 1):
-            self._give(incident, verdict)
+            self._desk.answer(incident, verdict)
             if done % _SLICE == 0:
                 await asyncio.sleep(0)
         return await self._confirm({"group": group, "verdict": verdict, "count": len(members)})
 
     async def silences(self, request: web.Request) -> web.Response:
-        await self._ready()
         now = time.time()
-        return as_json([silence_entry(one) for one in self._desk.silences if one.until > now])
+        return as_json([asdict(one) for one in self._desk.silences if one.until > now])
 
     async def silence(self, request: web.Request) -> web.Response:
         wish = await self._read(request, _Silence)
-        try:
-            silence = self._desk.silence(wish.match, _seconds(wish.duration), wish.comment or "")
-        except InputError as error:
-            raise web.HTTPBadRequest(text=f"{error}.\n") from None
-        return await self._confirm(silence_entry(silence))
+        silence = self._desk.silence(wish.match, _seconds(wish.duration), wish.comment or "")
+        return await self._confirm(asdict(silence))
 
     async def end_silence(self, request: web.Request) -> web.Response:
-        await self._ready()
         if (silence := self._desk.end_silence(request.match_info["id"])) is None:
             raise web.HTTPNotFound(text="No silence has this id. It may have ended.\n")
-        return await self._confirm(silence_entry(silence))
+        return await self._confirm(asdict(silence))
 
     def _listing(self) -> IncidentList:
         return IncidentList(self._desk, self._view.engine.overview())
@@ -131,22 +109,13 @@ class AnswerRoutes:
             raise web.HTTPNotFound(text="No incident has this id.\n")
         return incident
 
-    def _give(self, incident: Incident, verdict: Reply | None) -> None:
-        try:
-            self._desk.answer(incident, verdict)
-        except InputError as error:
-            refusal = web.HTTPConflict if isinstance(error, TooLate) else web.HTTPBadRequest
-            raise refusal(text=f"{error}.\n") from None
-
     async def _read(self, request: web.Request, shape: type[Body]) -> Body:
         try:
-            body = msgspec.json.decode(await request.read(), type=shape)
+            return msgspec.json.decode(await request.read(), type=shape)
         except (ConnectionError, HttpProcessingError, web.RequestPayloadError):
-            raise web.HTTPBadRequest(text="The body broke off, or is wrongly encoded.\n") from None
+            raise InputError("The body broke off, or is wrongly encoded") from None
         except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-            raise web.HTTPBadRequest(text=f"{error}. Send {_EXAMPLES[shape]}.\n") from None
-        await self._ready()
-        return body
+            raise InputError(f"{error}. Send {_EXAMPLES[shape]}") from None
 
     async def _confirm(self, answer: dict[str, Any]) -> web.Response:
         return as_json({**answer, "stored": await self._desk.stored()})

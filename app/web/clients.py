@@ -25,7 +25,7 @@ class Clients:
         self._deadlines: dict[asyncio.Transport, asyncio.TimerHandle] = {}
 
     def bounded(self, factory: Callable[[], asyncio.Protocol]) -> Callable[[], asyncio.Protocol]:
-        return lambda: _Connection(self, factory())
+        return lambda: cast(asyncio.Protocol, _Connection(self, factory()))
 
     @web.middleware
     async def on_request(self, request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -46,7 +46,7 @@ class Clients:
             deadline.cancel()
 
 
-class _Connection(asyncio.Protocol):
+class _Connection:
     """Passes everything on to aiohttp, which has no cap and no deadline for a whole request."""
 
     def __init__(self, clients: Clients, inner: asyncio.Protocol) -> None:
@@ -61,14 +61,8 @@ class _Connection(asyncio.Protocol):
         self._clients.forget(self._transport)
         self._inner.connection_lost(exc)
 
-    def data_received(self, data: bytes) -> None:
-        self._inner.data_received(data)
-
-    def eof_received(self) -> bool | None:
-        return self._inner.eof_received()
-
-    def pause_writing(self) -> None:
-        self._inner.pause_writing()
+    def __getattr__(self, name: str) -> object:
+        return getattr(self._inner, name)
 
     def resume_writing(self) -> None:
         self._clients.renew(self._transport)  # A slow reader of a long answer is getting on.

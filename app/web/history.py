@@ -3,28 +3,25 @@
 import asyncio
 import math
 import time
-from collections.abc import Awaitable, Callable
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 from aiohttp import web
 
 from queuewatch.detectors.arrays import Floats
+from queuewatch.detectors.errors import InputError
 from queuewatch.stream.daemon.archive import ArchiveError, Samples
-from queuewatch.stream.daemon.desk import Desk
+from queuewatch.stream.daemon.archive.thinning import firsts
 from queuewatch.stream.daemon.incidents.present import how_it_is
-from queuewatch.stream.daemon.monitoring.view import DaemonView
 from queuewatch.stream.durations import HOUR
 from queuewatch.stream.events import Event
-from queuewatch.stream.views import Status, Trace
+from queuewatch.stream.views import Status
 from queuewatch.web import query
 from queuewatch.web.picture import picture
 from queuewatch.web.post_mortem import end_of, lead_in, post_mortem, start_of
 from queuewatch.web.rates import jobs_by_step, mean_rates
-from queuewatch.web.routes import as_json, desk_says
+from queuewatch.web.routes import Handlers, as_json, desk_says, send
 from queuewatch.web.section import Section
-from queuewatch.web.thinning import firsts
 
 POINTS, MOST_POINTS = 1_000, 100_000
 # The page gets the extremes of so many stretches: about one for each pixel of a chart.
@@ -35,12 +32,7 @@ _OPENING, _BEFORE_INCIDENT = 240, 100
 _UNKNOWN = "No stream has this name. It may have expired.\n"
 
 
-class HistoryRoutes:
-    """The handlers, over one daemon. Those under /page serve the page alone, and may change."""
-
-    def __init__(self, view: DaemonView, desk: Desk, ready: Callable[[], Awaitable[None]]) -> None:
-        self._view, self._desk, self._ready = view, desk, ready
-
+class HistoryRoutes(Handlers):
     def table(self) -> list[web.RouteDef]:
         return [
             web.get("/api/history", self.history),
@@ -51,63 +43,52 @@ class HistoryRoutes:
 
     async def history(self, request: web.Request) -> web.Response:
         if not (name := request.query.get("stream")):
-            raise web.HTTPBadRequest(text="stream must be given, with a stream's name.\n")
+            raise InputError("stream must be given, with a stream's name")
         (since, until), points = query.period(request), query.whole_number(request, "points")
         if not 1 <= (points := POINTS if points is None else points) <= MOST_POINTS:
-            raise web.HTTPBadRequest(text=f"points must be from 1 to {MOST_POINTS:,}.\n")
-        await self._ready()
+            raise InputError(f"points must be from 1 to {MOST_POINTS:,}")
         engine = self._view.engine
         if until == math.inf and name in engine:  # A time far ahead must not set the scale.
             until = max(engine.status(name).last_time or math.inf, time.time(), since)
-        samples = await self._read(name, since, until, points)
+        samples = await self._read(name, since, until, points, strict=True)
         if samples.kept_since == math.inf and name not in engine:
             raise web.HTTPNotFound(text=_UNKNOWN)
         return await asyncio.to_thread(lambda: as_json(in_points(samples, points)))
 
     async def export(self, request: web.Request) -> web.StreamResponse:
         since, until = query.period(request)
-        await self._ready()
         if (archive := self._view.archive) is None:
             raise web.HTTPNotFound(text="This daemon keeps no samples: history.keep is 0.\n")
-        from queuewatch.export import as_csv
+        from queuewatch.recorded.export import as_csv
 
-        parts = as_csv(archive, request.query.getall("match", []), since, until)
-        try:
-            part = await asyncio.to_thread(next, parts, b"")
-            _, whole_since = await asyncio.to_thread(archive.reach)
-        except ArchiveError as error:
-            raise web.HTTPServiceUnavailable(text=f"{error}\n") from None
+        _, whole_since = await asyncio.to_thread(archive.reach)
         headers = {"Content-Type": "text/csv; charset=utf-8", "X-Whole-Since": repr(whole_since)}
-        response = web.StreamResponse(headers=headers)
-        with suppress(ConnectionError):  # A reader that has left is no fault of ours.
-            await response.prepare(request)
-            while part and request.method != "HEAD":
-                await response.write(part)
-                part = await asyncio.to_thread(next, parts, b"")
-        return response
+        parts = as_csv(archive, request.query.getall("match", []), since, until)
+        return await send(request, parts, headers, slow=True)
 
     async def stream(self, request: web.Request) -> web.Response:
         """A picture of `since` to `until`, of the last `span` seconds, or of what is going on."""
         (since, until), span = query.period(request), query.whole_number(request, "span")
-        await self._ready()
         name = request.query.get("name", "")
         events, opening = self._events(name), not span and since == -math.inf
         if name in (engine := self._view.engine):
-            status, (times, values, trace) = engine.status(name), engine.recent(name)
-        else:
-            status, (times, values, trace) = await self._gone(name, events)
+            status = engine.status(name)
+        else:  # The engine has forgotten it, but it may have a past.
+            last = (await self._read(name, -math.inf, math.inf, 1)).times[-1:].tolist()
+            if not (last or events):
+                raise web.HTTPNotFound(text=_UNKNOWN)
+            (engine := type(engine)()).open(name)
+            ended = max(last, default=None)
+            status = replace(engine.status(name), state="gone", progress=1, last_time=ended)
+        times, values, trace = engine.recent(name)
         if not math.isfinite(since + until):
             until = max([status.last_time or 0, *(event.time for event in events[-1:])])
             since = until - span if span else self._opening(status, until)
         margin = (until - since) / 20  # So that the lines run off the edges, and do not stop short.
-        kept = await self._read(name, since - margin, until + margin, _COLUMNS, or_nothing=True)
-        if kept.kept_since < math.inf:
-            section = Section(
-                name, kept.times, kept.values, events, trace, status, (), kept.columns
-            )
-        else:  # The engine has the last few samples.
-            section = Section(name, times, values, events, trace, status)
-            kept = Samples({}, times.min(initial=until))
+        kept = await self._read(name, since - margin, until + margin, _COLUMNS)
+        if kept.kept_since == math.inf:  # The engine has the last few samples.
+            kept = Samples({"time": times, "value": values}, times.min(initial=until))
+        section = Section(name, kept.times, kept.values, events, trace, status, (), kept.columns)
         since = max(since, min(kept.kept_since, until - 1)) if opening else since
         facts = {
             "range": [since, until],
@@ -120,31 +101,16 @@ class HistoryRoutes:
         return await asyncio.to_thread(lambda: as_json(picture(section, width) | facts))
 
     async def incident(self, request: web.Request) -> web.Response:
-        await self._ready()
         if (incident := self._desk.incidents.find(request.query.get("id", ""))) is None:
             raise web.HTTPNotFound(text="No incident has this id. It may be too old.\n")
         name, engine = incident.event.stream, self._view.engine
         now = engine.status(name).last_time if name in engine else None
         since = lead_in(incident, now or incident.ended or incident.event.time)
-        samples = await self._read(name, since, end_of(incident), _COLUMNS, or_nothing=True)
+        samples = await self._read(name, since, end_of(incident), _COLUMNS)
         facts = await asyncio.to_thread(post_mortem, incident, self._events(name), samples)
         ruling = self._desk.ruling(incident)
         answers = [*ruling.earlier, (ruling.time, ruling.verdict)] if ruling else []
         return as_json(facts | {"answers": answers, "notified": incident.told is not None})
-
-    async def _gone(
-        self, name: str, events: list[Event]
-    ) -> tuple[Status, tuple[Floats, Floats, Trace]]:
-        """What the engine would say of a stream that it has forgotten, and that has a past."""
-        last = (await self._read(name, -math.inf, math.inf, 1, or_nothing=True)).times[-1:].tolist()
-        if not (last or events):
-            raise web.HTTPNotFound(text=_UNKNOWN)
-        blank = type(self._view.engine)()
-        blank.open(name)
-        status = replace(
-            blank.status(name), state="gone", progress=1, last_time=max(last, default=None)
-        )
-        return status, blank.recent(name)
 
     def _opening(self, status: Status, until: float) -> float:
         interval = status.interval or 1
@@ -158,14 +124,14 @@ class HistoryRoutes:
         return [event for event in self._view.events if event.stream == name][-_EVENTS_ON_PAGE:]
 
     async def _read(
-        self, name: str, since: float, until: float, points: int, *, or_nothing: bool = False
+        self, name: str, since: float, until: float, points: int, *, strict: bool = False
     ) -> Samples:
         try:
             if archive := self._view.archive:
                 return await asyncio.to_thread(archive.read, name, since, until, points)
-        except ArchiveError as error:
-            if not or_nothing:
-                raise web.HTTPServiceUnavailable(text=f"{error}\n") from None
+        except ArchiveError:
+            if strict:  # The page does without, and shows the archive's trouble in its red bar.
+                raise
         return Samples({"time": np.zeros(0)})
 
 
@@ -180,7 +146,7 @@ def in_points(samples: Samples, points: int) -> dict[str, Floats]:
         "time": ends,
         "low": np.fmin.reduceat(samples.values, starts),
         "high": np.fmax.reduceat(samples.values, starts),
-        "usual_low": np.fmin.reduceat(samples.usual_low, starts),
-        "usual_high": np.fmax.reduceat(samples.usual_high, starts),
+        "usual_low": np.fmin.reduceat(samples["usual_low"], starts),
+        "usual_high": np.fmax.reduceat(samples["usual_high"], starts),
         **{name: mean_rates(jobs, ends) for name, jobs in jobs_by_step(samples).items()},
     }

@@ -1,19 +1,21 @@
-"""Incidents and silences as the API gives them."""
+"""Incidents as the API gives them."""
 
 import math
 import time
 from collections.abc import Iterable
 from typing import Any
 
-import msgspec
+from msgspec.structs import asdict
 
 from queuewatch.stream.daemon.desk import Desk
 from queuewatch.stream.daemon.incidents.ledger import Incident, rank_of, severity_of
 from queuewatch.stream.daemon.incidents.present import how_it_is
 from queuewatch.stream.daemon.sinks.digest import times_usual
-from queuewatch.stream.daemon.store.answers import Silence
 from queuewatch.stream.views import GAUGES, Overview
 from queuewatch.web.post_mortem import start_of
+
+# The fields that an incident takes from its latest event.
+_STATED = "stream", "type", "summary", "cause", "direction", "because", "labels", "lost", "lost_in"
 
 
 class IncidentList:
@@ -55,16 +57,10 @@ class IncidentList:
         ongoing = incident.open and event.type == "alarm"
         return {
             "id": incident.id,
-            "stream": event.stream,
+            **{name: getattr(event, name) for name in _STATED},
             "severity": severity_of(event),
-            "summary": event.summary,
             "present": how_it_is(figures["length"], figures) if ongoing else None,
             "group": incident.group.id,
-            "because": event.because,
-            "labels": event.labels,
-            "type": event.type,
-            "cause": event.cause,
-            "direction": event.direction,
             "since": start_of(incident),
             "opened": first.time,
             "updated": event.time,
@@ -74,9 +70,7 @@ class IncidentList:
             "acknowledged": self._desk.acknowledged(event),
             "notified": incident.told is not None,
             "silenced": silence is not None,
-            "silence": silence and silence_entry(silence),
-            "lost": event.lost,
-            "lost_in": event.lost_in,
+            "silence": silence and asdict(silence),
             **figures,
         }
 
@@ -90,7 +84,3 @@ class IncidentList:
                 return None
         stated: float | None = getattr(incident.event, "before" if name == "usual" else name)
         return stated
-
-
-def silence_entry(silence: Silence) -> dict[str, Any]:
-    return msgspec.structs.asdict(silence)

@@ -13,7 +13,7 @@ from queuewatch.detectors.arrays import Integers
 from queuewatch.stream.views import GAUGES, SEVERITIES, STATES, Overview
 
 # Rows rendered between two turns of the intake, which shares the event loop: a few milliseconds.
-SLICE = 2_000
+SLICE = 500
 # An overview gives -1 for a stream with no open incident.
 _SEVERITY_OR_NONE = (*SEVERITIES, None)
 

@@ -38,14 +38,14 @@ def passed_over(section: Section) -> list[dict[str, Any]]:
 def _above_range(section: Section, told: list[tuple[float, float]]) -> list[list[float]]:
     """The start, end and peak of each stretch that stands out, and touches none that was `told`."""
     samples = section.samples
-    above = np.flatnonzero(samples.values > samples.usual_high)
+    above = np.flatnonzero(samples.values > samples["usual_high"])
     if not len(above):
         return []
-    times, values, high = samples.times[above], samples.values[above], samples.usual_high[above]
+    times, values, high = samples.times[above], samples.values[above], samples["usual_high"][above]
     apart = (np.diff(above) > 1) & (np.diff(times) > HELD_INTERVALS * section.interval)
     firsts = np.flatnonzero(np.append(True, apart))
     starts, ends = times[firsts], times[np.append(firsts[1:], 0) - 1]
-    clear = values - high >= np.fmax(_CLEARLY * (high - samples.usual_low[above]), 1)
+    clear = values - high >= np.fmax(_CLEARLY * (high - samples["usual_low"][above]), 1)
     listed = np.logical_or.reduceat(clear, firsts)
     for start, end in told:
         listed[ends.searchsorted(start) : starts.searchsorted(end, "right")] = False

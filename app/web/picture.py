@@ -46,8 +46,8 @@ def picture(section: Section, width: float = 0, whole_near: Sequence[float] = ()
         "status": section.status,
         "feed": (feed := thinned(by_sample(samples.values))),
         "thinned": len(feed.time) < len(samples) or bool((samples["thinned"] == 1).any()),
-        "low": thinned(corners(by_sample(samples.usual_low))),
-        "high": thinned(corners(by_sample(samples.usual_high))),
+        "low": thinned(corners(by_sample(samples["usual_low"]))),
+        "high": thinned(corners(by_sample(samples["usual_high"]))),
         **rates,
         "wafm": by_window(trace.wafm),
         "scores": {

@@ -4,8 +4,9 @@ import numpy as np
 
 from queuewatch.detectors.arrays import Floats
 from queuewatch.stream.daemon.archive import Samples
+from queuewatch.stream.daemon.archive.thinning import firsts
 from queuewatch.stream.review.steps import as_steps, running_total
-from queuewatch.web.thinning import Line, firsts
+from queuewatch.web.thinning import Line
 
 RATES = "arrival_rate", "completion_rate"
 

@@ -3,18 +3,17 @@
 import asyncio
 import math
 import time
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import msgspec
 from aiohttp import web
 
 from queuewatch.recorded.review import HEADINGS, Review, review_archived
-from queuewatch.stream.daemon.archive import ArchiveError
 from queuewatch.stream.daemon.monitoring.view import DaemonView
 from queuewatch.web import assets, query
 from queuewatch.web.report import write_page
+from queuewatch.web.routes import as_json
 
 # In a report, only so many streams have charts, which keeps it to a few megabytes.
 _PICTURED = 200
@@ -31,8 +30,8 @@ def write_review(path: Path, reviews: Sequence[Review], timezone: str) -> None:
 class ReviewRoutes:
     """One stream is reviewed at a time, on a thread, however many people ask."""
 
-    def __init__(self, view: DaemonView, ready: Callable[[], Awaitable[None]]) -> None:
-        self._view, self._ready, self._turn = view, ready, asyncio.Lock()
+    def __init__(self, view: DaemonView) -> None:
+        self._view, self._turn = view, asyncio.Lock()
 
     def table(self) -> list[web.RouteDef]:
         return [web.get("/review", self.page), web.get("/page/review", self.reviews)]
@@ -45,7 +44,6 @@ class ReviewRoutes:
         """The next few streams; or, for `stream`, that one with its pictures."""
         span, limit = query.duration(request, "since"), query.duration(request, "max_wait")
         offset, one = query.whole_number(request, "offset") or 0, request.query.get("stream")
-        await self._ready()
         if not (archive := (view := self._view).archive):
             raise web.HTTPNotFound(text="No samples are kept to review. See [history] keep.\n")
         words = request.query.get("search", "").casefold().split()
@@ -57,15 +55,12 @@ class ReviewRoutes:
             settings = view.settings(name)
             settings = replace(settings, max_wait=limit or settings.max_wait)
             events = [event for event in view.events if event.stream == name]
-            try:
-                async with self._turn:
-                    samples = await asyncio.to_thread(archive.read, name)
-                    reviews += await asyncio.to_thread(
-                        review_archived, name, samples, settings, span or math.inf, events
-                    )
-            except ArchiveError as error:
-                raise web.HTTPServiceUnavailable(text=f"{error}\n") from None
+            async with self._turn:
+                samples = await asyncio.to_thread(archive.read, name)
+                reviews += await asyncio.to_thread(
+                    review_archived, name, samples, settings, span or math.inf, events
+                )
         if one is None:
             reviews = [replace(found, picture={}) for found in reviews]
         answer = {"headings": HEADINGS, "reviews": reviews, "offset": offset, "total": len(names)}
-        return web.Response(body=msgspec.json.encode(answer), content_type="application/json")
+        return as_json(answer)

@@ -2,22 +2,25 @@
 
 import asyncio
 import contextlib
+import math
 import time
-from collections.abc import Iterable, Iterator
-from pathlib import Path
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import msgspec
-import numpy as np
 from aiohttp import web
+from aiohttp.typedefs import Handler
 
-from queuewatch.stream.daemon.desk import Desk
+from queuewatch.detectors.errors import InputError
+from queuewatch.stream.daemon.archive import ArchiveError
+from queuewatch.stream.daemon.desk import Desk, TooLate
 from queuewatch.stream.daemon.monitoring.view import DaemonView
 from queuewatch.stream.daemon.store.batches import batched
+from queuewatch.stream.events import Event
 from queuewatch.stream.patterns import fits
 from queuewatch.stream.views import STATES
 from queuewatch.web import assets, query
-from queuewatch.web.listing import SLICE, count_states, entries, in_slices, worst_first
+from queuewatch.web.listing import SLICE, count_states, entries, worst_first
 from queuewatch.web.metrics import EVENT_TYPES, Metrics
 
 _JSON = "application/json"
@@ -25,18 +28,23 @@ _METRICS = "text/plain; version=0.0.4; charset=utf-8"
 # A request for the API waits this many seconds for a daemon that is still loading its state.
 PATIENCE = 10.0
 
+_FILES = {path.name: path for path in (assets.STYLE, *assets.LIVE_SCRIPTS, *assets.REVIEW_SCRIPTS)}
+_WITHOUT_STATE = "/page/overview", "/page/files/"
+
 _encode = msgspec.json.Encoder(enc_hook=lambda numbers: numbers.tolist()).encode
 
 
-class Routes:
-    """The handlers, over one daemon. Those under /page serve the page alone, and may change."""
+class Handlers:
+    """Some routes of one daemon. Those under /page serve the page alone, and may change."""
 
     def __init__(self, view: DaemonView, desk: Desk | None = None) -> None:
         self._view, self._desk = view, desk or Desk(view)
+
+
+class Routes(Handlers):
+    def __init__(self, view: DaemonView, desk: Desk | None = None) -> None:
+        super().__init__(view, desk)
         self._metrics = Metrics(view)
-        self._files: dict[str, Path] = {
-            path.name: path for path in (assets.STYLE, *assets.LIVE_SCRIPTS, *assets.REVIEW_SCRIPTS)
-        }
 
     def table(self) -> list[web.RouteDef]:
         return [
@@ -51,71 +59,71 @@ class Routes:
             web.get("/page/files/{name}", self.file),
         ]
 
+    @web.middleware
+    async def on_request(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        """For all routes: wait for a daemon that is starting, and give the reason of a refusal."""
+        path, deadline = request.path, time.monotonic() + PATIENCE
+        if path.startswith(("/api/", "/page/")) and not path.startswith(_WITHOUT_STATE):
+            while not self._view.ready and time.monotonic() < deadline:
+                await asyncio.sleep(0.1)
+            await self.ready(request)
+        try:
+            return await handler(request)
+        except InputError as error:
+            if request.writer.output_size:  # Breaking off is the only way left to say so.
+                raise
+            status = {ArchiveError: 503, TooLate: 409}.get(type(error), 400)
+            return web.Response(status=status, text=f"{error}.\n")
+
     async def healthy(self, request: web.Request) -> web.Response:
         return web.Response(text="ok\n")
 
     async def ready(self, request: web.Request) -> web.Response:
-        self._require_ready()
+        if reason := self._view.not_ready:
+            raise web.HTTPServiceUnavailable(text=f"{reason}\n", headers={"Retry-After": "1"})
         return web.Response(text="ready\n")
 
     async def metrics(self, request: web.Request) -> web.StreamResponse:
         states = query.choices(request, "state", STATES)
         parts = self._metrics.text(states, query.duration(request, "catch_up"))
-        return await _send(request, parts, {"Content-Type": _METRICS})
+        return await send(request, parts, {"Content-Type": _METRICS})
 
     async def streams(self, request: web.Request) -> web.StreamResponse:
-        states, page = query.choices(request, "state", STATES), _page(request)
-        await self.wait_until_ready()
+        states, page = query.choices(request, "state", STATES), query.page(request)
         overview = self._view.engine.overview()
         found = await worst_first(overview, request.query.get("search", ""), states)
-        slices = (entries(overview, indices) for indices in in_slices(found[page]))
-        headers = {"Content-Type": _JSON, "X-Total-Count": str(len(found))}
-        return await _send(request, _json_list(slices), headers)
+        return await send_list(request, found, page, lambda some: entries(overview, some))
 
     async def events(self, request: web.Request) -> web.StreamResponse:
         types, stream = query.choices(request, "type", EVENT_TYPES), request.query.get("stream")
-        since, limit = query.unix_time(request, "since"), query.whole_number(request, "limit")
-        await self.wait_until_ready()
+        since = query.unix_time(request, "since", -math.inf)
+        limit = query.whole_number(request, "limit")
         found = [
             event
             for event in self._view.events
-            if event.type in types
-            and stream in (None, event.stream)
-            and (since is None or event.time >= since)
+            if event.type in types and stream in (None, event.stream) and event.time >= since
         ]
-        newest = np.arange(0 if limit is None else max(0, len(found) - limit), len(found))
-        slices = ([found[index].to_dict() for index in indices] for indices in in_slices(newest))
-        headers = {"Content-Type": _JSON, "X-Total-Count": str(len(found))}
-        return await _send(request, _json_list(slices), headers)
+        newest = slice(0 if limit is None else max(0, len(found) - limit), None)
+        return await send_list(request, found, newest, lambda some: map(Event.to_dict, some))
 
     async def page(self, request: web.Request) -> web.Response:
         page = assets.live_page("queuewatch", assets.LIVE_SCRIPTS)
         return web.Response(text=page, content_type="text/html")
 
     async def file(self, request: web.Request) -> web.FileResponse:
-        if (path := self._files.get(request.match_info["name"])) is None:
+        if (path := _FILES.get(request.match_info["name"])) is None:
             raise web.HTTPNotFound
         return web.FileResponse(path, headers={"Cache-Control": "private, no-cache"})
 
     async def overview(self, request: web.Request) -> web.Response:
-        states, page = query.choices(request, "state", STATES), _page(request)
-        view = self._view
-        answer: dict[str, Any] = {
-            "not_ready": view.not_ready,
-            "now": time.time(),
-            "samples": view.samples,
-            "rejected": {reason: count for reason, count in view.rejected.items() if count},
-            "lag": view.lag,
-            "reload_problem": view.reload_problem,
-            "parts": view.parts,
-            "states": {},
-            "found": 0,
-            "streams": [],
-        }
+        states, view = query.choices(request, "state", STATES), self._view
+        own = "not_ready", "samples", "rejected", "lag", "reload_problem", "parts"
+        answer: dict[str, Any] = {name: getattr(view, name) for name in own}
+        answer |= {"now": time.time(), "states": {}, "found": 0, "streams": []}
         if view.ready:
             overview, now = view.engine.overview(), view.clock()
             found = await worst_first(overview, request.query.get("search", ""), states)
-            shown = found[page][:SLICE]
+            shown = found[query.page(request)][:SLICE]
             rows = zip(entries(overview, shown), now - overview.heard[shown], strict=True)
             answer["states"], answer["found"] = count_states(overview), len(found)
             answer["streams"] = [
@@ -126,24 +134,11 @@ class Routes:
 
     async def fitting(self, request: web.Request) -> web.Response:
         """The streams that a silence would cover."""
-        await self.wait_until_ready()
         match, found = request.query.get("match", ""), []
         for names in batched(list(self._view.engine.rows)):
             found += [name for name in names if fits(name, match)]
             await asyncio.sleep(0)
         return as_json({"count": len(found), "names": found[:3]})
-
-    def _require_ready(self) -> None:
-        if not self._view.ready:
-            raise web.HTTPServiceUnavailable(
-                text=f"{self._view.not_ready}\n", headers={"Retry-After": "1"}
-            )
-
-    async def wait_until_ready(self) -> None:
-        deadline = time.monotonic() + PATIENCE
-        while not self._view.ready and time.monotonic() < deadline:
-            await asyncio.sleep(0.1)
-        self._require_ready()
 
 
 def desk_says(desk: Desk, name: str) -> dict[str, bool]:
@@ -158,25 +153,32 @@ def as_json(value: object) -> web.Response:
     return web.Response(body=_encode(value), content_type=_JSON)
 
 
-def _page(request: web.Request) -> slice:
-    offset, limit = query.whole_number(request, "offset") or 0, query.whole_number(request, "limit")
-    return slice(offset, None if limit is None else offset + limit)
-
-
-def _json_list(slices: Iterable[list[dict[str, Any]]]) -> Iterator[bytes]:
-    yield b"["
-    for number, items in enumerate(slices):
-        yield (b"," if number else b"") + _encode(items)[1:-1]
-    yield b"]\n"
-
-
-async def _send(
-    request: web.Request, parts: Iterable[bytes], headers: dict[str, str]
+async def send_list(
+    request: web.Request, found: Any, part: slice, render: Callable[[Any], Iterable[object]]
 ) -> web.StreamResponse:
+    """A part of a list or an array as JSON, and its whole length as a header."""
+
+    def pieces(shown: Any) -> Iterator[bytes]:
+        yield b"["
+        for start in range(0, len(shown), SLICE):
+            yield b"," * bool(start) + _encode([*render(shown[start : start + SLICE])])[1:-1]
+        yield b"]\n"
+
+    headers = {"Content-Type": _JSON, "X-Total-Count": str(len(found))}
+    return await send(request, pieces(found[part]), headers)
+
+
+async def send(
+    request: web.Request, parts: Iterator[bytes], headers: dict[str, str], *, slow: bool = False
+) -> web.StreamResponse:
+    """Parts that are `slow` to make are made on a thread."""
     response = web.StreamResponse(headers=headers)
     with contextlib.suppress(ConnectionError):  # A reader that has left is no fault of ours.
         await response.prepare(request)
-        for part in () if request.method == "HEAD" else parts:
+        while request.method != "HEAD":
+            part = await asyncio.to_thread(lambda: next(parts, None)) if slow else next(parts, None)
+            if part is None:
+                break
             await response.write(part)
             await asyncio.sleep(0)
     return response

@@ -35,15 +35,12 @@ class Section:
     @cached_property
     def samples(self) -> Samples:
         trace, columns = self.trace, {**self.beside, "time": self.times, "value": self.values}
-        by_window = {}
-        if "usual_high" not in columns:
-            by_window |= {"usual_low": trace.low, "usual_high": trace.high}
-        if not columns.keys() & set(ROLES):
-            by_window |= {
-                name: getattr(trace, name) for name in ("arrival_rate", "completion_rate")
-            }
+        counted = columns.keys() & set(ROLES)
+        by_window = {"usual_low": trace.low, "usual_high": trace.high}
+        for name in () if counted else ("arrival_rate", "completion_rate"):
+            by_window[name] = getattr(trace, name)
         for name, column in by_window.items():
-            if len(column) and not np.isnan(column).all():
+            if name not in columns and not np.isnan(column).all():
                 held = np.concatenate([[np.nan], column[1:], column[-1:]])
                 columns[name] = held[trace.time.searchsorted(self.times)]
         return Samples(columns)

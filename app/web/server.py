@@ -48,16 +48,14 @@ async def serve(
     A `token` that is a function is asked at each request, like `public_url`, so that a reload can
     change it.
     """
-    clients = Clients()
-    guards = guard(token if callable(token) else lambda: token, host), guard_writes(public_url)
-    app = web.Application(middlewares=[clients.on_request, *guards], client_max_size=_LARGEST_BODY)
-    app.on_response_prepare.append(add_headers)
-    desk = desk or Desk(view)
+    clients, desk = Clients(), desk or Desk(view)
     routes = Routes(view, desk)
-    app.add_routes(routes.table())
-    app.add_routes(ReviewRoutes(view, routes.wait_until_ready).table())
-    for part in (AnswerRoutes, HistoryRoutes):
-        app.add_routes(part(view, desk, routes.wait_until_ready).table())
+    guards = guard(token if callable(token) else lambda: token, host), guard_writes(public_url)
+    steps = clients.on_request, *guards, routes.on_request
+    app = web.Application(middlewares=steps, client_max_size=_LARGEST_BODY)
+    app.on_response_prepare.append(add_headers)
+    for part in (routes, AnswerRoutes(view, desk), HistoryRoutes(view, desk), ReviewRoutes(view)):
+        app.add_routes(part.table())
     runner = web.AppRunner(app, access_log=None, logger=_log, shutdown_timeout=_GRACE)
     await runner.setup()
     try:

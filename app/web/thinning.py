@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from queuewatch.detectors.arrays import Floats, Integers
+from queuewatch.detectors.arrays import Floats
+from queuewatch.stream.daemon.archive.thinning import extremes
 
 
 @dataclass(frozen=True)
@@ -20,26 +21,9 @@ class Line:
         return Line(self.time[chosen], self.value[chosen])
 
 
-def firsts(keys: NDArray[Any]) -> Integers:
-    """Where each run of equal keys begins."""
-    return np.flatnonzero(np.append(True, keys[1:] != keys[:-1])[: len(keys)])
-
-
 def outline(line: Line, width: float) -> NDArray[np.bool_]:
-    """Marks the lowest, the highest, the last and the first NaN in every `width` seconds."""
-    if not width or not len(line.time):
-        return np.ones(len(line.time), bool)
-    stretch = np.floor(line.time / width)
-    starts, kept = firsts(stretch), np.zeros(len(stretch), bool)
-    sizes = np.diff(starts, append=len(stretch))
-    kept[0] = kept[starts - 1] = True
-    lowest, highest = (
-        np.repeat(each.reduceat(line.value, starts), sizes) for each in (np.fmin, np.fmax)
-    )
-    for wanted in (line.value == lowest, line.value == highest, np.isnan(line.value)):
-        found = np.flatnonzero(wanted)
-        kept[found[firsts(stretch[found])]] = True
-    return kept
+    """Marks the extremes of every `width` seconds, or with 0 all points."""
+    return extremes(line.value, line.time // width) if width else np.ones(len(line.time), bool)
 
 
 def corners(line: Line) -> Line:

@@ -111,7 +111,7 @@ function showUnreachable({ status, message }) {
 function showDaemon({ not_ready, now, samples, rejected, lag, reload_problem, parts, states }) {
   document.body.classList.remove("unreachable");
   document.title = states.alarm ? `${number(states.alarm)} in alarm · queuewatch` : "queuewatch";
-  const refusals = Object.entries(rejected).map(([why, times]) => `${number(times)} ${spaced(why)}`);
+  const refusals = Object.entries(rejected).filter(([, times]) => times).map(([why, times]) => `${number(times)} ${spaced(why)}`);
   byId("totals").textContent = [
     count(Object.values(states).reduce((sum, streams) => sum + streams, 0), "stream"),
     count(samples, "sample"),

@@ -16,7 +16,8 @@ def basic(credentials):
 def paths(view):
     view.engine.open("orders")
     every = [route.path.format(name="live.js") for route in Routes(view).table()]
-    return [f"{path}?name=orders" for path in every]
+    more = "/page/stream", "/api/history", "/api/incidents", "/review"
+    return [f"{path}?name=orders&stream=orders" for path in (*every, *more)]
 
 
 @pytest.mark.parametrize(
