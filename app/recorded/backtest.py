@@ -1,11 +1,11 @@
 """The pages that recorded samples raise under two configurations, and how they differ."""
 
-import math
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from queuewatch.stream.daemon.incidents.ledger import Incident, Incidents, incident_of, severity_of
+from queuewatch.stream.daemon.incidents.past import end_of, start_of
 from queuewatch.stream.daemon.setup.plan import PagerDuty, SinkTable
 from queuewatch.stream.daemon.sinks.routing import raises
 from queuewatch.stream.daemon.store.database import Record
@@ -23,9 +23,8 @@ class Page(NamedTuple):
         return self.event.stream, self.event.type, severity_of(self.event)
 
     def overlaps(self, other: "Page") -> bool:
-        firsts = (page.incident.first.event for page in (self, other))
-        start = max(min(first.time, first.change_time or math.inf) for first in firsts)
-        return all(start <= (page.incident.ended or math.inf) for page in (self, other))
+        both = self.incident, other.incident
+        return max(map(start_of, both)) <= min(map(end_of, both))
 
 
 def pages(events: Sequence[Event], sinks: Sequence[SinkTable]) -> dict[str, list[Page]]:

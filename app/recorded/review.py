@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,16 +12,17 @@ import numpy as np
 
 from queuewatch.printing import format_time
 from queuewatch.stream.daemon.archive.samples import Samples
-from queuewatch.stream.daemon.incidents.ledger import rank_of
+from queuewatch.stream.daemon.incidents.groups import kind_of
+from queuewatch.stream.daemon.incidents.ledger import incident_of, rank_of
+from queuewatch.stream.daemon.incidents.past import end_of, incidents_of, start_of
 from queuewatch.stream.daemon.store.database import Database
 from queuewatch.stream.engine import Engine
 from queuewatch.stream.events import Event, Excused
 from queuewatch.stream.files import Feed
-from queuewatch.stream.review.outlook import SOON, STATISTIC, Outlook, estimate_outlook
+from queuewatch.stream.review.outlook import SOON, Outlook, estimate_outlook
 from queuewatch.stream.review.steps import as_steps
 from queuewatch.stream.review.waits import Waits, estimate_waits
 from queuewatch.stream.settings import Settings
-from queuewatch.stream.views import SEVERITIES
 from queuewatch.stream.watch.phrases import amount, roughly
 
 HEADINGS = (
@@ -64,7 +65,7 @@ def review(
     steps = as_steps(feed.times, feed.values, feed.flows)
     waits = estimate_waits(steps, since) if steps else None
     outlook = estimate_outlook(steps, zone)
-    incidents = [one for one in _incidents(events) if (one["end"] or math.inf) >= since]
+    incidents = list(_incidents(events, since))
 
     fields: dict[str, Any] = {"stream": feed.name, "incidents": len(incidents)}
     fields |= {"since": float(since), "until": float(feed.times[-1])}
@@ -118,19 +119,15 @@ def stored_history(state: Path) -> tuple[list[str], dict[str, list[Event]]]:
         return list(database.marks()), events
 
 
-def _incidents(events: Sequence[Event]) -> list[dict[str, Any]]:
-    """Each as of the last of its most severe alarms. A forecast is not one."""
-    found: dict[str | None, dict[str, Any]] = {}
-    for event in events:
-        if event.type == "alarm" and event.statistic != STATISTIC:
-            start = event.time if event.change_time is None else event.change_time
-            new = {"id": event.incident, "start": start, "end": None, "late_share": None}
-            one = found.setdefault(event.incident, new)
-            if rank_of(event) >= SEVERITIES.index(one.get("severity") or "info"):
-                one |= {key: getattr(event, key) for key in ("severity", "cause", "summary")}
-        elif event.type in ("recovered", "settled") and event.incident in found:
-            found[event.incident]["end"] = event.time
-    return list(found.values())
+def _incidents(events: Sequence[Event], since: float) -> Iterator[dict[str, Any]]:
+    """Each as of the last of its most severe alarms. A forecast or a silent feed is not one."""
+    alarms = [event for event in events if kind_of(event) == "alarm"]
+    worst = {incident_of(alarm): alarm for alarm in sorted(alarms, key=rank_of)}
+    for one in incidents_of(events):
+        if one.id in worst and end_of(one) >= since:
+            told = {key: getattr(worst[one.id], key) for key in ("severity", "cause", "summary")}
+            end = None if one.open else end_of(one)
+            yield {"id": one.id, "start": start_of(one), "end": end, "late_share": None} | told
 
 
 def _wait_fields(

@@ -12,13 +12,14 @@ from queuewatch.detectors.arrays import Floats
 from queuewatch.detectors.errors import InputError
 from queuewatch.stream.daemon.archive import ArchiveError, Samples
 from queuewatch.stream.daemon.archive.thinning import firsts
+from queuewatch.stream.daemon.incidents.past import end_of, start_of
 from queuewatch.stream.daemon.incidents.present import how_it_is
 from queuewatch.stream.durations import HOUR
 from queuewatch.stream.events import Event
 from queuewatch.stream.views import Status
 from queuewatch.web import query
 from queuewatch.web.picture import picture
-from queuewatch.web.post_mortem import end_of, lead_in, post_mortem, start_of
+from queuewatch.web.post_mortem import lead_in, post_mortem
 from queuewatch.web.rates import jobs_by_step, mean_rates
 from queuewatch.web.routes import Handlers, as_json, desk_says, send
 from queuewatch.web.section import Section

@@ -9,10 +9,10 @@ from msgspec.structs import asdict
 
 from queuewatch.stream.daemon.desk import Desk
 from queuewatch.stream.daemon.incidents.ledger import Incident, rank_of, severity_of
+from queuewatch.stream.daemon.incidents.past import start_of
 from queuewatch.stream.daemon.incidents.present import how_it_is
 from queuewatch.stream.daemon.sinks.digest import times_usual
 from queuewatch.stream.views import GAUGES, Overview
-from queuewatch.web.post_mortem import start_of
 
 # The fields that an incident takes from its latest event.
 _STATED = "stream", "type", "summary", "cause", "direction", "because", "labels", "lost", "lost_in"

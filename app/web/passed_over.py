@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from queuewatch.stream.daemon.archive.thinning import HELD_INTERVALS
+from queuewatch.stream.daemon.incidents.past import incidents_of, start_of
 from queuewatch.stream.views import WITHHELD
-from queuewatch.web.post_mortem import incidents_of, start_of
 from queuewatch.web.section import Section
 
 # For a peak that the engine never weighed as an alarm, and so has no reason for.

@@ -1,44 +1,15 @@
 """All that is known of one incident, for the live page and the report alike."""
 
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from queuewatch.stream.daemon.archive import Samples
-from queuewatch.stream.daemon.incidents.ledger import (
-    ENDS,
-    Incident,
-    Incidents,
-    rank_of,
-    severity_of,
-)
-from queuewatch.stream.daemon.store.database import Record
+from queuewatch.stream.daemon.incidents.ledger import ENDS, Incident, rank_of, severity_of
+from queuewatch.stream.daemon.incidents.past import end_of, start_of
 from queuewatch.stream.events import Event
 from queuewatch.web.rates import longest_wait
-
-
-def incidents_of(events: Iterable[Event]) -> list[Incident]:
-    """The incidents that a daemon's ledger makes of these events, in order of opening."""
-    ledger, found = Incidents(), {}
-    for number, event in enumerate(sorted(events, key=lambda event: event.time)):
-        ledger.follow(Record(number, event.time, False, event))
-        if incident := ledger.open.get((event.stream, event.type)):
-            found[incident.id] = incident
-    return list(found.values())
-
-
-def start_of(incident: Incident) -> float:
-    first = incident.first.event
-    return first.time if first.change_time is None else first.change_time
-
-
-def end_of(incident: Incident) -> float:
-    """Infinity while it is open. One whose stream was forgotten ends with its last event."""
-    if incident.open:
-        return math.inf
-    return incident.event.time if incident.ended is None else incident.ended
 
 
 def lead_in(incident: Incident, last_time: float) -> float:

@@ -14,11 +14,12 @@ import msgspec
 import numpy as np
 
 from queuewatch.stream.daemon.archive.thinning import HELD_INTERVALS
+from queuewatch.stream.daemon.incidents.past import incidents_of
 from queuewatch.stream.daemon.sinks.digest import times_usual
 from queuewatch.stream.views import WITHHELD
 from queuewatch.web import assets
 from queuewatch.web.picture import picture
-from queuewatch.web.post_mortem import incidents_of, post_mortem
+from queuewatch.web.post_mortem import post_mortem
 from queuewatch.web.section import Section
 
 __all__ = ["Section", "write_report"]

@@ -6,7 +6,8 @@ from click.testing import CliRunner
 
 from queuewatch.cli.main import main
 from queuewatch.config import Flags, load_plan
-from tests.daemons import Inside, Server, until
+from tests.daemons import Server, until
+from tests.on_call import Served
 
 START = 1_767_571_200.0
 TIMES = START + 60.0 * np.arange(3_000)
@@ -59,11 +60,11 @@ def folder(tmp_path_factory):
     with Server() as hook:
         folder = Folder(tmp_path_factory.mktemp("backtest"), hook)
         plan = load_plan(folder.file(folder.now), Flags())
-        with Inside(state=folder.state, rules=plan.rules, receivers=plan.receivers) as daemon:
+        with Served(state=folder.state, rules=plan.rules, receivers=plan.receivers) as daemon:
             for name in NAMES:
                 daemon.play(name, TIMES, STOPPED)
             daemon.view.archive.flush()
-            until(lambda: not any(part.pending for part in daemon.view.parts))
+            daemon.settle()
             folder.alarms = [event for event in daemon.view.events if event.type == "alarm"]
             yield folder
 

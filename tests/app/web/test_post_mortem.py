@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 from queuewatch import Engine, Event
+from queuewatch.stream.daemon.incidents.past import incidents_of
 from queuewatch.stream.events import Excused
 from queuewatch.stream.views import WITHHELD
 from queuewatch.web.passed_over import WITHIN_LIMITS
 from queuewatch.web.picture import picture
-from queuewatch.web.post_mortem import incidents_of, post_mortem
+from queuewatch.web.post_mortem import post_mortem
 from queuewatch.web.section import Section
 from tests.outages import RESTARTS, STOPS, outage
 
