@@ -48,7 +48,9 @@ def command(
     for incident in incidents:
         groups.setdefault((incident["group"], incident["open"]), []).append(incident)
     for members in groups.values():
-        click.echo(f"\n{len(members):,} began together:" if len(members) > 1 else "")
+        culprit = next((one["because"] for one in members if one.get("because")), None)
+        bond = f"go back to {printable(culprit)}" if culprit else "began together"
+        click.echo(f"\n{len(members):,} {bond}:" if len(members) > 1 else "")
         shown = members if whole else members[:_WORST_FEW]
         for incident in shown:
             _print_incident(incident, timezone)

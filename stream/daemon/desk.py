@@ -119,7 +119,7 @@ class Desk:
         return silence
 
     def expire_silences(self) -> None:
-        for silence in self.silences.over(time.time()):
+        for silence in [one for one in self.silences if one.until <= time.time()]:
             self.end_silence(silence.id)
         for name in [name for name, until in self._postponed.items() if until <= time.time()]:
             del self._postponed[name]

@@ -125,7 +125,8 @@ class Recent:
         readings = self._unrolled(rows)
         times, lengths = readings[:_ARRIVED]
         change, latest = np.diff(readings[_ARRIVED:]), readings[_ARRIVED:, :, 1:]
-        counted = np.where(change < 0, latest, change)  # A counter that falls has begun again.
+        # A counter that falls by over half has begun again. A smaller fall is a wobble.
+        counted = np.where(latest < -change, latest, change)
         steps = np.where(self._is_rate[:, rows, None], latest * np.diff(times), counted)
         # The length tells one count from the other.
         steps = np.where(np.isnan(steps), steps[::-1] + [[[1]], [[-1]]] * np.diff(lengths), steps)
@@ -160,7 +161,7 @@ class Recent:
         """Roughly, the mean rate over so many readings."""
         new, old = self._back(field, 1), self._back(field, readings)
         span = self._back(_TIME, 1) - self._back(_TIME, readings)
-        counted = np.where(new < old, new, new - old) / span
+        counted = np.where(2 * new < old, new, new - old) / span
         return np.where(self._is_rate[field - _ARRIVED], (new + old) / 2, counted)
 
 

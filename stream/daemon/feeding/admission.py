@@ -6,6 +6,7 @@ import math
 import time
 from bisect import bisect_left
 from collections.abc import Sequence, Set
+from dataclasses import replace
 from itertools import repeat
 
 from queuewatch.detectors.arrays import Floats
@@ -143,7 +144,7 @@ class Intake:
         """Name all the streams that their sources take for dead letters."""
         if dead_letters != self._watch.rules.dead_letters:
             self.batcher.flush()
-            self._watch.suggest(frozenset(dead_letters))
+            self._watch.follow(replace(self._watch.rules, dead_letters=frozenset(dead_letters)))
 
     async def _graphite(self, text: bytes, received: float, latest: float) -> None:
         """Take the good lines. If any is bad, the message counts as refused, once."""
@@ -238,22 +239,17 @@ class Intake:
     def _add(
         self, name: bytes, times: list[float], values: Sequence[float | None], flows: Flows
     ) -> None:
-        self.batcher.rows += [self._row(name)] * len(times)
+        """Such a name needs no proof: it has several samples, or a source lists it."""
+        if (row := self._rows.get(name.decode("utf-8", "surrogateescape"))) is None:
+            row = self._newcomers.open(read_name(name, self.limits.name_size))
+            self._work += _OPENING
+            self._opened = True
+        self.batcher.rows += [row] * len(times)
         self.batcher.times += times
         self.batcher.values += values
         if flows:
             self.batcher.accompany(flows)
         self._view.samples += len(times)
-
-    def _row(self, raw: bytes) -> int:
-        """The row of a name that needs no proof: it has several samples, or a source lists it."""
-        try:
-            return self._rows[raw.decode()]
-        except (KeyError, UnicodeDecodeError):
-            row = self._newcomers.open(read_name(raw, self.limits.name_size))
-        self._work += _OPENING
-        self._opened = True
-        return row
 
     def _check_keys(self, name: bytes, body: bytes) -> None:
         """Other keys have always been allowed, so a misspelt role can only be warned of."""

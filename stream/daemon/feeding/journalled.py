@@ -93,7 +93,7 @@ class Watch:
     ) -> None:
         """Feed a batch. Events before the time `live_from` are only history."""
         if (shared := self.rules.shared_by(len(self.engine))) is not self.rules:
-            self._follow(shared)
+            self.follow(shared)
         now, judged = self.clock(), judging(len(rows)) if self.archive else {}
         try:
             events = self.engine.feed_rows(rows, times, values, now, **judged, **flows)
@@ -141,14 +141,11 @@ class Watch:
     def reconfigure(self, rules: Rules) -> None:
         """Change every stream's settings, or raise `StateMismatch` and change none."""
         rules = replace(rules, dead_letters=self.rules.dead_letters)
-        self._follow(rules.shared_by(len(self.engine)))
+        self.follow(rules.shared_by(len(self.engine)))
         self.culprits.configure(rules.profile)
 
-    def suggest(self, dead_letters: frozenset[str]) -> None:
-        """Give these streams that role, unless the user has set one. No batch may be waiting."""
-        self._follow(replace(self.rules, dead_letters=dead_letters))
-
-    def _follow(self, rules: Rules) -> None:
+    def follow(self, rules: Rules) -> None:
+        """No batch may be waiting."""
         self.engine.reconfigure(rules)
         self.rules = rules
         if self._recorder:

@@ -9,9 +9,8 @@ from itertools import islice
 
 import msgspec
 
-from queuewatch.detectors.errors import InputError
 from queuewatch.stream.daemon.feeding.batcher import Flows
-from queuewatch.stream.flows import ROLES, require_role
+from queuewatch.stream.flows import ROLES
 
 # No feed is older, and arithmetic on a grid stays exact from here on.
 EARLIEST = datetime(1900, 1, 1, tzinfo=UTC).timestamp()
@@ -116,10 +115,8 @@ def _resembles_role(key: str) -> bool:
 def check_flows(flows: Flows, samples: int) -> None:
     """Refuse `flows` unless each is a role, with a figure for each sample."""
     for role, column in flows.items():
-        try:
-            require_role(role)
-        except InputError as error:
-            raise Refusal("malformed", str(error)) from None
+        if role not in ROLES:
+            raise Refusal("malformed", f"`{role}` is not a flow: the roles are {', '.join(ROLES)}")
         if len(column) != samples:
             raise Refusal("malformed", f"`{role}` has {len(column)} figures for {samples} values")
 

@@ -29,7 +29,7 @@ def new_silence(match: str, seconds: float, comment: str, now: float) -> Silence
 
 
 class Silences:
-    """Those in force, oldest first. Their owner removes the ones that are `over`."""
+    """Those in force, oldest first. Their owner removes the ones that are over."""
 
     def __init__(self) -> None:
         self._silences: dict[str, Silence] = {}
@@ -48,9 +48,6 @@ class Silences:
     def remove(self, name: str) -> Silence | None:
         self._longest = None
         return self._silences.pop(name, None)
-
-    def over(self, now: float) -> list[Silence]:
-        return [silence for silence in self if silence.until <= now]
 
     def covering(self, stream: str, now: float) -> Silence | None:
         """The longest silence of a stream. Its own name always fits, even with brackets in it."""

@@ -1,12 +1,11 @@
 """The tables that name brokers, and the checks on them that need no server."""
 
 import re
-from fnmatch import fnmatchcase
-from functools import partial
 from typing import Annotated, ClassVar
 from urllib.parse import parse_qsl, unquote, urlsplit
 
 from msgspec import Meta, field
+from msgspec.structs import astuple
 
 from queuewatch.detectors.errors import InputError
 from queuewatch.stream.daemon.setup.plan import (
@@ -17,6 +16,7 @@ from queuewatch.stream.daemon.setup.plan import (
     Secret,
     Text,
 )
+from queuewatch.stream.patterns import is_chosen
 
 QUEUE = "{queue}"
 ENTRY_POINTS = "queuewatch.brokers"
@@ -72,7 +72,7 @@ class Broker(BrokerTable, frozen=True, kw_only=True):
         kind: The name of its table, of its adapter's module, and of its extra.
         client: The module that talks to it, and what to ask pip for.
         example: A URL for error messages.
-        url_options: Which options its client reads from the URL.
+        url_path, url_options: Patterns of the URL's path, and of the options that its client reads.
         several_hosts: Whether the URL may name several, with commas between them.
         patience: How many times `timeout` a poll may last, since it may be of many requests.
     """
@@ -81,6 +81,7 @@ class Broker(BrokerTable, frozen=True, kw_only=True):
     schemes: ClassVar[tuple[str, ...]]
     client: ClassVar[tuple[str, str] | None] = None
     example: ClassVar[str]
+    url_path: ClassVar[str] = ".*"
     url_options: ClassVar[str] = ""
     several_hosts: ClassVar[bool] = False
     patience: ClassVar[float] = 6
@@ -107,8 +108,8 @@ class Broker(BrokerTable, frozen=True, kw_only=True):
             raise InputError(f'`stream` needs {QUEUE} in it, as in "eu/{QUEUE}"')
 
     def _has_address(self) -> bool:
-        hosts = self.url.hosts
-        return all(map(_is_host, hosts.split(",") if self.several_hosts else [hosts]))
+        hosts = self.url.hosts.split(",") if self.several_hosts else [self.url.hosts]
+        return all(map(_is_host, hosts)) and bool(re.fullmatch(self.url_path, self.url.path))
 
     def requirements(self) -> list[tuple[str, str, str]]:
         """Each module that it needs, with what to ask pip for and the extra that does so."""
@@ -129,8 +130,7 @@ class Broker(BrokerTable, frozen=True, kw_only=True):
 
     def wants(self, queue: str) -> bool:
         """Whether `match` and `ignore`, which are patterns of streams' names, let it be watched."""
-        fits = partial(fnmatchcase, self.stream_of(queue))
-        return any(map(fits, self.match)) and not any(map(fits, self.ignore))
+        return is_chosen(self.stream_of(queue), self.match, self.ignore)
 
     def login(self) -> tuple[str, str]:
         """The user and the password, each empty if there is none."""
@@ -140,7 +140,8 @@ class Broker(BrokerTable, frozen=True, kw_only=True):
     def secrets(self) -> list[str]:
         """What must be taken out of a client's messages."""
         options = [text for key, text in self.url.options.items() if is_secret(key)]
-        return [self.login()[1], urlsplit(self.url.reveal()).password or "", *options]
+        passwords = [it.reveal() for it in astuple(self) if isinstance(it, Password)]
+        return [*passwords, self.url.password, urlsplit(self.url.reveal()).password or "", *options]
 
 
 class Kafka(Broker, frozen=True, kw_only=True):
@@ -148,6 +149,7 @@ class Kafka(Broker, frozen=True, kw_only=True):
     schemes = ("kafka",)
     client = "confluent_kafka", "confluent-kafka>=2.10"
     example = "kafka://HOST:9092"
+    url_path = ""
     several_hosts = True
 
     every: Duration = Duration(10)
@@ -165,9 +167,6 @@ class Kafka(Broker, frozen=True, kw_only=True):
                 raise InputError(
                     f'{key} is a secret: write {{ file = "PATH" }} or {{ env = "NAME" }}'
                 )
-
-    def _has_address(self) -> bool:
-        return super()._has_address() and not self.url.path
 
     def requirements(self) -> list[tuple[str, str, str]]:
         signer = "aws_msk_iam_sasl_signer", "aws-msk-iam-sasl-signer-python>=1.0.2", "msk"
@@ -198,18 +197,13 @@ class Redis(Broker, frozen=True, kw_only=True):
     schemes = "redis", "rediss"
     client = "redis", "redis>=5"
     example = "redis://HOST:6379/0"
+    url_path = "[0-9]{0,9}"
     url_options = r"db|username|password|ssl_\w+"
     several_hosts = True
 
     lists: tuple[Text, ...] = ()
     master: Text | None = None
     sentinel_password: Password | None = None
-
-    def secrets(self) -> list[str]:
-        return super().secrets() + [each.reveal() for each in [self.sentinel_password] if each]
-
-    def _has_address(self) -> bool:
-        return super()._has_address() and bool(re.fullmatch(r"[0-9]{0,9}", self.url.path))
 
 
 class Postgres(Broker, frozen=True, kw_only=True):

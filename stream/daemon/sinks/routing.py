@@ -2,11 +2,11 @@
 
 import logging
 from collections.abc import Iterable, Mapping, Set
-from fnmatch import fnmatchcase
 
 from queuewatch.stream.daemon.incidents.ledger import BEGINS, UNHEARD, Notice, rank_of
 from queuewatch.stream.daemon.setup.plan import Alertmanager, PagerDuty, Plan, SinkTable
 from queuewatch.stream.daemon.store.database import Record
+from queuewatch.stream.patterns import is_chosen
 from queuewatch.stream.views import SEVERITIES
 
 log = logging.getLogger(__name__)
@@ -38,11 +38,8 @@ class Router:
 
 def takes(spec: SinkTable, stream: str, labels: Mapping[str, str] | None) -> bool:
     """Whether a stream fits the sink's `match`, `ignore` and `match_labels`."""
-    return (
-        any(fnmatchcase(stream, pattern) for pattern in spec.match)
-        and not any(fnmatchcase(stream, pattern) for pattern in spec.ignore)
-        and spec.match_labels.items() <= (labels or {}).items()
-    )
+    has_labels = spec.match_labels.items() <= (labels or {}).items()
+    return has_labels and is_chosen(stream, spec.match, spec.ignore)
 
 
 def is_severe_enough(spec: SinkTable, rank: int) -> bool:

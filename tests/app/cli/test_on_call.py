@@ -151,3 +151,12 @@ def test_a_wrong_address_is_explained(status, body, cause):
         done = run(other.url, "status")
     assert (done.exit_code, cause in done.stderr, len(other.requests)) == (2, True, 1)
     assert "no daemon answers" in run(str(free_port()), "status").stderr
+
+
+def test_status_leads_a_group_with_its_culprit():
+    with Served() as daemon:
+        victim = event("alarm", "bill", "critical", because="enrich")
+        daemon.announce(victim, event("alarm", "enrich", "warning"))
+        lines = run(daemon, "status").output.splitlines()
+    assert lines[2] == "2 go back to enrich:"
+    assert [line.split()[1] for line in lines[3::2]] == ["enrich", "bill"]

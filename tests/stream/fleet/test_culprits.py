@@ -133,6 +133,12 @@ def test_sources_with_their_own_pace_and_a_counter_that_starts_again():
     assert blame(feeds, starved("next", STOP + 65), piled("next", RESTART + 65)) == ["middle"] * 2
 
 
+def test_a_counter_that_wobbles_has_not_started_again():
+    feeds = pipeline(0)
+    feeds[1].flows["completed"][:] -= np.random.default_rng(0).poisson(5, len(feeds[1].times))
+    assert blame(feeds, starved("next", STOP + 240)) == ["middle"]
+
+
 def test_a_declared_link_needs_no_counts():
     feeds = [replace(feed, flows={}) for feed in pipeline(0)]
     alarms = [starved("last", STOP + 90), piled("last", RESTART + 90), starved("head", STOP + 90)]
