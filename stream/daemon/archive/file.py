@@ -25,10 +25,10 @@ _REACH = f"""
 SELECT min(first) FILTER (WHERE tier != {db.INCIDENT}), max(last) FILTER (WHERE tier != {db.WHOLE}),
 ifnull(min(:until, max(last)) - max(:since, min(first)), 0) {_OWN}
 """
-# An outline stands in for its samples if several of its runs fit into one point that is asked for.
+# An outline stands in for a block that is wanted whole, if two of its runs fit into one point.
 _WANTED = f"""
-SELECT iif((last - first) * {4 * RUN} > :spacing * count, data, ifnull(outline, data))
-{_OWN} AND last >= :since AND first <= :until ORDER BY id
+SELECT iif((last - first) * {2 * RUN} > :spacing * count OR first < :since OR last > :until,
+data, ifnull(outline, data)) {_OWN} AND last >= :since AND first <= :until ORDER BY id
 """
 _NOTE_STREAM = (
     "INSERT INTO streams VALUES (NULL, ?1, ?2) ON CONFLICT (name) DO UPDATE SET heard = ?2"

@@ -39,7 +39,8 @@ def outline(columns: Columns, spared: NDArray[np.bool_] | bool = False) -> Colum
     """
     times = columns["time"]
     steps, runs = np.diff(times, prepend=times[0]), np.arange(len(times)) // RUN
-    gaps = extremes(steps, runs) & (steps > HELD_INTERVALS * np.median(steps))
+    if (gaps := steps > HELD_INTERVALS * np.median(steps)).any():
+        gaps &= extremes(steps, runs)
     values = columns.get("value", times * np.nan)
     rows = np.flatnonzero(extremes(values, runs) | gaps | np.roll(gaps, -1) | spared)
     starts = np.append(0, rows[:-1] + 1)

@@ -118,6 +118,12 @@ def test_a_picture_of_a_long_stretch_is_read_from_outlines_and_a_short_one_from_
     coarse = archive.read("q", points=100)
     assert len(coarse) < len(times) / 20
     assert (coarse.values.min(), coarse.values.max()) == (values.min(), values.max())
+    rising = np.arange(300_000.0)  # The extremes of a part are then at its very ends.
+    fill(archive, ROOMY, {"up": (times, rising)}, piece=300_000)
+    assert list(archive.read("up", *times[[1_001, 299_001]], 100).values[[0, -1]]) == [
+        1_001,
+        299_001,
+    ]
     fine = archive.read("q", times[5_000], times[9_000], points=100)
     np.testing.assert_array_equal(fine.values, values[5_000:9_001])
     assert fine.kept_since == START
