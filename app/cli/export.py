@@ -4,12 +4,11 @@ import math
 import shutil
 import sys
 import time
-from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import BinaryIO
 from urllib.parse import urlencode
 
 import click
@@ -32,6 +31,10 @@ def _moment(text: str) -> float:
     raise InputError(f"{text!r} is not a time: write 2026-03-01T09:00, Unix seconds, or 7d for ago")
 
 
+_FAR = sys.float_info.max
+_time_option = partial(click.option, type=_moment, metavar="TIME")
+
+
 @click.command("export")
 @click.option(
     "--output",
@@ -47,23 +50,25 @@ def _moment(text: str) -> float:
     help="The folder of a daemon that is running or stopped. Without it, ask one over HTTP.",
 )
 @click.option("--match", multiple=True, metavar="PATTERN", help="Only these streams. Repeats.")
-@click.option("--since", type=_moment, metavar="TIME", help="A date in UTC, Unix seconds, or 7d.")
-@click.option("--until", type=_moment, metavar="TIME", help="The last time to include.")
+@_time_option("--since", default=str(-_FAR), help="A date in UTC, Unix seconds, or 7d.")
+@_time_option("--until", default=str(_FAR), help="The last time to include.")
 @daemon_options
 def command(
     output: Path,
     state: Path | None,
     match: tuple[str, ...],
-    since: float | None,
-    until: float | None,
+    since: float,
+    until: float,
     daemon: DaemonApi,
 ) -> None:
     """Write the samples that a daemon has kept, for `replay` or a spreadsheet."""
-    period = {key: at for key, at in (("since", since), ("until", until)) if at is not None}
+    from queuewatch.recorded.export import as_csv, to_parquet
+    from queuewatch.stream.daemon.archive import Archive
+
     piped, kind = str(output) == "-", output.suffix.lower()
     if state and daemon.address:
         raise InputError("give --state or --http, and not both")
-    if period.get("since", -math.inf) > period.get("until", math.inf):
+    if since > until:
         raise InputError("--since is later than --until")
     if not output.parent.is_dir():
         raise InputError(f"--output {output}: there is no folder {output.parent}")
@@ -74,38 +79,26 @@ def command(
         draft = Path(folder, "samples.csv")
         with draft.open("w+b") as file:
             if state:
-                whole_since = _from_folder(file, state, match, period)
+                with Archive.reading(state) as archive:
+                    file.writelines(as_csv(archive, match, since, until))
+                    _, whole_since = archive.reach()
             else:
-                asked = urlencode({**period, "match": match}, doseq=True, errors="replace")
+                wish = {"since": since, "until": until, "match": match}
+                asked = urlencode(wish, doseq=True, errors="replace")
                 headers = daemon.download(f"api/export?{asked}", file)
                 if "x-whole-since" not in headers:
                     raise daemon.stranger()
                 whole_since = float(headers["x-whole-since"])
             file.seek(0)
-            file.readline()
-            if not file.read(1):
+            if not (file.readline() and file.readline()):
                 raise InputError("no sample is kept of such streams and times")
             if piped:
                 file.seek(0)
                 shutil.copyfileobj(file, sys.stdout.buffer)
         if kind == ".parquet":
-            from queuewatch.recorded.export import to_parquet
-
             to_parquet(draft, draft := draft.with_suffix(kind))
         if not piped:
             draft.replace(output)
             note(f"Wrote the samples to {output}")
-    if whole_since > period.get("since", -math.inf):
+    if whole_since > since:
         note(f"Up to {format_time(whole_since)} UTC, some are thinned to their extremes.")
-
-
-def _from_folder(
-    file: BinaryIO, state: Path, match: Sequence[str], period: dict[str, float]
-) -> float:
-    from queuewatch.recorded.export import as_csv
-    from queuewatch.stream.daemon.archive import Archive
-
-    since, until = period.get("since", -math.inf), period.get("until", math.inf)
-    with Archive.reading(state) as archive:
-        file.writelines(as_csv(archive, match, since, until))
-        return archive.reach()[1]

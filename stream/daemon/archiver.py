@@ -3,10 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from functools import partial
 from pathlib import Path
 
 from queuewatch.stream.daemon.archive import Archive, ArchiveError
@@ -18,8 +15,7 @@ from queuewatch.stream.daemon.setup.plan import History
 log = logging.getLogger(__name__)
 
 # Seconds between turns, and the most for which the journal lets the archive go first.
-_EVERY = 1.0
-_PATIENCE = 0.1
+_EVERY, _PATIENCE = 1.0, 0.1
 
 
 class Archiver:
@@ -35,7 +31,7 @@ class Archiver:
         self._upkeep = Upkeep(self._archive)
         # Its own threads, so that a disk that hangs takes none from the journal or the sources.
         self._threads = ThreadPoolExecutor(2, "archive")
-        self._problems: dict[str, str | None] = {}
+        self._problems: dict[str, str] = {}
         self._jobs: dict[str, asyncio.Future[None]] = {}
         self.follow(history)
 
@@ -46,50 +42,44 @@ class Archiver:
 
     async def run(self) -> None:
         while True:
-            self._start("flush", self._archive.flush)
-            self._start("tidy", self._tidy)
+            self._start("flush")
+            self._start("tidy")
             await asyncio.sleep(_EVERY)
 
     async def flush(self) -> None:
         """Write what is waiting. The journal calls this first, so that a kill leaves no hole."""
-        with suppress(TimeoutError):
-            async with asyncio.timeout(_PATIENCE):
-                if earlier := self._jobs.get("flush"):
-                    await asyncio.shield(earlier)
-                await asyncio.shield(self._start("flush", self._archive.flush))
+        for _ in range(2):  # The first may be a write that had already begun.
+            await asyncio.wait([self._start("flush")], timeout=_PATIENCE / 2)
 
     async def finish(self) -> None:
         """Write the rest, once `run` has been cancelled."""
         self._upkeep.stopping = True
         await asyncio.gather(*self._jobs.values())
         self._upkeep.stopping = False
-        if self._archive.path:
-            await self._start("flush", self._archive.flush)
-            await self._start("tidy", partial(self._tidy, finish=True))
+        for job in ("flush", "tidy") if self._archive.path else ():
+            await self._start(job)
         self._archive.close()
         self._threads.shutdown()
 
-    def _tidy(self, finish: bool = False) -> None:
-        if self.archive:
-            self._upkeep.tidy(time.time(), finish=finish)
-
-    def _start(self, name: str, work: Callable[[], None]) -> asyncio.Future[None]:
+    def _start(self, job: str) -> asyncio.Future[None]:
         """Begin a job, unless it is still under way."""
-        if name not in self._jobs or self._jobs[name].done():
-            self._jobs[name] = asyncio.ensure_future(self._attempt(name, work))
-        return self._jobs[name]
+        if job not in self._jobs or self._jobs[job].done():
+            self._jobs[job] = asyncio.ensure_future(self._attempt(job))
+        return self._jobs[job]
 
-    async def _attempt(self, name: str, work: Callable[[], None]) -> None:
+    async def _attempt(self, job: str) -> None:
+        in_thread = asyncio.get_running_loop().run_in_executor
         try:
-            await asyncio.get_running_loop().run_in_executor(self._threads, work)
-            self._problems[name] = None
-        except (ArchiveError, OSError) as error:
-            self._problems[name] = str(error)
+            if job == "flush":
+                await in_thread(self._threads, self._archive.flush)
+            elif self.archive:
+                await in_thread(self._threads, self._upkeep.tidy, time.time())
+            self._problems.pop(job, None)
         except Exception as error:
-            if not self._problems.get(name):
+            if not isinstance(error, ArchiveError | OSError) and job not in self._problems:
                 log.exception("The archive has met a fault in queuewatch.")
-            self._problems[name] = repr(error)
-        if problem := next(filter(None, self._problems.values()), None):
-            fail(self.health, problem)
+            self._problems[job] = str(error) or repr(error)
+        if self._problems:
+            fail(self.health, min(self._problems.values()))
         else:
             succeed(self.health)

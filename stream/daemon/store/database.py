@@ -62,9 +62,8 @@ _DRAFT_PRAGMAS = """
 PRAGMA page_size = 65536;
 -- 32 MB, to hold the index of names, which may come in any order.
 PRAGMA cache_size = -32768;
--- A draft that is cut short is thrown away, and `replacing` flushes a whole one.
+-- A draft that is cut short is thrown away.
 PRAGMA journal_mode = OFF;
-PRAGMA synchronous = OFF;
 """
 # An update leaves the index of names alone.
 _PUT_STREAM = """
@@ -159,7 +158,7 @@ class Database:
             self._format = self._check_format()
             if not (check_later or read_only):
                 self.check_pages()
-            self._connect(read_only)
+            self._sql, self._writing = self._connect("ro" if read_only else "rwc"), False
             opened.callback(lambda: self._sql.close())
             self._opened = opened.pop_all()
 
@@ -190,8 +189,7 @@ class Database:
         )
         answers = ((name, _json(answer)) for name, answer in changes.answers.items() if answer)
         with self._explained(), self._sql as sql:
-            if not self._writing:
-                self._prepare()
+            self._prepare()
             sql.executemany("DELETE FROM streams WHERE id = ?", zip(changes.removed))
             sql.executemany(_PUT_STREAM, changes.snapshots.values())
             sql.execute("DELETE FROM journal WHERE position < ?", [changes.journal_from])
@@ -212,8 +210,7 @@ class Database:
         They go into a new file, which takes room on the disk, but writes each once and not twice.
         """
         with self._explained():
-            if not self._writing:
-                self._prepare()
+            self._prepare()
             try:
                 with replacing(self.path) as draft:
                     self._copy_with(batches, draft)
@@ -222,17 +219,14 @@ class Database:
                         raise StoreError(f"{self.path} is open in another program")
             finally:
                 self._sql.close()
-                self._connect()
+                self._sql, self._writing = self._connect(), False
 
     def marks(self) -> dict[str, float]:
-        with self._explained():
-            return dict(self._rows("SELECT name, value FROM marks", tuple[str, float]))
+        return dict(self._rows("SELECT name, value FROM marks", tuple[str, float]))
 
     def streams(self) -> list[Snapshot]:
         """Every stream, oldest snapshot first, without its state."""
-        with self._explained():
-            query = "SELECT id, name, position, NULL FROM streams ORDER BY 3, 1"
-            return self._rows(query, Snapshot)
+        return self._rows("SELECT id, name, position, NULL FROM streams ORDER BY 3, 1", Snapshot)
 
     def state(self, stream: int) -> bytes | None:
         """The snapshot of the stream with that id."""
@@ -244,8 +238,7 @@ class Database:
             return None if blob is None else self._unpack(blob)
 
     def count_streams(self) -> int:
-        with self._explained():
-            return int(self._sql.execute("SELECT count(*) FROM streams").fetchone()[0])
+        return self._rows("SELECT count(*) FROM streams", tuple[int])[0][0]
 
     def packed_snapshots(self) -> Iterator[list[Snapshot]]:
         """Every stream, in batches, with its state still packed as a frame."""
@@ -291,7 +284,8 @@ class Database:
 
     def _rows(self, query: str, shape: type[Row]) -> list[Row]:
         """SQLite checks no types, and one flipped bit can turn a number into text."""
-        return [msgspec.convert(row, shape) for row in self._sql.execute(query)]
+        with self._explained():
+            return [msgspec.convert(row, shape) for row in self._sql.execute(query)]
 
     def _claim(self, folder: Path, opened: ExitStack) -> None:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -305,10 +299,9 @@ class Database:
         if not self.path.exists():
             self._create()
 
-    def _connect(self, read_only: bool = False) -> None:
-        uri = f"{self.path.absolute().as_uri()}?mode={'ro' if read_only else 'rwc'}"
-        self._sql = sqlite3.connect(uri, uri=True, check_same_thread=False)
-        self._writing = False
+    def _connect(self, mode: str = "rwc") -> sqlite3.Connection:
+        uri = f"{self.path.absolute().as_uri()}?mode={mode}"
+        return sqlite3.connect(uri, uri=True, check_same_thread=False)
 
     def _create(self) -> None:
         # The file appears whole, so that an empty one can only be damage.
@@ -325,6 +318,7 @@ class Database:
             _migrate(sql, 0, FORMAT)
             for batch in batches:
                 sql.executemany("INSERT INTO streams VALUES (?, ?, ?, ?)", batch)
+                sql.commit()  # The disk works while the next batches are being packed.
             for table in ("events", "marks", "answers"):
                 rows = self._sql.execute(f"SELECT * FROM {table} ORDER BY rowid")
                 places = ", ".join("?" for _ in rows.description)
@@ -334,9 +328,7 @@ class Database:
     def _connect_to_check(self) -> sqlite3.Connection:
         # Closing a writable connection would fold the write-ahead log into a file we may refuse.
         # But only a writable one can roll back a crash during a change of journal mode.
-        mode = "rw" if Path(f"{self.path}-journal").exists() else "ro"
-        uri = f"{self.path.absolute().as_uri()}?mode={mode}"
-        return sqlite3.connect(uri, uri=True)
+        return self._connect("rw" if Path(f"{self.path}-journal").exists() else "ro")
 
     def _check_format(self) -> int:
         """The format of a file whose header and schema are sound."""
@@ -362,6 +354,8 @@ class Database:
 
     def _prepare(self) -> None:
         """Put off until the first write, so that a refused start changes no byte."""
+        if self._writing:
+            return
         draft_of(self.path).unlink(missing_ok=True)  # A kill during a stop leaves one.
         for pragma in ("journal_mode = WAL", "synchronous = FULL", "secure_delete = OFF"):
             self._sql.execute(f"PRAGMA {pragma}")

@@ -2,14 +2,9 @@
 
 import os
 import shutil
-import threading
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
-
-# Seconds between flushes of a draft. The disk works meanwhile, and little is left for the end.
-_FLUSH_EVERY = 0.05
 
 
 def draft_of(path: Path) -> Path:
@@ -25,8 +20,8 @@ def replacing(path: Path) -> Iterator[Path]:
         with draft.open("wb") as file:
             os.chown(draft, old.st_uid, old.st_gid)
             shutil.copystat(path, draft)
-            with _flushing(file.fileno()):
-                yield draft
+            yield draft
+            os.fsync(file)
         draft.replace(path.resolve())
     finally:
         draft.unlink(missing_ok=True)
@@ -35,22 +30,3 @@ def replacing(path: Path) -> Iterator[Path]:
         os.fsync(folder)
     finally:
         os.close(folder)
-
-
-@contextmanager
-def _flushing(descriptor: int) -> Iterator[None]:
-    """Flush a file to the disk while the block writes it, and once more afterwards."""
-    written = threading.Event()
-
-    def keep_flushing() -> None:
-        while not written.wait(_FLUSH_EVERY):
-            os.fsync(descriptor)
-
-    with ThreadPoolExecutor(1) as thread:
-        flushes = thread.submit(keep_flushing)
-        try:
-            yield
-        finally:
-            written.set()
-    flushes.result()  # The system reports a failed write only once.
-    os.fsync(descriptor)

@@ -3,9 +3,11 @@ from urllib.parse import urlencode
 import numpy as np
 import pytest
 
+from queuewatch.stream.daemon import archiver
 from queuewatch.stream.daemon.archive import Archive
 from queuewatch.stream.daemon.setup.plan import History, Plan
 from queuewatch.stream.daemon.sources.sender import Sender
+from queuewatch.stream.daemon.store.database import Database
 from tests.daemons import PATIENCE, get, until
 from tests.on_call import Served
 from tests.outages import RESTARTS, STOPS, outage
@@ -98,6 +100,27 @@ def test_the_samples_and_an_incident_are_the_same_after_a_restart(tmp_path):
     assert [verdict for _, verdict in story["answers"]] == ["acknowledged", "real"]
     with Served(state=tmp_path) as daemon:
         assert past(daemon) == (story, samples)
+
+
+def test_whenever_the_journal_is_written_the_archive_already_has_its_samples(tmp_path, monkeypatch):
+    monkeypatch.setattr(archiver, "_PATIENCE", PATIENCE)
+    monkeypatch.setattr(archiver, "_EVERY", PATIENCE)
+    write, counts = Database.write, []
+
+    def watched(database, changes):
+        if fed := sum(len(each.body) // 24 for each in changes.entries if each.kind == "samples"):
+            with Archive.reading(tmp_path) as on_disk:
+                counts.append((fed, len(on_disk.read("q"))))
+        write(database, changes)
+
+    monkeypatch.setattr(Database, "write", watched)
+    times, values, _ = outage(STOPS)
+    with Served(state=tmp_path) as daemon:
+        for end in (100, 200):
+            daemon.play("q", times[end - 100 : end], values[end - 100 : end])
+            until(lambda: sum(fed for fed, _ in counts) == end)  # noqa: B023
+    journalled, archived = np.transpose(counts)
+    assert (archived >= journalled.cumsum()).all()
 
 
 def test_a_damaged_archive_costs_history_and_nothing_that_was_learned(tmp_path):
