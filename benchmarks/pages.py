@@ -15,13 +15,16 @@ from prometheus_client import CollectorRegistry, Gauge, generate_latest
 
 from benchmarks.browsers import chromium
 from benchmarks.tables import markdown, show
-from queuewatch import Engine, Settings
+from queuewatch import Engine, Event, Settings
 from queuewatch.sim import Regime, simulate
+from queuewatch.stream.daemon.desk import Desk
+from queuewatch.stream.daemon.incidents.silences import MOST_SILENCES
 from queuewatch.stream.daemon.monitoring.view import DaemonView
+from queuewatch.stream.daemon.store.database import Record
 from queuewatch.web.report import Section, write_report
 from queuewatch.web.server import serve
 
-STREAMS = 100_000
+STREAMS, INCIDENTS = 100_000, 10_000
 START = 1_700_000_000.0
 PATHS = (
     "metrics",
@@ -52,9 +55,20 @@ async def fetch(url: str) -> tuple[int, float, float]:
     return len(body.result()), steps[steps > 2e-4].sum(), steps.max()  # Idle turns do not count.
 
 
+def troubled(view: DaemonView) -> Desk:
+    """A desk with `INCIDENTS` open incidents, and as many silences as it allows."""
+    desk, names = Desk(view), list(view.engine.rows)[:INCIDENTS]
+    for number, name in enumerate(names):
+        alarm = Event(type="alarm", id=str(number), stream=name, time=START, summary="It grew.")
+        desk.incidents.follow(Record(number, START, True, alarm))
+    for number in range(MOST_SILENCES):
+        desk.silence(f"kafka/*/group-{10 * number}/*", 3_600)
+    return desk
+
+
 async def server_rows(view: DaemonView) -> list[list[str]]:
     rows = []
-    async with serve(view, "127.0.0.1", 0) as (host, port):
+    async with serve(view, "127.0.0.1", 0, desk=troubled(view)) as (host, port):
         for path in PATHS:
             runs = [await fetch(f"http://{host}:{port}/{path}") for _ in range(5)]
             size, total, longest = np.median(runs, axis=0)
@@ -91,7 +105,7 @@ def report_row(browser, folder: Path, streams: int, samples: int) -> list[str]:
         page.goto(path.as_uri())
         page.wait_for_selector("#events li")
         opening = busy()
-        page.evaluate("panel.zoomTo([panel.wholeRange()[0] + 100, panel.wholeRange()[1]])")
+        page.evaluate("panel.look({since: panel.range[0] + 100, until: panel.range[1]})")
         zooming = busy() - opening
     times_taken = map(_ms, (written, opening, zooming))
     title = f"{streams:,} stream{'s' * (streams > 1)} of {samples:,} samples"
@@ -107,13 +121,11 @@ def _ms(seconds: float) -> str:
 
 
 def largest(answers: list[list[str]], reports: list[list[str]]) -> str:
-    """The answers that list every stream or have the longest step, and the two largest reports."""
+    """The answers that list everything or have the longest step, and the two largest reports."""
     ours = answers[: len(PATHS)]
     worst = max(ours, key=lambda row: int(row[-1].removesuffix(" ms").replace(",", "")))
-    shown = [row for row in ours if row in (*ours[:2], worst)]
-    rows = [
-        [f"{path}, {STREAMS:,} streams", size, total, step, ""] for path, size, total, step in shown
-    ]
+    shown = [row for row in ours if row in (*ours[:3], worst)]
+    rows = [[*row, ""] for row in shown]
     rows += [
         [f"A report on {streams}", size, writing, "", opening]
         for streams, size, writing, opening, _ in reports[-2:]

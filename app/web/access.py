@@ -14,7 +14,7 @@ from queuewatch.web.assets import POLICY
 # They tell a caller with no credentials only whether the daemon works, and load balancers often
 # cannot send any.
 PROBES = ("/healthz", "/readyz")
-
+_CHALLENGE = 'Basic realm="queuewatch", charset="UTF-8"'
 _HEADERS = {
     "Content-Security-Policy": (
         f"{POLICY}; script-src 'self'; connect-src 'self'; frame-ancestors 'none'"
@@ -40,9 +40,11 @@ def guard(token: Callable[[], str | None], host: str) -> Middleware:
         if request.path in PROBES and offered is None:
             return await handler(request)
         if secret is not None and not _proves(offered or "", secret):
+            # A challenge would leave the open page's request hanging, as if the daemon were dead.
+            outdated = offered and "X-Requested-With" in request.headers
             raise web.HTTPUnauthorized(
                 text="Send the token as a Bearer token, or as the password of any user name.\n",
-                headers={"WWW-Authenticate": 'Basic realm="queuewatch", charset="UTF-8"'},
+                headers={"WWW-Authenticate": "Bearer" if outdated else _CHALLENGE},
             )
         if secret is None and private and not _is_loopback(_name_in(request.headers.get("Host"))):
             raise web.HTTPForbidden(

@@ -3,6 +3,8 @@ import shutil
 
 import pytest
 
+from tests.integration.pages import browser, visit  # noqa: F401 (they are fixtures)
+
 
 @pytest.fixture(scope="session")
 def installed():

@@ -9,13 +9,11 @@ import polars as pl
 import pytest
 from playwright.sync_api import expect
 
-from benchmarks.browsers import chromium
 from queuewatch import Engine
 from queuewatch.process.child import Child
 from queuewatch.stream.daemon.sources.sender import Sender
 from queuewatch.stream.events import Excused
 from queuewatch.stream.views import WITHHELD
-from queuewatch.web.report import Section, write_report
 from tests.daemons import (
     FLAGS,
     PATIENCE,
@@ -28,64 +26,11 @@ from tests.daemons import (
     send,
     until,
 )
+from tests.integration.pages import drag, drawn, press, report_of, seconds
 from tests.outages import RESTARTS, STOPS, outage
 
 MARKUP = '<img src=x onerror="window.ran=1"></script><b>#&ü/?</b>'
 TOKEN = "sesame"
-
-expect.set_options(timeout=1000 * PATIENCE)
-
-
-@pytest.fixture(scope="module")
-def browser(installed):
-    installed("chromium")
-    with chromium() as browser:
-        yield browser
-
-
-@pytest.fixture
-def visit(browser):
-    """Open a page. At the end, it must have raised no error and made no element from a name."""
-    pages, faults = [], []
-
-    def visit(url, width=1500, height=950, **details):
-        page = browser.new_page(viewport={"width": width, "height": height}, **details)
-        page.set_default_timeout(1000 * PATIENCE)
-        page.on("pageerror", lambda error: faults.append(error.stack))
-        page.on("console", lambda line: "Failed to load" in line.text or faults.append(line.text))
-        home = (url.partition("#")[0], "data:")
-        page.on("request", lambda asked: asked.url.startswith(home) or faults.append(asked.url))
-        pages.append(page)
-        page.goto(url)
-        return page
-
-    yield visit
-    for page in pages:
-        faults += page.locator("img, b").all()
-        page.close()
-    assert faults == []
-
-
-def drawn(page, label):
-    """The points of the feed chart's line of that label, as the chart library holds them."""
-    line = page.evaluate(
-        "label => feed.data.find(line => line.hovertemplate?.startsWith(label))", label
-    )
-    return np.array(line["x"]), np.array(line["y"], dtype=float)
-
-
-def drag(page, chart, start, end):
-    """Drag across a chart, between two shares of its width."""
-    page.locator(chart).scroll_into_view_if_needed()
-    box = page.locator(f"{chart} .nsewdrag").first.bounding_box()
-    page.mouse.move(box["x"] + start * box["width"], box["y"] + box["height"] / 2)
-    page.mouse.down()
-    page.mouse.move(box["x"] + end * box["width"], box["y"] + box["height"] / 2, steps=4)
-    page.mouse.up()
-
-
-def seconds(wall_clock, zone):
-    return [datetime.fromisoformat(text).replace(tzinfo=zone).timestamp() for text in wall_clock]
 
 
 def ranges(page):
@@ -97,16 +42,6 @@ def unfold(page):
     expect(page.locator("#charts")).to_be_hidden()
     page.get_by_text("Control charts and spectra").click()
     expect(page.locator("#charts .js-line").first).to_be_attached()
-
-
-def report_of(folder, feeds, excused=()):
-    engine, sections = Engine(SETTINGS), []
-    for name, (times, values) in feeds.items():
-        events, trace = engine.trace(name, times, values)
-        own = [backlog for backlog in excused if backlog.stream == name]
-        sections.append(Section(name, times, values, events, trace, engine.status(name), own))
-    write_report(folder / "report.html", sections)
-    return (folder / "report.html").as_uri()
 
 
 def test_someone_on_call_clicks_through_the_live_page(visit, tmp_path):
@@ -177,10 +112,6 @@ def play(daemon, names, *span):
         for name in names:
             times, values, flows = outage(*span)
             sender.send(name, times, values, **flows)
-
-
-def press(page, place, label):
-    page.locator(place).get_by_role("button", name=label).click()
 
 
 def test_an_incident_is_answered_and_each_answer_is_taken_back(visit, tmp_path):

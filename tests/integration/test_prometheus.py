@@ -62,6 +62,7 @@ def test_a_selector_is_backfilled_sample_for_sample_and_old_alarms_page_nobody(
         }
         with Inside(pulls=query(url, 'depth{queue="a"}'), **plan) as daemon:
             until(lambda: daemon.part("p").up)
+            until(lambda: len(daemon.view.archive.read('depth{queue="a"}')) == len(history[0]))
     assert daemon.view.samples == len(history[0])
     assert list(daemon.view.events) == expected('depth{queue="a"}', *history)
     assert hook.accepted == []

@@ -15,7 +15,8 @@ async function request(path, parameters, details) {
   // Built from the origin, because fetch refuses an address that carries a password.
   const address = new URL(path, location.origin + location.pathname);
   address.search = new URLSearchParams(parameters);
-  const response = await fetch(address, { signal: AbortSignal.timeout(TIMEOUT_MS), ...details }).catch(({ name }) => {
+  const headers = { "X-Requested-With": "fetch", "Content-Type": "application/json" };
+  const response = await fetch(address, { headers, signal: AbortSignal.timeout(TIMEOUT_MS), ...details }).catch(({ name }) => {
     throw new Error(name === "TimeoutError" ? "No answer came in time." :
       navigator.onLine ? "The daemon cannot be reached." : "This device is offline.");
   });
@@ -66,8 +67,7 @@ class Answers {
   }
 
   async send(method, path, content) {
-    const json = content && { headers: { "Content-Type": "application/json" }, body: JSON.stringify(content) };
-    const { text } = await request(path, {}, { method, signal: AbortSignal.timeout(ANSWER_TIMEOUT_MS), ...json });
+    const { text } = await request(path, {}, { method, signal: AbortSignal.timeout(ANSWER_TIMEOUT_MS), body: JSON.stringify(content) });
     this.tell(JSON.parse(text).stored ? null : "Your answer holds, but is not on disk, so a restart may lose it.");
   }
 

@@ -55,8 +55,8 @@ function showPast({ incidents, excused, reasons, streams, timezone }, labels) {
   showTable(byId("past-incidents"), ["Severity", ...titles, "What happened"], alarms, row);
   const length = ({ start, end }) => (end ?? Infinity) - start;
   const longest = gaps.sort((one, other) => length(other) - length(one) || 0)[0];
-  const most = longest && known(longest.end) ? `, for up to ${roughly(length(longest))}` : "";
-  showFolded("gaps", `A feed was silent or frozen ${count(gaps.length, "time")}${most}`, ["", ...titles, "What happened"], gaps, row);
+  const most = longest && known(longest.end) ? `, and stayed so for up to ${roughly(length(longest))}` : "";
+  showFolded("gaps", `A feed went stale or stuck ${count(gaps.length, "time")}${most}`, ["", ...titles, "What happened"], gaps, row);
   showFolded("excused", `${count(excused.length, "backlog")} counted as usual, and raised no alarm`, ["", ...titles, "Why"],
     excused, (backlog) => [badge("", backlog.reason), ...cells(backlog), reasons[backlog.reason]]);
 }
