@@ -55,12 +55,12 @@ class AnswerRoutes(Handlers):
 
     async def incidents(self, request: web.Request) -> web.StreamResponse:
         ledger, listing, stream = self._desk.incidents, self._listing(), request.query.get("stream")
-        pools = {"open": ledger.open, "ended": ledger.ended}
+        pools = {"open": ledger.open.values(), "ended": ledger.ended.values()}
         types = query.choices(request, "type", BEGINS, ["alarm"])
         found = listing.worst_first(
             incident
             for state in set(query.choices(request, "state", list(pools), ["open"]))
-            for incident in pools[state].values()
+            for incident in pools[state]
             if incident.event.type in types and stream in (None, incident.event.stream)
         )
         return await send_list(

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from queuewatch.detectors.arrays import Floats
-from queuewatch.stream.daemon.archive.thinning import HELD_INTERVALS
-from queuewatch.stream.events import Event
+from queuewatch.stream.daemon.archive.thinning import HELD_INTERVALS, extremes
 from queuewatch.web.passed_over import passed_over
 from queuewatch.web.rates import jobs_by_step, rate_line
 from queuewatch.web.section import Section
 from queuewatch.web.spectra import Spectra, spectra_around
-from queuewatch.web.thinning import Line, break_at_gaps, corners, outline
+from queuewatch.web.thinning import Line, break_at_gaps, corners
 
 # Points that stay whole on each side of a time where people will zoom in.
 _NEAR = 200
@@ -29,7 +28,9 @@ def picture(section: Section, width: float = 0, whole_near: Sequence[float] = ()
     hop = float(np.median(np.diff(trace.time))) if len(trace.time) > 1 else math.inf
 
     def thinned(line: Line) -> Line:
-        kept = outline(line, width)
+        if not width:
+            return line
+        kept = extremes(line.value, line.time // width)
         for index in line.time.searchsorted(whole_near):
             kept[max(0, index - _NEAR) : index + _NEAR] = True
         return line.at(kept)
@@ -41,6 +42,16 @@ def picture(section: Section, width: float = 0, whole_near: Sequence[float] = ()
         line = thinned(break_at_gaps(Line(trace.time, values), max(held, 4 * hop)))
         return line if np.isfinite(values).any() else line.at(np.zeros(0, int))
 
+    def spectra(change: float | None) -> Spectra | None:
+        """The regime that a change ended, beside the one that it began."""
+        if change is None or section.status.interval is None:
+            return None
+        at = changes.searchsorted(change)
+        return spectra_around(whole.time, whole.value, section.interval, *changes[at - 1 : at + 2])
+
+    whole = Line(samples.times, samples.values).at(samples["thinned"] != 1)
+    began = [event.change_time for event in events if event.change_time is not None]
+    changes = np.unique([-math.inf, *began, math.inf])
     rates = {name: rate_line(jobs, width) for name, jobs in jobs_by_step(samples).items()}
     return {
         "status": section.status,
@@ -55,28 +66,5 @@ def picture(section: Section, width: float = 0, whole_near: Sequence[float] = ()
             for name, scores in trace.scores.items()
         },
         "withheld": passed_over(section),
-        "events": [
-            {**event.to_dict(), "spectra": spectra}
-            for event, spectra in zip(events, _spectra(section, events), strict=True)
-        ],
+        "events": [event.to_dict() | {"spectra": spectra(event.change_time)} for event in events],
     }
-
-
-def _spectra(section: Section, events: list[Event]) -> list[Spectra | None]:
-    """For each event, the regime that it ended beside the one that it began."""
-    interval, whole = section.status.interval, section.samples["thinned"] != 1
-    times, values = section.times[whole], section.values[whole]
-    if interval is None or not len(times):
-        return [None] * len(events)
-    first, end = times[0], times[-1] + interval
-    changes = [event.change_time for event in events if event.change_time is not None]
-    edges = np.unique([first, end, *(time for time in changes if first < time < end)])
-
-    def around(event: Event) -> Spectra | None:
-        change = event.change_time
-        if change is None or not first < change < end:
-            return None
-        at = np.searchsorted(edges, change)
-        return spectra_around(times, values, interval, edges[at - 1], change, edges[at + 1])
-
-    return [around(event) for event in events]

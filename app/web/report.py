@@ -50,21 +50,22 @@ def write_report(
         key=lambda one: (_KINDS.index(one["kind"]), -times_usual(one["peak"], one["usual"])),
     )
     worst = {one["stream"]: (place, one["kind"]) for place, one in list(enumerate(incidents))[::-1]}
-    ends = _early_ends(sections)
+    end = max((float(each.times[-1]) for each in sections if len(each.times)), default=0)
+    entries = {section.name: _entry(section, end) for section in sections}
 
     def badness(section: Section) -> tuple[object, ...]:
         place, kind = worst.get(section.name, (len(incidents), None))
-        rank = _KINDS.index(kind)
-        return min(rank, _KINDS.index("stale")) if section.name in ends else rank, place
+        kinds = kind, "stale" if entries[section.name]["ends_early"] else None
+        return min(map(_KINDS.index, kinds)), place, section.name
 
-    ranked = sorted(sorted(sections, key=lambda section: section.name), key=badness)
+    ranked = sorted(sections, key=badness)
     total = sum(len(section.times) for section in ranked)
     excused = [backlog for section in ranked for backlog in section.excused]
     index = {
         "title": _encodable(title),
         "timezone": timezone,
         "notes": [_encodable(note) for note in notes],
-        "streams": [_entry(section) | {"ends_early": ends.get(section.name)} for section in ranked],
+        "streams": [entries[section.name] for section in ranked],
         "incidents": incidents,
         "excused": sorted(excused, key=lambda each: each.start),
         "reasons": WITHHELD,
@@ -87,7 +88,8 @@ def write_page(
     """Write a page that holds each piece of `data` under its id, and the scripts in `files`."""
     blocks = [_block(name, content) for name, content in data.items()]
     scripts = [script.read_text(encoding="utf-8") for script in files]
-    policy = f"{assets.POLICY}; script-src {' '.join(map(_fingerprint, scripts))}"
+    hashes = (base64.b64encode(hashlib.sha256(each.encode()).digest()).decode() for each in scripts)
+    policy = " ".join([f"{assets.POLICY}; script-src", *(f"'sha256-{each}'" for each in hashes)])
     page = assets.page(
         head=f'<meta http-equiv="Content-Security-Policy" content="{policy}">\n'
         f"<title>{html.escape(_encodable(title))} · queuewatch</title>\n"
@@ -98,26 +100,14 @@ def write_page(
     Path(path).write_text(page, encoding="utf-8", newline="\n")
 
 
-def _early_ends(sections: Sequence[Section]) -> dict[str, float]:
-    """How long before the end of the recording each stream stops, where that amounts to a gap."""
-    ends = {each.name: float(each.times[-1]) for each in sections if len(each.times)}
-    end = max(ends.values(), default=0)
-    return {
-        each.name: end - ends[each.name]
-        for each in sections
-        if each.name in ends
-        and end - ends[each.name] > HELD_INTERVALS * (each.status.interval or 0)
-    }
-
-
-def _entry(section: Section) -> dict[str, Any]:
-    status = section.status
+def _entry(section: Section, end: float) -> dict[str, Any]:
+    """A stream ends early if the time from its last sample to `end` amounts to a gap."""
+    status, early = section.status, end - float(section.times[-1]) if len(section.times) else 0
     return {
         "name": section.name,
         "alarms": sum(event.type == "alarm" for event in section.events),
-        "samples": status.samples,
-        "progress": status.progress,
-        "last_time": status.last_time,
+        **{name: getattr(status, name) for name in ("samples", "progress", "last_time")},
+        "ends_early": early if early > HELD_INTERVALS * (status.interval or 0) else None,
     }
 
 
@@ -148,7 +138,3 @@ def _pack(item: np.ndarray[Any, Any] | np.generic) -> object:
         return item.item()
     planes = np.ascontiguousarray(item, dtype="<f8").view(np.uint8).reshape(-1, 8).T
     return {"packed": zlib.compress(planes.tobytes(), level=3)}
-
-
-def _fingerprint(script: str) -> str:
-    return f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"

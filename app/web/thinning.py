@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from queuewatch.detectors.arrays import Floats
-from queuewatch.stream.daemon.archive.thinning import extremes
 
 
 @dataclass(frozen=True)
@@ -19,11 +18,6 @@ class Line:
 
     def at(self, chosen: NDArray[Any]) -> "Line":
         return Line(self.time[chosen], self.value[chosen])
-
-
-def outline(line: Line, width: float) -> NDArray[np.bool_]:
-    """Marks the extremes of every `width` seconds, or with 0 all points."""
-    return extremes(line.value, line.time // width) if width else np.ones(len(line.time), bool)
 
 
 def corners(line: Line) -> Line:

@@ -2,13 +2,14 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from queuewatch.web.thinning import Line, break_at_gaps, corners, outline
+from queuewatch.stream.daemon.archive.thinning import extremes
+from queuewatch.web.thinning import Line, break_at_gaps, corners
 
 
 @given(st.lists(st.floats(allow_infinity=False), max_size=100), st.integers(1, 200))
 def test_every_stretch_keeps_its_extremes_and_its_gap(numbers, width):
     line = Line(np.arange(len(numbers)) ** 1.5, np.array(numbers))
-    thin = line.at(outline(line, width))
+    thin = line.at(extremes(line.value, line.time // width))
     assert list(thin.time[:1]) + list(thin.time[-1:]) == list(line.time[:1]) + list(line.time[-1:])
     for stretch in set(line.time // width):
         whole, kept = (each.value[each.time // width == stretch] for each in (line, thin))
