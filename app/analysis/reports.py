@@ -3,13 +3,13 @@
 from dataclasses import asdict
 from typing import Any
 
-from rich import box
-from rich.table import Column, Table
+from rich.table import Table
 
 from queuewatch.analysis import comparison_verdict, spectrum_verdict
 from queuewatch.analysis.verdicts import format_numbers, format_p
 from queuewatch.detectors.analysis.comparison import Comparison
 from queuewatch.detectors.analysis.description import Spectrum
+from queuewatch.printing import plain_table
 from queuewatch.stream.durations import format_duration
 
 _TEST_TITLES = {
@@ -94,8 +94,8 @@ def spectrum_tables(found: Spectrum) -> list[Table | str]:
 
 def new_table(first: str, *others: str) -> Table:
     """A column of names, which may fold, and columns of figures, which do not."""
-    figures = (Column(title, justify="right", no_wrap=True) for title in others)
-    name = Column(first, overflow="fold")
-    return Table(
-        name, *figures, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1)
-    )
+    table = plain_table()
+    table.add_column(first, overflow="fold")
+    for title in others:
+        table.add_column(title, justify="right", no_wrap=True)
+    return table

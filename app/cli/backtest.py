@@ -9,7 +9,7 @@ from queuewatch.cli.help_sections import Sectioned
 from queuewatch.cli.review import with_progress
 from queuewatch.cli.shared_flags import detection_options, json_option
 from queuewatch.detectors.errors import InputError
-from queuewatch.printing import format_time, note, print_columns, printable, progress
+from queuewatch.printing import format_time, note, print_columns, print_json, printable, progress
 from queuewatch.stream.patterns import fits
 
 # Samples are held in memory, to relate the streams. With both counters, these take about 3 GB.
@@ -30,8 +30,6 @@ def command(
     It replays the daemon's archive under the settings in force and under the new file, with any
     flags laid over that. It sends nothing and changes nothing, and the daemon may be running.
     """
-    import msgspec
-
     from queuewatch.config import Flags, load_plan
     from queuewatch.recorded.backtest import compare, pages
     from queuewatch.recorded.replay import in_order, replay
@@ -61,7 +59,7 @@ def command(
         sinks = list(new.receivers)
     every_alarm = [] if sinks or new.receivers else [Webhook(url=Url(""), name="all alarms")]
     runs = []
-    with progress("Replaying", 2 * total, True) as advance:
+    with progress("Replaying", 2 * total) as advance:
         for given, receivers in ((rules, sinks), (new.rules, new.receivers)):
             shared = given.with_suggestions(marks).shared_by(len(names))
             outcomes = replay(feeds, shared, profile=shared.profile, advance=advance)
@@ -69,7 +67,7 @@ def command(
     for sink in runs[0] | runs[1]:
         found = {"sink": sink} | compare(runs[0].get(sink, []), runs[1].get(sink, []))
         if as_json:
-            click.echo(msgspec.json.encode(found))
+            print_json(found)
         else:
             _print(found, new.rules.defaults.timezone)
 

@@ -16,7 +16,7 @@ from queuewatch.cli.help_sections import Sectioned
 from queuewatch.cli.replay import prepare, require_writable, rules_for
 from queuewatch.cli.shared_flags import detection_options, duration_option, json_option
 from queuewatch.detectors.errors import InputError
-from queuewatch.printing import note, print_columns, print_notes, printable, progress
+from queuewatch.printing import note, print_columns, print_json, print_notes, printable, progress
 from queuewatch.stream.settings import override
 
 if TYPE_CHECKING:
@@ -52,8 +52,6 @@ def command(
     FILE is whatever `replay` reads. Waits and capacity need a count of arrivals or completions.
     With --max-wait, it also says what share of the jobs waited no longer.
     """
-    import msgspec
-
     from queuewatch.stream.files.paths import files_in
 
     if bool(files) == bool(state):
@@ -89,7 +87,8 @@ def command(
         raise InputError(f"{state} keeps no samples")
     reviews.sort(key=lambda one: (one.rank, one.fields["stream"]))
     if as_json:
-        click.echo(msgspec.json.Encoder().encode_lines([one.fields for one in reviews]), nl=False)
+        for one in reviews:
+            print_json(one.fields)
     else:
         print_columns([HEADINGS, *(one.cells for one in reviews)])
         _explain(reviews)
@@ -99,7 +98,7 @@ def command(
 
 
 def with_progress(title: str, items: Iterable[T], total: int) -> Iterator[T]:
-    with progress(title, total, True) as advance:
+    with progress(title, total) as advance:
         for item in items:
             yield item
             advance(1)

@@ -51,7 +51,11 @@ def screen_recordings(
                 f"the signal run has no column {name!r}: to give that factor's period instead, "
                 "write it as NAME=PERIOD, such as workers=10m"
             )
-    runs = _labelled("signal", signals) | _labelled("noise", noises)
+    runs = {
+        f"{kind.capitalize()} run {number}" if given[1:] else f"The {kind} run": run
+        for kind, given in (("signal", signals), ("noise", noises))
+        for number, run in enumerate(given, start=1)
+    }
     feeds = {label: _response(label, run, response, names) for label, run in runs.items()}
     first = next(iter(feeds.values()))
     if interval is None and first.arrivals is not None:
@@ -80,12 +84,6 @@ def screen_recordings(
     options["response"] = first.name if first.arrivals is None else "number of jobs"
     screening = screen_runs(rows[: len(signal)], rows[len(signal) :], measured, spacing, **options)
     return replace(screening, notes=notes + screening.notes)
-
-
-def _labelled(kind: str, runs: Sequence[Recording]) -> dict[str, Recording]:
-    if len(runs) == 1:
-        return {f"The {kind} run": runs[0]}
-    return {f"{kind.capitalize()} run {number}": run for number, run in enumerate(runs, start=1)}
 
 
 def _response(label: str, run: Recording, name: str | None, factors: Sequence[str]) -> Feed:

@@ -13,7 +13,7 @@ from queuewatch.sim.run import Run
 from queuewatch.sim.screening.effects import NEIGHBOURS, check_test, screen_runs
 from queuewatch.sim.screening.factors import find_knobs, oscillate
 from queuewatch.sim.screening.frequencies import MAX_FACTORS, Design, Factor, design
-from queuewatch.sim.screening.pilot import Pilot, run_pilot, trace_span
+from queuewatch.sim.screening.pilot import Pilot
 from queuewatch.sim.screening.responses import Measure, Response, observe
 from queuewatch.sim.screening.results import Screening
 from queuewatch.sim.simulator import Schedule, check_network, simulate_network
@@ -21,8 +21,6 @@ from queuewatch.sim.toml_tables import as_table, build, check_choice, inside, lo
 
 # A few minutes of a core.
 MAX_VISITS = 1e9
-# From here a pilot run cannot tell a station from one that is overloaded.
-_HIGHEST_LOAD = 0.98
 # Time after the last sample, in which the last jobs to enter can make their way out.
 _TAIL_PERIODS = 1
 
@@ -111,8 +109,8 @@ def screen(
     """
     check_test(neighbours, confidence)
     stations, amplitudes = experiment._regimes(), experiment._amplitudes()
-    pilot = run_pilot(stations, seed)
-    plan = _plan(experiment, list(amplitudes), pilot, trace_span(stations))
+    pilot = Pilot(stations, seed)
+    plan = _plan(experiment, list(amplitudes), pilot)
     factors = [Factor(name, plan.periods[name], amplitudes[name]) for name in amplitudes]
     duration = experiment.warmup + plan.duration + _TAIL_PERIODS * factors[0].period
     # Each wave is set back so that it has phase 0 where the warm-up ends.
@@ -140,26 +138,14 @@ def screen(
         response=str(response),
     )
     read = [text for regime in stations.values() if regime.trace for text in regime.trace.notes]
-    return replace(screening, notes=read + screening.notes + _cautions(pilot, factors[0].period))
+    return replace(screening, notes=read + screening.notes + pilot.cautions(factors[0].period))
 
 
-def _steady_period(pilot: Pilot) -> float:
-    name, load = max(pilot.loads.items(), key=lambda item: item[1])
-    if load >= _HIGHEST_LOAD:
-        raise InputError(
-            f"{name!r} has a load of {load:.2f}, so it does not settle and no period suits it: "
-            "lower its load, or give a period to screen it as it is"
-        )
-    if not pilot.period:
-        raise InputError("no job spends any time in this model, so give a period")
-    return pilot.period
-
-
-def _plan(experiment: Experiment, names: list[str], pilot: Pilot, trace_ends: float) -> Design:
-    periods = design(names, 1).duration + _TAIL_PERIODS
+def _plan(experiment: Experiment, names: list[str], pilot: Pilot) -> Design:
+    periods, trace_ends = design(names, 1).duration + _TAIL_PERIODS, pilot.trace_ends
     if (longest := (trace_ends - experiment.warmup) / periods) <= 0:
         raise InputError(f"the trace lasts {trace_ends:g}s, no longer than the warm-up")
-    period = experiment.period or min(_steady_period(pilot), longest)
+    period = experiment.period or min(pilot.steady_period(), longest)
     if period > longest:
         raise InputError(
             f"the experiment takes {periods:g} periods and the trace lasts {trace_ends:g}s: "
@@ -172,20 +158,6 @@ def _plan(experiment: Experiment, names: list[str], pilot: Pilot, trace_ends: fl
             f"{MAX_VISITS:.0g}: give a shorter period, or fewer replications or factors"
         )
     return design(names, period)
-
-
-def _cautions(pilot: Pilot, period: float) -> list[str]:
-    notes = [
-        f"{name!r} has a load of {load:.2f}: its queue keeps growing, and so do these effects."
-        for name, load in pilot.loads.items()
-        if load >= _HIGHEST_LOAD
-    ]
-    if not notes and period < pilot.period / 2:
-        notes.append(
-            f"The slowest station needs a period of about {pilot.period:g}s to follow the factors. "
-            f"At {period:g}s its effects come out smaller than a lasting change would make them."
-        )
-    return notes
 
 
 def _flatten(table: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:

@@ -1,6 +1,7 @@
 """Keeps each stream's capacity up to date from the archive, and warns once when it will be full."""
 
 import asyncio
+import heapq
 import logging
 import math
 import time
@@ -24,6 +25,7 @@ _EVERY = 5.0  # Seconds between looks for streams that are due.
 # It rests for so many times the CPU time of its work. It hurries to streams whose consumers are
 # counted and that have no figures yet, since an autoscaler may be waiting for them.
 _REST, _SHORT_REST = 49, 4
+_AT_ONCE = 100  # Streams between two looks, so that a new one never waits for a whole fleet.
 
 
 class Forecaster:
@@ -40,23 +42,21 @@ class Forecaster:
         while True:
             started = time.thread_time()
             self._forget_gone()
-            due = self._due()
+            due = self._due() if self._view.archive else []
             await asyncio.sleep(_EVERY + _REST * (time.thread_time() - started))
-            for urgent, name in due:
+            for can_wait, _, name in due:
                 cost = await self._update(name)
-                await asyncio.sleep(cost * (_SHORT_REST if urgent else _REST))
+                await asyncio.sleep(cost * (_REST if can_wait else _SHORT_REST))
 
-    def _due(self) -> list[tuple[bool, str]]:
-        if not self._view.archive:
-            return []
+    def _due(self) -> list[tuple[bool, float, str]]:
+        """Whether each can wait, since when it has been due, and its name."""
         now, due = self._view.engine.overview(), []
         for at in np.flatnonzero(now.gauges["arrival_rate"] >= 0).tolist():
-            name = now.names[at]
-            first, last = self._fresh.get(name, (0, 0))
+            first, last = self._fresh.get(name := now.names[at], (0, 0))
             if not first <= now.last_time[at] < last:
                 counted = "consumers" in now.gauges and now.gauges["consumers"][at] >= 0
-                due.append((bool(counted) and name not in self._fresh, name))
-        return sorted(due, reverse=True)
+                due.append((name in self._fresh or not counted, last, name))
+        return heapq.nsmallest(_AT_ONCE, due)
 
     async def _update(self, name: str) -> float:
         """Returns the CPU time that it took."""

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from datetime import datetime
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +10,7 @@ from scipy.special import stdtrit
 from queuewatch.detectors.arrays import Floats, Integers
 from queuewatch.stream.durations import DAY, HOUR
 from queuewatch.stream.review.steps import Steps, running_total
-from queuewatch.stream.settings import find_zone
+from queuewatch.stream.timing.calendars import calendar
 
 _MOST_DAYS = 56  # Older traffic says little of the present trend.
 # Growth cannot be told from the weekly pattern in less than this.
@@ -75,9 +74,8 @@ def estimate_trend(steps: Steps, timezone: str = "UTC") -> Trend | None:
     hours, rates = _hourly(steps)
     if not (rates > 0).any():
         return None
-    zone, ago = find_zone(timezone), (steps.times[-1] - hours - HOUR / 2) / DAY
-    offsets = [datetime.fromtimestamp(hour % 1e11, zone).utcoffset() for hour in hours[::24]]
-    local = hours + np.repeat([o.total_seconds() if o else 0 for o in offsets], 24)[: len(hours)]
+    spans, ago = calendar(timezone, ()), (steps.times[-1] - hours - HOUR / 2) / DAY
+    local = hours + spans["utc_offset"][spans["start"].searchsorted(hours, "right") - 1]
     counted = ~np.isnan(rates)
     hour = (local[counted] // HOUR).astype(np.int64)
     level, growth, margin, growing = _growth(rates[counted], hour, ago[counted])
