@@ -6,7 +6,8 @@ metadata:
 spec:
   scaleTargetRef:
     name: orders-consumers
-  # Capacity is learned from consumers at work, so keep one.
+  # Capacity is learned from consumers at work, so keep one. Until a backlog has shown what one
+  # can do, the figure is too high: if work never waits, stop them once for five minutes.
   minReplicaCount: 1
   # For Kafka, no more than the topic has partitions.
   maxReplicaCount: 50

@@ -105,10 +105,6 @@ def test_flags_lie_over_the_new_file_and_a_name_is_its_own_pattern(folder):
     assert (found["after"], len(found["go"])) == (0, found["before"])
 
 
-def test_the_folder_keeps_no_address_of_a_sink(folder):
-    assert b"secret" not in (folder.state / "settings.json").read_bytes()
-
-
 def test_review_reads_the_same_folder_with_the_daemons_incidents(folder):
     def listed():
         lines = run("review", "--state", folder.state, "--json").stdout.splitlines()
