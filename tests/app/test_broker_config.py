@@ -90,6 +90,21 @@ def test_a_password_comes_from_the_url_then_the_file_then_the_environment(tmp_pa
         ("redis://host?every=0", "every: must be between"),
         ("kafka://a:9092,", "such as kafka://"),
         ("postgres://me:hunter2@host/shop", "query: this key is required"),
+        ("kafka://h?sasl.jaas.config=hunter2", "Java JAAS configuration is not supported"),
+        ("kafka://h?socket.timeout.ms=soon", "socket.timeout.ms"),
+        ("kafka://h?ssl.truststore.typ=JKS", "No such configuration property"),
+        ("kafka://h?security.protocol=SASL_SSL&sasl.mechanism=AWS_MSK_IAM", 'set iam = "REGION"'),
+        ("kafka://b-1.c.kafka.eu-west-1.amazonaws.com:9098", 'set iam = "REGION"'),
+        ("kafka://h?sasl.mechanisms=OAUTHBEARER", "OAUTHBEARER needs"),
+        ("kafka://h?sasl.mechanism=OAUTHBEARER&sasl.oauthbearer.method=oidc", "OAUTHBEARER needs"),
+        ("kafka://me:hunter2@h?sasl.mechanism=SCRAM", "must be one of PLAIN"),
+        ("kafka://me@h", "PLAIN needs a `username` and a `password`"),
+        ("kafka://h?iam=true", "iam: expected"),
+        ("redis://:hunter2@h?ssl_ca_certs=/ca.pem", "TLS needs rediss://"),
+        ("rediss://:hunter2@h?ssl_ca_cert=/ca.pem", "ssl_ca_cert"),
+        ("postgres://me:hunter2@h/db?query=q&ssl_mode=require", "ssl_mode"),
+        ("sqs://eu-west-1?endpoint=localhost:4566", "must be a URL"),
+        ("sqs://KEY@eu-west-1", "needs its secret key"),
         ("sqs://sqs.eu-west-1.amazonaws.com/1/q", "such as sqs://eu-west-1"),
     ],
 )
@@ -148,3 +163,25 @@ def test_a_missing_client_gets_the_command_that_installs_its_extra(table, monkey
         refused.value
     )
     assert f'".[{table.kind}]"' in str(refused.value)
+
+
+def test_iam_names_its_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "aws_msk_iam_sasl_signer", None)
+    with pytest.raises(InputError, match=re.escape('pip install ".[msk]"')):
+        typed("kafka://h?iam=eu-west-1")
+
+
+@pytest.mark.parametrize(
+    ("text", "roles"),
+    [
+        ("", ["dead_letter", "work"]),
+        ('[[streams]]\nmatch = "*"\nmin_level = 3', ["dead_letter", "work"]),
+        ('[[streams]]\nmatch = "sug*"\nrole = "work"', ["work", "work"]),
+        ('[[streams]]\nmatch = "other"\nrole = "dead_letter"', ["dead_letter", "dead_letter"]),
+        ('[defaults]\nrole = "work"', ["work", "work"]),
+        ('[defaults]\nrole = "work"\n[[streams]]\nmatch = "*"\nmin_level = 3', ["work", "work"]),
+    ],
+)
+def test_a_role_that_the_user_states_wins_over_a_suggested_one(tmp_path, text, roles):
+    rules = written(tmp_path, text).rules.with_suggestions(["dead_letters/suggested", "clock"])
+    assert [rules(name).role for name in ("suggested", "other")] == roles

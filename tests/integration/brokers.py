@@ -20,6 +20,7 @@ KAFKA_JARS = Path(__file__).parents[2] / "build" / "kafka"
 # Debian keeps these off the path, or puts a wrapper there that changes to the service's user.
 RABBITMQ = shutil.which("rabbitmq-server", path="/usr/lib/rabbitmq/bin") or "rabbitmq-server"
 POSTGRES = str(max(Path("/usr/lib/postgresql").glob("*/bin/postgres"), default="postgres"))
+NATS = shutil.which("nats-server", path="/usr/sbin") or "nats-server"
 # boto3 must never look for real credentials.
 AWS = {
     "AWS_ACCESS_KEY_ID": "testing",
@@ -53,7 +54,7 @@ def redis_server(folder, port, *settings):
 
 
 @contextmanager
-def rabbitmq_server(folder, refresh, metrics=None):
+def rabbitmq_server(folder, refresh, metrics=None, settings=""):
     """Yields its AMQP and management ports. Its figures change every `refresh` whole seconds.
 
     If `metrics` is a port, its Prometheus plugin listens there.
@@ -74,6 +75,7 @@ def rabbitmq_server(folder, refresh, metrics=None):
         management.sample_retention_policies.basic.minute = {refresh}
         management.sample_retention_policies.detailed.10 = {refresh}
         {exporter}
+        {settings}
     """)
     environment = {
         "HOME": folder,
@@ -113,8 +115,11 @@ def manage(port, method, path, document=None):
 
 
 @contextmanager
-def postgres_server():
-    """Yields its port. The user `owner` has `PASSWORD`. PostgreSQL refuses to run as root."""
+def postgres_server(primary=None):
+    """Yields its port. The user `owner` has `PASSWORD`. PostgreSQL refuses to run as root.
+
+    Given the URL of a `primary`, it is a replica of that.
+    """
     port = free_port()
     as_user = []
     with tempfile.TemporaryDirectory() as name:
@@ -126,11 +131,14 @@ def postgres_server():
         initdb = Path(shutil.which(POSTGRES)).resolve().with_name("initdb")
         flags = "--username=owner --pwfile=password --auth=scram-sha-256 --encoding=UTF8 --no-sync"
         command = [*as_user, initdb, "data", *flags.split()]
+        if primary:
+            flags = "--pgdata=data --write-recovery-conf --checkpoint=fast --no-sync"
+            command = [*as_user, initdb.with_name("pg_basebackup"), "-d", primary, *flags.split()]
         subprocess.run(command, cwd=folder, check=True, capture_output=True)
         flags = "-D", "data", "-h", "127.0.0.1", "-p", port, "-k", "", "-F"
         with running(folder, *as_user, POSTGRES, *flags):
             log = folder / "output.log"
-            wait_for("PostgreSQL", lambda: "ready to accept connections" in log.read_text())
+            wait_for("PostgreSQL", lambda: "is ready to accept" in log.read_text())
             yield port
 
 
@@ -139,6 +147,7 @@ def kafka_server(folder):
     """Yields an open port, a port with TLS and SASL, and the certificate of that one.
 
     There the user `watcher` has `PASSWORD` for PLAIN, and may do nothing until it is allowed to.
+    For OAUTHBEARER it takes any token that is not signed.
     """
     plain, guarded, controller = (free_port() for _ in range(3))
     listeners = f"PLAINTEXT://127.0.0.1:{plain},SASL_SSL://127.0.0.1:{guarded}"
@@ -155,7 +164,10 @@ def kafka_server(folder):
         listener.security.protocol.map=PLAINTEXT:PLAINTEXT,SASL_SSL:SASL_SSL,CONTROLLER:PLAINTEXT
         ssl.keystore.type=PEM
         ssl.keystore.location={pem}
-        sasl.enabled.mechanisms=PLAIN,SCRAM-SHA-512
+        sasl.enabled.mechanisms=PLAIN,SCRAM-SHA-512,OAUTHBEARER
+        listener.name.sasl_ssl.oauthbearer.sasl.jaas.config=\\
+            {security}.oauthbearer.OAuthBearerLoginModule \\
+            required unsecuredLoginStringClaim_sub="broker";
         listener.name.sasl_ssl.plain.sasl.jaas.config={security}.plain.PlainLoginModule \\
             required user_watcher="{PASSWORD}";
         listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config={security}.scram.ScramLoginModule \\
@@ -181,6 +193,17 @@ def kafka_server(folder):
             yield plain, guarded, pem
         finally:
             process.kill()  # An orderly stop takes many seconds.
+
+
+@contextmanager
+def nats_server(folder, *flags):
+    """Yields its port for clients, and that for monitoring."""
+    ports = free_port(), free_port()
+    where = "--addr", "127.0.0.1", "--port", ports[0], "--http_port", ports[1]
+    with running(folder, NATS, "--jetstream", "--store_dir", "data", *where, *flags):
+        for port in ports:
+            wait_for_port(port)
+        yield ports
 
 
 @contextmanager

@@ -1,20 +1,25 @@
 """Apache Kafka, if its jars have been fetched, and in any case librdkafka's mock cluster."""
 
 import itertools
+import json
 import threading
 import time
+from base64 import urlsafe_b64encode
 from contextlib import ExitStack, closing, contextmanager
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from typing import NamedTuple
 from urllib.parse import quote
 
 import pytest
+from aws_msk_iam_sasl_signer import MSKAuthTokenProvider
 from confluent_kafka import Consumer, Producer, TopicPartition, admin
 
+from queuewatch.brokers.checks import check_adapter
 from queuewatch.config import Flags, load_plan
 from queuewatch.stream.daemon.net.remote import RemoteError
 from queuewatch.stream.daemon.sources.brokers.worker import adapter_for
 from tests.daemons import PATIENCE, free_port, until
-from tests.integration.brokers import KAFKA_JARS, PASSWORD, kafka_server
+from tests.integration.brokers import AWS, KAFKA_JARS, PASSWORD, kafka_server
 from tests.integration.traffic import (
     RATE,
     Watcher,
@@ -37,11 +42,11 @@ class Cluster(NamedTuple):
         dotted = {name.replace("_", "."): value for name, value in settings.items()}
         return kind({"bootstrap.servers": self.address, **dotted})
 
-    def topic(self, name):
+    def topic(self, name, **config):
         """Make a topic, and give a URL that watches it for the group of the same name."""
         if self.real:
             client = self.client(admin.AdminClient)
-            client.create_topics([admin.NewTopic(name, PARTITIONS)])[name].result()
+            client.create_topics([admin.NewTopic(name, PARTITIONS, config=config)])[name].result()
         producer = self.client(Producer)
         until(lambda: producer.list_topics(name, PATIENCE).topics[name].partitions)
         # The mock can list neither groups nor their topics.
@@ -140,10 +145,12 @@ def test_stopped_consumers_and_one_stalled_partition_are_noticed(cluster):
             stalling.set()
             first.close()
             daemon.expect_stopped_consumers(streams[0], stopping, time.time())
-            alarm = daemon.alarm(streams[1], stopping)
-            assert alarm["time"] - alarm["wait"] == pytest.approx(stopping, abs=1.5)
-            daemon.expect_stopped_consumers(streams[2], stopping, stopping, slack=1.5)
-            assert daemon.logged("Partition 3 has stood")["queue"] == "stalled/stalled"
+            for stream in streams[1:]:
+                alarm = daemon.alarm(stream, stopping, "partition_stuck")
+                assert alarm["time"] - alarm["wait"] == pytest.approx(stopping, abs=1.5)
+                [place] = consumers[1].committed([TopicPartition("stalled", 3)])
+                assert f"Partition 3 is stuck at offset {place.offset}." in alarm["summary"]
+                assert "more consumer" not in alarm["summary"] and "extra_consumers" not in alarm
 
 
 def test_lag_is_summed_or_given_for_each_partition(cluster):
@@ -178,8 +185,15 @@ def test_groups_come_and_go_and_watching_makes_none(kafka):
     commit(kafka, "two", "shared", [4])
     assert lengths(reader).items() >= {"one/shared": 7, "two/shared": 5}.items()
     client.delete_consumer_groups(["one"])["one"].result()
+    reader.troubled = {"one/shared"}  # As when a stopped group's offsets expire.
+    send(kafka.client(Producer), "shared", [3])
+    assert lengths(reader)["one/shared"] == 10
+    restarted = adapter(f"kafka://{kafka.address}", known=["one/shared"])
+    restarted.troubled = reader.troubled
+    assert "offsets are gone" in read(restarted)["one/shared"].problem
+    reader.troubled = ()
     assert "one/shared" not in lengths(reader)
-    assert groups() - before == {"two"}
+    assert groups() - before == {"two"}  # Nor has peeking made one.
 
 
 def test_a_transactions_marker_is_no_lag(kafka):
@@ -231,7 +245,8 @@ def test_the_manuals_scram_settings_and_permissions_suffice(kafka, ports, tmp_pa
     (tmp_path / "q.toml").write_text(table.replace("one:9093,two:9093", f"127.0.0.1:{ports[1]}"))
     (tmp_path / "kafka-password").write_text(PASSWORD)
     [spec] = load_plan(tmp_path / "q.toml", Flags()).pulls
-    assert lengths(adapter_for(spec)) == {"guarded/guarded": 3}
+    reader = adapter_for(spec)
+    assert lengths(reader) == lengths(reader) == {"guarded/guarded": 3}
 
 
 def test_a_cluster_that_goes_away_gives_an_error_and_no_old_figures():
@@ -248,3 +263,131 @@ def test_a_cluster_that_goes_away_gives_an_error_and_no_old_figures():
 def test_a_wrong_address_is_named_without_waiting_for_the_timeout():
     with pytest.raises(RemoteError, match="Connection refused"):
         read(adapter(f"kafka://127.0.0.1:{free_port()}?timeout=50m"))
+
+
+def test_the_adapter_keeps_the_contract(kafka, ports):
+    kafka.topic("contract")
+    commit(kafka, "contract", "contract", [0, 0, 0, 0])
+    producer = kafka.client(Producer)
+    check_adapter(
+        "kafka://{address}?timeout=3s",
+        ports[0],
+        "contract/contract",
+        lambda count: send(producer, "contract", [count]),
+    )
+    producer.close()
+
+
+def test_what_retention_takes_is_foreseen_and_lost_and_never_completed(kafka):
+    reader = adapter(kafka.topic("kept", **{"retention.ms": "36000000"}))
+    producer, nine_hours_ago = kafka.client(Producer), round(1_000 * (time.time() - 9 * 3_600))
+    for _ in range(1_000):
+        producer.produce("kept", b"job", partition=0, timestamp=nine_hours_ago)
+    producer.flush(PATIENCE)
+    commit(kafka, "kept", "kept", [10])
+    before = read(reader)["kept/kept"]
+    assert (before.length, before.lost) == (990, 0)
+    assert before.ttl_used == pytest.approx(0.9, abs=0.01)
+    client = kafka.client(admin.AdminClient)
+    [deleting] = client.delete_records([TopicPartition("kept", 0, 900)]).values()
+    deleting.result()
+    after = read(reader)["kept/kept"]
+    assert (after.length, after.lost, after.completed) == (100, 890, 0)
+    assert read(adapter(f"kafka://{kafka.address}"))["kept/kept"].lost == 890
+    commit(kafka, "kept", "kept", [1_000])
+    after = read(reader)["kept/kept"]
+    assert (after.length, after.lost, after.completed) == (0, 890, 100)
+
+
+def test_only_what_can_be_read_is_lag_even_in_a_group_with_no_members(kafka):
+    url = kafka.topic("flink")
+    producer = kafka.client(Producer, transactional_id="flink")
+    producer.init_transactions(PATIENCE)
+    for end, counts in ((producer.commit_transaction, 4 * [3]), (producer.abort_transaction, [9])):
+        producer.begin_transaction()
+        send(producer, "flink", counts)
+        end(PATIENCE)
+    with closing(kafka.client(Consumer, group_id="flink")) as consumer:
+        until(lambda: consumer.get_watermark_offsets(TopicPartition("flink", 0)) == (0, 14))
+    commit(kafka, "flink", "flink", [3, 3, 3, 2])
+    reader = adapter(url)
+    assert lengths(reader)["flink/flink"] == 2  # One message, and the marker behind it.
+    commit(kafka, "flink", "flink", [3, 3, 3, 3])
+    assert lengths(reader)["flink/flink"] == 0
+    producer.begin_transaction()
+    send(producer, "flink", [0, 500])
+    assert lengths(reader)["flink/flink"] == 0
+    commit(kafka, "dirty", "flink", [14, 104, 4, 4])  # It reads what is not committed.
+    assert lengths(reader)["dirty/flink"] == 400
+    producer.commit_transaction(PATIENCE)
+    until(lambda: lengths(reader)["flink/flink"] >= 500)
+
+
+@pytest.mark.parametrize("peek", ["true", "false"])
+def test_one_message_that_is_stuck_on_an_idle_topic_ages_and_is_named(kafka, peek):
+    name = f"idle-{peek}"
+    reader = adapter(f"{kafka.topic(name)}&peek={peek}")
+    send(kafka.client(Producer), name, [5, 5, 5, 5])
+    commit(kafka, name, name, [5, 5, 4, 5])
+    with closing(kafka.client(Consumer, group_id=name, enable_auto_commit=False)) as consumer:
+        consumer.subscribe([name])
+        until(lambda: consumer.poll(0.05))
+        found = [reader.read(time.time() + 60 * poll) for poll in range(4)][-1]
+    [reading] = (each for each in found if each.queue == f"{name}/{name}")
+    assert (reading.length, reading.stuck) == (1, "Partition 2 is stuck at offset 4.")
+    assert reading.age >= 180
+
+
+def test_a_dead_group_counts_what_comes_to_a_partition_that_it_never_committed(kafka):
+    url, producer = kafka.topic("never"), kafka.client(Producer)
+    send(producer, "never", [5, 40])
+    commit(kafka, "never", "never", [5])
+    summed, apart = adapter(url), adapter(f"{url}&partitions")
+    assert lengths(summed)["never/never"] == 0 and "never/never/1" not in lengths(apart)
+    send(producer, "never", [0, 300])
+    assert lengths(summed)["never/never"] == lengths(apart)["never/never/1"] == 300
+
+
+def unsigned_token():
+    now = round(time.time())
+    parts = {"alg": "none"}, {"sub": "watcher", "iat": now - 5, "exp": now + 600}
+    encoded = (urlsafe_b64encode(json.dumps(part).encode()).rstrip(b"=") for part in parts)
+    return b".".join(encoded).decode() + "."
+
+
+def test_a_token_comes_from_an_issuer(ports):
+    class Issuer(BaseHTTPRequestHandler):
+        def do_POST(self):
+            self.rfile.read(int(self.headers["Content-Length"]))
+            self.send_response(200)
+            self.send_header("Content-Type", "application/json")
+            self.end_headers()
+            self.wfile.write(json.dumps({"access_token": unsigned_token()}).encode())
+
+    with HTTPServer(("127.0.0.1", 0), Issuer) as issuer:
+        threading.Thread(target=issuer.serve_forever, args=[0.02], daemon=True).start()
+        oidc = {
+            "method": "oidc",
+            "client.id": "queuewatch",
+            "client.secret": "hunter2",
+            "token.endpoint.url": f"http://127.0.0.1:{issuer.server_port}/token",
+        }
+        options = "".join(f"&sasl.oauthbearer.{key}={text}" for key, text in oidc.items())
+        url = f"kafka://127.0.0.1:{ports[1]}?ssl.ca.location={ports[2]}&sasl.mechanism=OAUTHBEARER"
+        with closing(adapter(url + options)) as reader:
+            assert read(reader) == {}
+        issuer.shutdown()
+
+
+def test_iam_signs_a_token_and_says_if_it_cannot(ports, monkeypatch):
+    for name, value in AWS.items():
+        monkeypatch.setenv(name, value)
+    url = f"kafka://127.0.0.1:{ports[1]}?ssl.ca.location={ports[2]}&iam=eu-west-1"
+    with pytest.raises(RemoteError, match="token is refused"):  # Only MSK knows such tokens.
+        read(adapter(url))
+    monkeypatch.setattr(MSKAuthTokenProvider, "__load_default_credentials__", lambda: None)
+    with pytest.raises(RemoteError, match="no AWS credentials"):
+        read(adapter(url))
+    signed = unsigned_token(), 1_000 * (time.time() + 600)
+    monkeypatch.setattr(MSKAuthTokenProvider, "generate_auth_token", lambda region: signed)
+    assert read(adapter(url)) == {}

@@ -2,14 +2,17 @@
 
 import os
 import re
+import signal
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from urllib.parse import quote
 
 import psycopg
 import pytest
 
+from queuewatch.brokers.checks import check_adapter
 from queuewatch.stream.daemon.net.remote import RemoteError
+from tests.daemons import until
 from tests.integration.brokers import PASSWORD, POSTGRES, postgres_server
 from tests.integration.traffic import (
     RATE,
@@ -115,3 +118,57 @@ def test_a_wrong_password_is_named(url):
     with pytest.raises(RemoteError, match="password authentication failed") as refused:
         read(asking(re.sub(r":[^/]*@", ":hunter2@", url), COUNTS))
     assert "hunter2" not in str(refused.value)
+
+
+def test_the_adapter_keeps_the_contract(url, database):
+    port = int(re.search(r":(\d+)/postgres", url)[1])
+    relayed = url.replace(f"127.0.0.1:{port}", "{address}")
+    insert = "INSERT INTO jobs (queue) SELECT 'a' FROM generate_series(1, %s)"
+    check_adapter(
+        f"{relayed}?timeout=2s&query={quote(COUNTS)}",
+        port,
+        "a",
+        lambda count: database.execute(insert, [count]),
+    )
+
+
+def test_server_processes_that_hang_do_not_pile_up(url, database):
+    def ours():
+        listed = "SELECT pid FROM pg_stat_activity WHERE application_name = 'hanging'"
+        return {pid for [pid] in database.execute(listed)}
+
+    hung = set()
+    with closing(asking(url, "SELECT 'a', 1", "&timeout=1s&application_name=hanging")) as reader:
+        try:
+            for _ in range(2):
+                assert lengths(reader) == {"a": 1}
+                [process] = ours() - hung
+                hung.add(process)
+                os.kill(process, signal.SIGSTOP)
+                with pytest.raises(RemoteError, match="took the login, but hung"):
+                    read(reader)
+            for _ in range(5):
+                with pytest.raises(RemoteError, match="held back"):
+                    read(reader)
+            assert len(ours()) == 3
+        finally:
+            for process in hung:
+                os.kill(process, signal.SIGCONT)
+        until(lambda: not ours() & hung)
+        assert lengths(reader) == {"a": 1}
+
+
+def test_a_paused_replica_says_so_to_any_user(url, database):
+    database.execute("CREATE USER watcher PASSWORD 'w'")
+    with postgres_server(primary=url) as port:
+        replica = re.sub(r":\d+/", f":{port}/", url)
+        with (
+            psycopg.connect(replica, autocommit=True) as owner,
+            closing(asking(re.sub(r"//.*@", "//watcher:w@", replica), "SELECT 'a', 1")) as reader,
+        ):
+            assert lengths(reader) == {"a": 1}
+            owner.execute("SELECT pg_wal_replay_pause()")
+            with pytest.raises(RemoteError, match="replica is paused"):
+                read(reader)
+            owner.execute("SELECT pg_wal_replay_resume()")
+            assert lengths(reader) == {"a": 1}

@@ -7,6 +7,7 @@ from urllib.parse import quote
 import pika
 import pytest
 
+from queuewatch.brokers.checks import check_adapter
 from queuewatch.stream.daemon.net.remote import RemoteError
 from tests.daemons import until
 from tests.integration.brokers import PASSWORD, RABBITMQ, manage, rabbitmq_server
@@ -92,3 +93,93 @@ def test_a_wrong_password_and_a_wrong_port_are_named(ports):
     assert "hunter2" not in str(refused.value)
     with pytest.raises(RemoteError, match="port of the management plugin"):
         read(adapter(f"rabbitmq://127.0.0.1:{ports[0]}"))
+
+
+def publish(channel, queue, count):
+    for _ in range(count):
+        channel.basic_publish("", queue, b"job")
+
+
+def take(channel, queue):
+    return until(lambda: channel.basic_get(queue)[0]).delivery_tag
+
+
+def settled(reader, queue, condition):
+    """The first reading that meets the condition, polling as the daemon would."""
+
+    def poll():
+        time.sleep(REFRESH / 2)
+        return (reading := read(reader).get(f"//{queue}")) and condition(reading) and reading
+
+    return until(poll)
+
+
+def test_the_adapter_keeps_the_contract(ports):
+    with connect(ports) as connection:
+        channel = connection.channel()
+        channel.queue_declare("contract")
+        url = "rabbitmq://{address}?timeout=2s"
+        check_adapter(url, ports[1], "//contract", lambda n: publish(channel, "contract", n))
+
+
+def test_dead_letters_and_retries_are_known_by_the_topology(ports, url):
+    reader = adapter(url)
+    policy = {"pattern": "^(mail|dead)$", "definition": {"dead-letter-exchange": "failed"}}
+    with connect(ports) as connection:
+        channel = connection.channel()
+        channel.exchange_declare("failed", "fanout")
+        manage(ports[1], "PUT", "policies/%2F/failures", policy)
+        for queue in ("mail", "dead", "due"):
+            channel.queue_declare(queue)
+        channel.queue_bind("dead", "failed")
+        for queue, target, ttl in (("job", "retry", 0), ("retry", "job", 1), ("later", "due", 1)):
+            onward = {"x-dead-letter-exchange": "", "x-dead-letter-routing-key": target}
+            channel.queue_declare(queue, arguments=onward | ({"x-message-ttl": ttl} if ttl else {}))
+        for queue in ("mail", "job", "later"):
+            publish(channel, queue, 5)
+        for queue in 5 * ["mail"] + 40 * ["job"]:
+            channel.basic_reject(take(channel, queue), requeue=False)
+        channel.basic_ack(take(channel, "due"))
+        job = settled(reader, "job", lambda it: (it.length, it.completed) == (5, 40))
+        settled(reader, "due", lambda it: (it.length, it.completed) == (4, 1))
+        settled(reader, "dead", lambda it: it.length == 5)
+        found = read(reader)
+    assert job.arrived is None  # RabbitMQ's count is 5 of the 45.
+    assert {queue for queue, each in found.items() if each.role == "dead_letter"} == {"//dead"}
+    assert found["//retry"].consumers is None
+    assert not any(each.lost for each in found.values())
+
+
+def test_what_a_cap_or_a_ttl_drops_is_lost_and_what_is_consumed_is_not(ports, url):
+    reader = adapter(f"{url}?refresh={REFRESH}&every={REFRESH}")
+    limits = {
+        "capped": {"x-max-length": 20},
+        "heavy": {"x-max-length-bytes": 61},
+        "fleeting": {"x-message-ttl": 3_000},
+        "healthy": {"x-max-length": 500, "x-message-ttl": 60_000},
+    }
+    with connect(ports) as connection:
+        channel = connection.channel()
+        for queue, arguments in limits.items():
+            channel.queue_declare(queue, arguments=arguments)
+            publish(channel, queue, 10)
+        assert settled(reader, "capped", lambda it: it.arrived == it.length == 10).cap_used == 0.5
+        for queue in limits:
+            publish(channel, queue, 40)
+        for _ in range(50):
+            channel.basic_ack(take(channel, "healthy"))
+        for queue, lost in {"capped": 30, "heavy": 30, "fleeting": 50}.items():
+            reading = settled(reader, queue, lambda it, lost=lost: (it.lost or 0) >= lost)
+            assert (reading.lost, reading.completed) == (lost, 0)
+        assert settled(reader, "healthy", lambda it: it.completed == 50).lost == 0
+
+
+def test_lengths_are_read_with_the_metrics_collector_off(installed, tmp_path):
+    installed(RABBITMQ, "epmd")
+    off = "management_agent.disable_metrics_collector = true"
+    with rabbitmq_server(tmp_path, REFRESH, settings=off) as ports, connect(ports) as connection:
+        channel = connection.channel()
+        channel.queue_declare("orders")
+        publish(channel, "orders", 3)
+        reader = adapter(f"rabbitmq://127.0.0.1:{ports[1]}")
+        until(lambda: lengths(reader) == {"//orders": 3})

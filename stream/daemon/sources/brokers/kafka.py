@@ -33,6 +33,8 @@ from queuewatch.stream.durations import MINUTE
 _BATCH = 500
 # Seconds for which topics' retention times are taken not to change.
 _RETENTION_KEPT = 5 * MINUTE
+# Seconds for which a poll waits for what it can do without.
+_BRIEF = 1.0
 # Seconds between looks at the client's errors, while it connects.
 _GLANCE = 0.05
 # Seconds for the client to try a host's other addresses: `localhost` often refuses on IPv6.
@@ -54,13 +56,14 @@ class KafkaAdapter(Adapter[Kafka]):
         self._settings = client_settings(spec) | own
         with_token = self._settings.get("sasl.mechanism") == "OAUTHBEARER"
         self._refusal = "the token is refused, or none was issued" if with_token else WRONG_LOGIN
-        self._heads = Heads(self._settings, spec.timeout)
+        self._heads = Heads(self._settings, min(spec.timeout, 3 * _BRIEF))
         self._lags: dict[str, dict[str, Lag]] = {}  # By group and queue.
         for queue in known:
             self._lags.setdefault(self._parts_of(queue)[0], {})[queue] = Lag(queue)
         self._read_topics: set[str] = set()
         self._retentions: dict[str, float | None] = {}
         self._retentions_asked = -math.inf
+        self._configs: dict[Any, Future[Any]] = {}  # Topics' settings that are on their way.
 
     def read(self, now: float) -> list[Reading]:
         try:
@@ -73,12 +76,14 @@ class KafkaAdapter(Adapter[Kafka]):
             raise failure from None
 
     def close(self) -> None:
-        self._admin = None
+        self._admin, self._configs, self._retentions_asked = None, {}, -math.inf
         self._heads.close()
 
     def _read(self, now: float) -> list[Reading]:
         self._errors.clear()
         if self._admin is None:
+            if sign := self._settings.get("oauth_cb"):
+                sign("")  # The client would swallow its error, and time out.
             self._admin = AdminClient(self._settings)
             self._reach()
         self._admin.poll(0)  # Hands over the errors that the client has since got past.
@@ -189,15 +194,18 @@ class KafkaAdapter(Adapter[Kafka]):
 
     def _ask_retentions(self, now: float) -> None:
         """A topic whose settings we may not describe, or that is only compacted, has None."""
-        if abs(now - self._retentions_asked) > _RETENTION_KEPT:
-            self._retentions, self._retentions_asked = {}, now
-        for batch in batches(sorted(self._read_topics - self._retentions.keys()), _BATCH):
+        again = abs(now - self._retentions_asked) > _RETENTION_KEPT
+        due = self._read_topics if again else self._read_topics - self._retentions.keys()
+        self._retentions_asked = now if again else self._retentions_asked
+        self._retentions = {topic: self._retentions.get(topic) for topic in self._read_topics}
+        for batch in batches(sorted(due), _BATCH):
             topics = [ConfigResource(ConfigResource.Type.TOPIC, topic) for topic in batch]
-            asked = self._admin.describe_configs(topics, request_timeout=self.spec.timeout)
-            self._await(asked.values())
-            for topic, answer in asked.items():
-                entries = {} if answer.exception() else answer.result()
-                config = {key: entry.value for key, entry in entries.items()}
+            self._configs |= self._admin.describe_configs(topics, request_timeout=self.spec.timeout)
+        # A server that lacks this request may never answer, and no poll is to wait for that.
+        wait(self._configs.values(), _BRIEF if due else 0)
+        for topic in [topic for topic, answer in self._configs.items() if answer.done()]:
+            if not (answer := self._configs.pop(topic)).exception():
+                config = {key: entry.value for key, entry in answer.result().items()}
                 limit = int(config.get("retention.ms") or 0) / 1_000
                 deletes = limit > 0 and "delete" in (config.get("cleanup.policy") or "")
                 self._retentions[topic.name] = limit if deletes else None

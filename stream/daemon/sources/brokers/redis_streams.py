@@ -108,18 +108,22 @@ class _Group:
         elif read_id(read_to) < read_id(stream[b"first-entry"][0]):
             unread, ids = length, [stream[b"first-entry"][0]]
         else:
-            most = _MOST_COUNTED if lag is None or self.excess is None else _FEW_COUNTED
-            entries, first = yield [
+            # A lag beyond the length shows that a trim has passed the group since it was counted.
+            in_doubt = lag is None or self.excess is None or lag - self.excess > length
+            most = _MOST_COUNTED if in_doubt else _FEW_COUNTED
+            entries, last_read = yield [
                 ("XRANGE", self.key, successor(read_to), last, "COUNT", most),
-                ("XRANGE", self.key, "-", read_to, "COUNT", 1),
+                ("XREVRANGE", self.key, read_to, "-", "COUNT", 1),
             ]
             unread, ids = len(entries), [entry[0] for entry in entries]
             if unread == most:
                 if lag is None:
                     return _estimate(ids, stream), ids[:1]
-                self.excess = max(self.excess or 0, lag - length)
-                return max(unread, lag - self.excess), ids[:1]
-            if not first:  # Since the group was asked about, some may have been read and removed.
+                self.excess = self.excess or 0
+                if lag - self.excess <= length:
+                    return max(unread, lag - self.excess), ids[:1]
+                unread = length
+            elif not last_read:  # Since the group was asked about, some may be read and removed.
                 return unread, ids[:1]
         self.excess = 0 if lag is None else max(0, lag - unread)
         self._count_losses(stream, group, unread)

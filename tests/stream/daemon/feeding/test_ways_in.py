@@ -11,7 +11,13 @@ from numpy.testing import assert_array_equal
 from queuewatch.cli import send
 from queuewatch.stream.engine import Engine
 from tests.daemons import SETTINGS, Inside, feed, raw_socket, until
-from tests.flows import Witness, as_table, cut, flowing
+from tests.flows import Witness, as_table, cut
+from tests.flows import flowing as without_losses
+
+
+def flowing():
+    times, values, flows = without_losses()
+    return times, values, flows | {"lost": np.clip(np.arange(len(times)) - 4_700.0, 0, 50)}
 
 
 def check(daemon, witness, name, times, values, flows):

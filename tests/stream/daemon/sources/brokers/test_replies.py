@@ -13,9 +13,11 @@ from hypothesis import strategies as st
 
 from queuewatch.stream.daemon.net.remote import RemoteError
 from queuewatch.stream.daemon.sources.brokers.ages import Arrivals
-from queuewatch.stream.daemon.sources.brokers.kafka_lag import Lag, Offsets, name_stuck
+from queuewatch.stream.daemon.sources.brokers.kafka_lag import Head, Lag, Offsets, name_stuck
 from queuewatch.stream.daemon.sources.brokers.postgres import read_rows
 from queuewatch.stream.daemon.sources.brokers.rabbitmq import read_page
+from queuewatch.stream.daemon.sources.brokers.rabbitmq_queues import Counters, History, Queue
+from queuewatch.stream.daemon.sources.brokers.redis import read_binding
 from queuewatch.stream.daemon.sources.brokers.redis_queues import RQ, BullMQ, Celery, Sidekiq
 from queuewatch.stream.daemon.sources.brokers.remembered import Remembered
 from queuewatch.stream.daemon.sources.brokers.sqs import read_counts
@@ -220,3 +222,88 @@ def test_an_empty_queue_is_remembered_for_a_month():
     assert remembered.including(["a", "b"], 0) == ["stored", "a", "b"]
     assert remembered.including(["b"], 29 * day) == ["stored", "a", "b"]
     assert remembered.including([], 31 * day) == ["b"]
+
+
+def stuck_after(polls, *paces):
+    """Each partition gets 10 messages a poll. A pace gives its commit at each poll."""
+    lag = Lag("g/t")
+    for poll in range(polls):
+        offsets = {at: Offsets(pace(poll), 10 * poll, held=True) for at, pace in enumerate(paces)}
+        lag.read(offsets, 1, NOW + poll)
+    return name_stuck([lag]).get("g/t")
+
+
+def stops_at(offset):
+    return lambda poll: min(10 * poll, offset)
+
+
+def commits_every(polls, phase):
+    return lambda poll: 10 * max(0, poll - (poll + phase) % polls)
+
+
+@pytest.mark.parametrize(
+    ("paces", "said"),
+    [
+        ([stops_at(999), stops_at(45)], "Partition 1 is stuck at offset 45."),
+        ([lambda poll: 3 * poll, stops_at(5)], "Partition 1 is stuck at offset 5."),
+        ([stops_at(45), stops_at(55)], None),
+        ([stops_at(120), stops_at(15)], None),
+        ([stops_at(45)], None),
+        ([lambda poll: poll, lambda poll: 9 * poll], None),
+        (
+            [stops_at(999), *5 * [stops_at(7)]],
+            "Partition 1 is stuck at offset 7, partition 2 is stuck at offset 7, "
+            "partition 3 is stuck at offset 7, and 2 more are stuck.",
+        ),
+    ],
+    ids=["one", "one, in a backlog", "all", "then all", "the only one", "slow", "many"],
+)
+def test_a_partition_is_stuck_only_while_others_move(paces, said):
+    assert stuck_after(20, *paces) == said
+
+
+def test_members_that_commit_seldom_and_in_turn_are_not_stuck():
+    paces = [commits_every(8, phase) for phase in (0, 2, 4, 6)]
+    assert not any(stuck_after(polls, *paces) for polls in range(1, 40))
+
+
+@given(st.lists(st.tuples(*3 * [st.integers(0, 9)]), max_size=20))
+def test_every_kafka_message_is_waiting_or_completed_or_lost(steps):
+    lag, log, counts = Lag("g/t"), deque(), {"completed": 0, "lost": 0}
+    end = start = committed = 0
+    lag.read({0: Offsets(0, 0)}, 1, NOW)
+    for poll, (sent, consumed, deleted) in enumerate(steps, 1):
+        log += range(end, end := end + sent)
+        for _ in range(min(consumed, len(log))):
+            committed = log.popleft() + 1
+            counts["completed"] += 1
+        start = min(end, start + deleted)
+        while log and log[0] < start:
+            log.popleft()
+            counts["lost"] += 1
+        head = Head(log[0], NOW) if log else None
+        reading = lag.read({0: Offsets(committed, end, start=start, head=head)}, 1, NOW + poll)
+        assert (reading.length, reading.arrived) == (len(log), end)
+        assert {"completed": reading.completed, "lost": reading.lost} == counts
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_rabbitmqs_counts_of_different_moments_are_no_loss_below_the_limits(seed):
+    rng, history, published, delivered = random.Random(seed), History(), [0], [0]
+    for poll in range(200):
+        published.append(published[-1] + rng.choice([0, 5, 100, 400]))
+        delivered.append(max(published[-2], published[-1] - rng.randrange(300)))
+        length = max(0, published[-1] - delivered[-1])
+        counters = Counters(rng.choice(published[-2:]), rng.choice(delivered[-2:]))
+        limits = {"x-max-length": 1_000, "x-message-ttl": 60_000}
+        queue = Queue("v", "q", "classic", length, length, 0, 1, counters, arguments=limits)
+        assert history.read(queue, [], False, NOW + 5 * poll, 5).lost == 0
+
+
+@pytest.mark.parametrize("separator", [b"\x06\x16", b":", b"::", b"|", b"__", b"-"])
+@pytest.mark.parametrize("queue", [b"celery", b"mail.eu", b"all_feeds"])
+@pytest.mark.parametrize(
+    ("key", "pattern"), [(None, b""), (b"a.*", rb"^a\..*?[^\.]$"), (b"k", b"")]
+)
+def test_celerys_separator_is_read_from_any_binding(separator, queue, key, pattern):
+    assert read_binding(separator.join([key or queue, pattern, queue])) == (separator, queue)
