@@ -6,7 +6,6 @@ import socket
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future
 from contextlib import closing, suppress
 from socketserver import BaseRequestHandler, ThreadingTCPServer
 from typing import Any
@@ -14,7 +13,7 @@ from typing import Any
 from queuewatch.brokers import Adapter, Reading, RemoteError
 from queuewatch.config import Flags, load_plan
 from queuewatch.stream.daemon.setup.brokers import Broker
-from queuewatch.stream.daemon.sources.brokers.registry import adapter_for
+from queuewatch.stream.daemon.sources.brokers.worker import adapter_for
 from queuewatch.stream.flows import ROLES
 
 __all__ = ["check_adapter"]
@@ -40,7 +39,7 @@ def check_adapter(url: str, port: int, queue: str, add: Callable[[int], object])
         assert isinstance(spec, Broker)
         threads = set(threading.enumerate())
         with closing(adapter_for(spec)) as adapter:
-            _require(not relay.calls, "making an adapter must open no connection")
+            assert not relay.calls, "making an adapter must open no connection"
             _check_counts(adapter, queue, add)
             for relay.fault in ("hangs up", "hangs"):
                 adapter.close()
@@ -59,30 +58,29 @@ def _check_counts(adapter: Adapter[Any], queue: str, add: Callable[[int], object
     length = (before.length or 0) + _JOBS
     _wait_for(adapter, queue, length)
     after = _wait_for(adapter, queue, length)
-    _require(after.length == length, f"{after} must have length {length:g}")
+    assert after.length == length, f"{after} must have length {length:g}"
     for role, most in (("arrived", _JOBS + 1), ("completed", 0), ("lost", 0)):
         first, second = getattr(before, role), getattr(after, role)
         fits = first is None or second is None or 0 <= second - first <= most
-        _require(fits, f"{role} went from {first} to {second} as {_JOBS} jobs were added")
+        assert fits, f"{role} went from {first} to {second} as {_JOBS} jobs were added"
 
 
 def _check_failure(adapter: Adapter[Any], fault: str) -> None:
     """With no `fault` it may also succeed, since a client may have found a way past the relay."""
-    outcome: Future[list[Reading]] = Future()
+    errors: list[Exception] = []
 
     def poll() -> None:
         try:
-            outcome.set_result(adapter.read(time.time()))
+            adapter.read(time.time())
         except Exception as error:
-            outcome.set_exception(error)
+            errors.append(error)
 
-    threading.Thread(target=poll, daemon=True).start()
-    _wait(outcome.done, "a poll must end by itself when the broker hangs")
-    error = outcome.exception()
-    fits = isinstance(error, RemoteError) or not (fault or error)
-    _require(fits, f"read() must raise RemoteError if the broker {fault or 'hangs'}, not {error!r}")
+    (thread := threading.Thread(target=poll, daemon=True)).start()
+    _wait(lambda: not thread.is_alive(), "a poll must end by itself when the broker hangs")
+    fits = isinstance(errors[0], RemoteError) if errors else not fault
+    assert fits, f"read() must raise RemoteError if the broker {fault or 'hangs'}, not {errors}"
     password = adapter.spec.login()[1]
-    _require(not password or password not in str(error), "an error must not quote the password")
+    assert not password or password not in str(errors), "an error must not quote the password"
 
 
 def _wait_for(adapter: Adapter[Any], queue: str, least: float) -> Reading:
@@ -91,11 +89,11 @@ def _wait_for(adapter: Adapter[Any], queue: str, least: float) -> Reading:
     def has_come() -> bool:
         readings = adapter.read(time.time())
         found.update({each.queue: each for each in readings})
-        _require(len({each.queue for each in readings}) == len(readings), "names must differ")
+        assert len({each.queue for each in readings}) == len(readings), "names must differ"
         for each in readings:
             figures = [getattr(each, name) for name in ("length", "ttl_used", "cap_used", *ROLES)]
             sane = all(figure is None or 0 <= figure < math.inf for figure in figures)
-            _require(sane, f"each figure of {each} must be None, or finite and not negative")
+            assert sane, f"each figure of {each} must be None, or finite and not negative"
         return queue in found and (found[queue].length or 0) >= least
 
     _wait(has_come, f"{queue} must be found, with a length of {least:g}")
@@ -105,13 +103,8 @@ def _wait_for(adapter: Adapter[Any], queue: str, least: float) -> Reading:
 def _wait(condition: Callable[[], object], rule: str) -> None:
     deadline = time.monotonic() + _PATIENCE
     while not condition():
-        _require(time.monotonic() < deadline, rule)
+        assert time.monotonic() < deadline, rule
         time.sleep(0.05)
-
-
-def _require(holds: object, rule: str) -> None:
-    if not holds:
-        raise AssertionError(rule)
 
 
 class _Relay(ThreadingTCPServer):

@@ -3,15 +3,14 @@
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
-from itertools import count
 from typing import Any
 
 import msgspec
 
 from queuewatch.brokers import Adapter, Arrivals, Broker, Reading, RemoteError
 
-_PAGE_SIZE = 1_024  # Accounts.
-_WRONG_PORT = "is this the monitoring port, often 8222?"
+# Without a limit, the server gives only the first 1,024 accounts.
+_EVERYTHING = {"consumers": "true", "config": "true", "limit": 10**6}
 
 
 class Nats(Broker, frozen=True, kw_only=True):
@@ -57,10 +56,9 @@ class _Consumer:
         if unread and reads_all and reached <= removed:
             oldest = datetime.fromisoformat(state["first_ts"])
             age = max(0.0, (clock - oldest).total_seconds())
-        ttl, shares = limits["max_age"] / 1e9, [0.0]
-        if limits["discard"] == "old" and reads_all and length:
-            size = length * state["bytes"] / max(1, state["messages"])
-            shares = [length / (limits["max_msgs"] or -1), size / (limits["max_bytes"] or -1), 0.0]
+        ttl, size = limits["max_age"] / 1e9, length * state["bytes"] / max(1, state["messages"])
+        # A limit that is not set is -1.
+        share = max(0.0, length / (limits["max_msgs"] or -1), size / (limits["max_bytes"] or -1))
         return Reading(
             queue,
             length,
@@ -69,13 +67,14 @@ class _Consumer:
             age=age,
             lost=self.lost,
             ttl_used=age / ttl if ttl else None,
-            cap_used=max(shares),
+            cap_used=share if reads_all and limits["discard"] == "old" else None,
         )
 
 
 class NatsAdapter(Adapter[Nats]):
     table = Nats
     advice = "A stream shows once it has a durable consumer."
+    wrong_port = "is this the monitoring port, often 8222?"
 
     def __init__(self, spec: Nats, known: Collection[str] = ()) -> None:
         super().__init__(spec)
@@ -102,25 +101,18 @@ class NatsAdapter(Adapter[Nats]):
 
     def _read_server(self, host: str, now: float) -> Iterator[tuple[tuple[str, str], Reading]]:
         name = self._ask(host, "varz")["server_name"]
-        asked = {"consumers": "true", "config": "true", "limit": _PAGE_SIZE}
-        for offset in count(0, _PAGE_SIZE):
-            page = self._ask(host, "jsz", **asked, acc=self.spec.account, offset=offset)
-            accounts, clock = page.get("account_details", ()), datetime.fromisoformat(page["now"])
-            for account, stream, consumer in _durable(accounts):
-                queue = f"{stream['name']}/{consumer['name']}"
-                # Only the server that leads a consumer knows what it has yet to read.
-                if (leader := consumer.get("cluster", {}).get("leader")) == name or (
-                    "meta_cluster" not in page
-                ):
-                    counts = self._consumers.setdefault((account, queue), _Consumer())
-                    yield (account, queue), counts.read(queue, stream, consumer, now, clock)
-                else:
-                    problem = (
-                        f"put its leader, {leader}, in the URL" if leader else "it has no leader"
-                    )
-                    yield (account, queue), Reading(queue, problem=problem)
-            if len(accounts) < _PAGE_SIZE:
-                return
+        page = self._ask(host, "jsz", **_EVERYTHING, acc=self.spec.account)
+        clock = datetime.fromisoformat(page["now"])
+        for account, stream, consumer in _durable(page.get("account_details", ())):
+            queue = f"{stream['name']}/{consumer['name']}"
+            leader = consumer.get("cluster", {}).get("leader")
+            # Only the server that leads a consumer knows what it has yet to read.
+            if leader == name or "meta_cluster" not in page:
+                counts = self._consumers.setdefault((account, queue), _Consumer())
+                yield (account, queue), counts.read(queue, stream, consumer, now, clock)
+            else:
+                problem = f"put its leader, {leader}, in the URL" if leader else "it has no leader"
+                yield (account, queue), Reading(queue, problem=problem)
 
     def _ask(self, host: str, path: str, **params: object) -> dict[str, Any]:
         port = "" if ":" in host.rpartition("]")[2] else ":8222"
@@ -128,11 +120,7 @@ class NatsAdapter(Adapter[Nats]):
         try:
             return msgspec.json.decode(self.get(url, **params), type=dict[str, Any])
         except msgspec.DecodeError:
-            raise RemoteError(f"the answer is not JetStream's: {_WRONG_PORT}") from None
-        except RemoteError as error:
-            if error.status == 404 or "broke off" in str(error):
-                raise RemoteError(f"{error}: {_WRONG_PORT}") from None
-            raise
+            raise RemoteError(f"the answer is not JetStream's: {self.wrong_port}") from None
 
 
 def _durable(accounts: Any) -> Iterator[tuple[str, Any, Any]]:

@@ -56,7 +56,7 @@ def shape_of(scheme: str) -> type[Broker] | None:
     """The table of a broker that is built in, or whose adapter a package has installed."""
     if scheme in _SCHEMES or scheme not in entry_points(group=ENTRY_POINTS).names:
         return _SCHEMES.get(scheme)
-    from queuewatch.stream.daemon.sources.brokers.registry import installed
+    from queuewatch.stream.daemon.sources.brokers.worker import installed
 
     return installed(scheme).table
 
@@ -127,7 +127,7 @@ def _require_client(broker: Broker) -> None:
 
 def _require_workable(broker: Broker, place: str) -> None:
     """An adapter refuses settings that cannot work as it is made, which opens no socket."""
-    from queuewatch.stream.daemon.sources.brokers.registry import adapter_for
+    from queuewatch.stream.daemon.sources.brokers.worker import adapter_for
 
     try:
         adapter_for(broker).close()

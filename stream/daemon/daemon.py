@@ -36,7 +36,7 @@ from queuewatch.stream.daemon.setup.plan import Plan
 from queuewatch.stream.daemon.sinks.publisher import Publisher
 from queuewatch.stream.daemon.sinks.routing import Router
 from queuewatch.stream.daemon.sources.brokers.roster import Roster
-from queuewatch.stream.daemon.sources.brokers.source import previewing
+from queuewatch.stream.daemon.sources.brokers.source import preview
 from queuewatch.stream.daemon.sources.subscriber import Subscriber
 from queuewatch.stream.daemon.starting import load_kernels
 from queuewatch.stream.daemon.store.database import Database
@@ -94,8 +94,9 @@ class Daemon:
         """Load the kernels and the state. It writes nothing."""
         self.view.not_ready = "loading the kernels"
         steps = [load_kernels, self._database.check_pages] if self._database else [load_kernels]
-        async with previewing(self.plan):  # SQLite needs no GIL to check its file meanwhile.
-            await asyncio.gather(*map(asyncio.to_thread, steps))
+        looking = asyncio.create_task(preview(self.plan))
+        await asyncio.gather(*map(asyncio.to_thread, steps))  # SQLite's check needs no GIL.
+        looking.cancel()
         if not self._database:
             return Restored(Recovery.empty(self.plan.rules), [], {}, [])
         self.view.not_ready = "loading the state"

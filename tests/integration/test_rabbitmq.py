@@ -156,19 +156,23 @@ def test_what_a_cap_or_a_ttl_drops_is_lost_and_what_is_consumed_is_not(ports, ur
         "capped": {"x-max-length": 20},
         "heavy": {"x-max-length-bytes": 61},
         "fleeting": {"x-message-ttl": 3_000},
+        "unseen": {"x-message-ttl": 1},
         "healthy": {"x-max-length": 500, "x-message-ttl": 60_000},
     }
     with connect(ports) as connection:
         channel = connection.channel()
         for queue, arguments in limits.items():
             channel.queue_declare(queue, arguments=arguments)
+        for queue in limits:
+            settled(reader, queue, lambda it: it.lost == 0)
+        for queue in limits:
             publish(channel, queue, 10)
         assert settled(reader, "capped", lambda it: it.arrived == it.length == 10).cap_used == 0.5
         for queue in limits:
             publish(channel, queue, 40)
         for _ in range(50):
             channel.basic_ack(take(channel, "healthy"))
-        for queue, lost in {"capped": 30, "heavy": 30, "fleeting": 50}.items():
+        for queue, lost in {"capped": 30, "heavy": 30, "fleeting": 50, "unseen": 50}.items():
             reading = settled(reader, queue, lambda it, lost=lost: (it.lost or 0) >= lost)
             assert (reading.lost, reading.completed) == (lost, 0)
         assert settled(reader, "healthy", lambda it: it.completed == 50).lost == 0

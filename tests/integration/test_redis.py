@@ -327,7 +327,9 @@ def test_failed_jobs_are_counted_even_where_their_number_is_capped(client, port,
 def test_rqs_failed_jobs_are_a_queue_and_a_worker_that_has_expired_is_none(client, url):
     queue, reader = rq.Queue("reports", connection=client), adapter(url)
     queue.enqueue("math.sqrt", "not a number")
-    rq.SimpleWorker([queue], connection=client).work(burst=True)
+    worker = rq.SimpleWorker([queue], connection=client)
+    worker.subscribe = lambda: None  # It would listen for commands for a further minute.
+    worker.work(burst=True)
     killed = rq.SimpleWorker([queue], connection=client)
     killed.register_birth()
     found = read(reader)

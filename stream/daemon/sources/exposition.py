@@ -21,7 +21,7 @@ _LINE = re.compile(
     r"\s*+([^\s#]++)(?:\s++([^\s#]++))?\s*+(?:#.*)?"  # What follows a hash is an exemplar.
 )
 _METRIC = re.compile(r"\s*([^\s#][^\s{]*)")
-_ESCAPE = re.compile(r"\\(.)")
+_ESCAPE = re.compile(r'\\([n"\\])')
 # No real series comes near this length.
 _LONGEST_LINE = 16_384
 # A smaller time is in seconds, as in OpenMetrics: in milliseconds it would be before 1974.
@@ -50,12 +50,10 @@ def read_metrics(body: bytes, patterns: Sequence[str]) -> tuple[list[Reading], i
     for line in body.decode(errors="replace").split("\n"):
         if (metric := _METRIC.match(line)) and (metric[1][0] == "{" or likely(metric[1])):
             try:
-                reading = _read_line(line)
+                readings.append(_read_line(line))
             except ValueError:
                 unreadable += 1
-            else:
-                readings += [reading] * wanted(reading)
-    return readings, unreadable
+    return list(filter(wanted, readings)), unreadable
 
 
 def _matcher(patterns: Sequence[str]) -> Callable[[str], object]:
@@ -87,6 +85,4 @@ def _labels(text: str) -> Iterator[tuple[str, str]]:
 def _plain(word: str) -> str:
     if word[0] != '"':
         return word
-    return _ESCAPE.sub(
-        lambda found: {"n": "\n", '"': '"', "\\": "\\"}.get(found[1], found[0]), word[1:-1]
-    )
+    return _ESCAPE.sub(lambda found: found[1].replace("n", "\n"), word[1:-1])

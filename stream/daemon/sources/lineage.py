@@ -16,6 +16,7 @@ from typing import NamedTuple
 from queuewatch.stream.daemon.feeding.admission import Intake
 from queuewatch.stream.daemon.feeding.marks import Marks
 from queuewatch.stream.daemon.monitoring.view import DaemonView
+from queuewatch.stream.daemon.net.remote import RemoteError
 from queuewatch.stream.daemon.setup.plan import Labelled
 from queuewatch.stream.daemon.sources.series import Series, stream_name
 from queuewatch.stream.durations import DAY, MINUTE
@@ -103,24 +104,25 @@ class Lineage:
             key, queue, name, stream = json.loads(text)
             member = self._add(_Member(key, queue, name, born, born, MINUTE, stream))
             self._holders[stream] = member
-            self._catch_up(member)
+            if stream in self._view.engine:  # It knows how far the stream was fed before.
+                status = self._view.engine.status(stream)
+                member.gap = status.interval or member.gap
+                if status.last_time is not None:
+                    member.seen = member.newest = status.last_time
             if name == stream and member.seen - born < _OVERLAP:
                 member.kept = deque(maxlen=_KEPT)
                 self._young.append(member)
 
-    @property
-    def clash(self) -> str | None:
-        """A name that several live series would get. Mixing them would spoil the stream."""
-        return min(self._clashes, default=None)
+    def require_distinct(self) -> None:
+        """Mixing several live series under one name would spoil the stream."""
+        if self._clashes:
+            raise RemoteError(
+                f"several series would be named {min(self._clashes)[:100]!r} and are left out: "
+                "put a label that tells them apart in `stream`"
+            )
 
-    def newest(self, labels: dict[str, str]) -> float | None:
-        """The time of the last sample of a series, if it is known."""
-        member = self._members.get(self._key(labels))
-        return member.newest if member else None
-
-    def gap(self, labels: dict[str, str]) -> float:
-        member = self._members.get(self._key(labels))
-        return member.gap if member else 0.0
+    def find(self, series: Series) -> _Member | None:
+        return self._members.get(self._key(series.labels))
 
     async def take(
         self, page: Sequence[Series], start: float, end: float, live_from: float = -math.inf
@@ -150,10 +152,8 @@ class Lineage:
     def _hear(self, series: Series, start: float, end: float) -> _Member:
         key, times = self._key(series.labels), series.times
         if (member := self._members.get(key)) is None:
-            transient = self._spec.transient_labels
-            lasting = {
-                label: text for label, text in series.labels.items() if label not in transient
-            }
+            # A label that is empty is no part of a name.
+            lasting = series.labels | dict.fromkeys(self._spec.transient_labels, "")
             name = stream_name(series.labels, self._spec.stream)
             born = min(max(times[0], start), end)
             member = self._add(_Member(key, series_name(lasting), name, born, born, MINUTE))
@@ -247,14 +247,6 @@ class Lineage:
                 await self._intake.offer(
                     member.stream, series.times, series.values, live_from, flows=series.flows
                 )
-
-    def _catch_up(self, member: _Member) -> None:
-        """Learn from the engine how far a stream was fed before a restart."""
-        if member.stream and member.stream in self._view.engine:
-            status = self._view.engine.status(member.stream)
-            if status.last_time is not None:
-                member.seen = member.newest = status.last_time
-            member.gap = status.interval or member.gap
 
     def _add(self, member: _Member) -> _Member:
         self._members[member.key] = member

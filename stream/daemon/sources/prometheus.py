@@ -76,7 +76,7 @@ class PrometheusSource(Pull):
             await self._take(page, self._unread(page), page.start, page.stop, end)
             self.intake.batcher.flush()
             self._marks.set(self._key, page.stop)
-        self.require_distinct()
+        self.lineage.require_distinct()
         if time.monotonic() > self._due:
             raise RemoteError("the query matches no series that has new samples")
         for role, problem in self._flow_problems.items():
@@ -103,7 +103,7 @@ class PrometheusSource(Pull):
         )
         self._flows = dict(zip(spec.flows, flows, strict=True))
         if present:
-            self._expect(_USUAL_STEP)
+            self._due = time.monotonic() + _OVERDUE * max(_USUAL_STEP, self._step / 1000)
 
     async def _look_back(self, start: int, end: int) -> None:
         """Read again before `start`, for samples that were written long after their time."""
@@ -117,18 +117,19 @@ class PrometheusSource(Pull):
                     self._stragglers.saw(end / 1000, min(series.times[-1] for series in late))
                 await self._take(page, late, start, start, end)
             self._begun = True
-            if reach == FURTHEST and not found:
-                self._stragglers.found_nothing()
+            if reach == FURTHEST and not found:  # That cost nothing, so it may be done again soon.
+                self._stragglers = Stragglers()
         oldest = (end - self._step) / 1000 - FURTHEST
         self._read_up_to = {key: at for key, at in self._read_up_to.items() if at >= oldest}
 
     def _unread(self, page: Page, only_known: bool = False) -> list[Series]:
         unread = []
         for series in page.series:
-            key, newest = series_name(series.labels), self.lineage.newest(series.labels)
-            if newest is None:
-                unwanted = only_known or self._ended_long_ago(series)
-                newest = series.times[-1] if unwanted else -math.inf
+            key, newest = series_name(series.labels), -math.inf
+            if member := self.lineage.find(series):
+                newest = member.newest
+            elif only_known or self._ended_long_ago(series):
+                newest = series.times[-1]
             newest = max(newest, self._read_up_to.get(key, -math.inf))
             self._read_up_to[key] = max(newest, series.times[-1])
             if newest < series.times[-1]:
@@ -145,20 +146,17 @@ class PrometheusSource(Pull):
     ) -> None:
         for role, pager in self._flows.items() if lengths else ():
             try:
-                parts = [part async for part in pager.pages(page.start, page.stop, present)]
+                parts = pager.pages(page.start, page.stop, present)
+                flows = [each async for part in parts for each in part.series]
             except RemoteError as error:  # The lengths alone still show a backlog.
                 self._flow_problems[role] = str(error)
             else:
                 self._flow_problems.pop(role, None)
-                await self.accompany(
-                    lengths, role, [each for part in parts for each in part.series]
-                )
+                await self.accompany(lengths, role, flows)
         await self.lineage.take(lengths, start / 1000, stop / 1000, self._live_from)
         if known := [series for series in lengths if any(map(math.isfinite, series.values))]:
-            self._expect(max(self.lineage.gap(series.labels) for series in known))
-
-    def _expect(self, gap: float) -> None:
-        self._due = time.monotonic() + _OVERDUE * max(gap, self._step / 1000)
+            gaps = (member.gap for member in map(self.lineage.find, known) if member)
+            self._due = time.monotonic() + _OVERDUE * max([self._step / 1000, *gaps])
 
     def _on_step(self, moment: float) -> int:
         return round(moment) - (0 if self._raw else round(moment) % self._step)

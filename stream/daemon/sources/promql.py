@@ -5,6 +5,7 @@ import logging
 import re
 from collections.abc import AsyncIterator
 from contextlib import suppress
+from functools import partial
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import msgspec
@@ -23,6 +24,7 @@ _USUAL_LOOKBACK = 300_000
 # Warnings that begin so are remarks on the expression, and say nothing of missing data.
 _REMARK = "PromQL "
 _BAD_QUERY = 400, 422
+_NOT_PROMETHEUS = "the answer is not that of a Prometheus server"
 # A page that fails is cut to this share. After this many good ones in a row, it is doubled.
 _CUT, _GOOD_RUN = 4, 4
 # A stretch that cannot be read is passed over in strides of this share of its length so far.
@@ -84,9 +86,7 @@ class Server:
                 {"value": [float() | int() as now, str(text)]}
             ]:
                 return now, min(now, float(text))
-        raise RemoteError(
-            "the answer is not that of a Prometheus server: it does not tell the time"
-        )
+        raise RemoteError(f"{_NOT_PROMETHEUS}: it does not tell the time")
 
     async def scrape_interval(self) -> float | None:
         with suppress(RemoteError, ValueError):  # Other servers of this API have no such page.
@@ -104,9 +104,8 @@ class Server:
         """Evaluate `query` in steps or, with none, read a selector's own samples."""
         shape = _Result[list[_Range]]
         if step is None:
-            answer = await self._ask(
-                "query", shape, query=f"{query}[{stop - start}ms]", time=stop / 1000
-            )
+            samples = f"{query}[{stop - start}ms]"
+            answer = await self._ask("query", shape, query=samples, time=stop / 1000)
         else:
             # Never a shorter lookback: a job that is scraped more slowly would drop out of a sum.
             further = {"lookback_delta": f"{2 * step}ms"} if 2 * step > _USUAL_LOOKBACK else {}
@@ -134,10 +133,9 @@ class Server:
                 raise RemoteError("the query failed", error.status, reason=error.reason) from None
             raise
         try:
-            answer: _Answer[Data] = msgspec.json.decode(body, type=_Answer[shape])  # type: ignore[valid-type]
+            return msgspec.json.decode(body, type=_Answer[shape])  # type: ignore[valid-type]
         except msgspec.DecodeError as error:
-            raise RemoteError(f"the answer is not that of a Prometheus server: {error}") from None
-        return answer
+            raise RemoteError(f"{_NOT_PROMETHEUS}: {error}") from None
 
 
 class Pager:
@@ -148,7 +146,8 @@ class Pager:
     """
 
     def __init__(self, server: Server, query: str, step: int, raw: bool, most_steps: int) -> None:
-        self._server, self._query, self._step, self._raw = server, query.strip(), step, raw
+        self._server, self._step = server, step
+        self._read = partial(server.read, query.strip(), step=None if raw else step)
         self._most = self._steps = most_steps
         self._good = 0
 
@@ -175,11 +174,10 @@ class Pager:
                     await self._read(present - self._step, present)
                     present_works = True
                     continue  # The server may have recovered just now, so ask once more.
-                if bad_since is None:
-                    bad_since = start
-                    if not quietly:
-                        about = {"source": self._server.name, "after": start / 1000}
-                        log.warning("Some history is left out: %s", error, extra=about)
+                if bad_since is None and not quietly:
+                    about = {"source": self._server.name, "after": start / 1000}
+                    log.warning("Some history is left out: %s", error, extra=about)
+                bad_since = start if bad_since is None else bad_since
                 stride = max(1, (start - bad_since) // self._step // _STRIDE) * self._step
                 page = Page(start, max(stop, min(start + stride, end, present - self._step)), [])
             else:
@@ -189,20 +187,12 @@ class Pager:
             yield page
             start = page.stop
 
-    async def _read(self, start: int, stop: int) -> Page:
-        return await self._server.read(self._query, start, stop, None if self._raw else self._step)
-
 
 def _depends_on_range(error: RemoteError) -> bool:
     """Whether a shorter range, or another one, may do better."""
-    if error.retry_after is not None:
-        return False
-    status = error.status
-    return (
-        isinstance(error, TooLarge | TimedOut | Partial)
-        or status in (*_BAD_QUERY, 413)
-        or status >= 500
-    )
+    refused = error.status in (*_BAD_QUERY, 413) or error.status >= 500
+    too_much = refused or isinstance(error, TooLarge | TimedOut | Partial)
+    return too_much and error.retry_after is None
 
 
 def _labels(query: str, metric: dict[str, str]) -> dict[str, str]:

@@ -68,10 +68,3 @@ class Pull:
                 extra={"source": self.health.name},
             )
         self._unchecked.discard(role)
-
-    def require_distinct(self) -> None:
-        if name := self.lineage.clash:
-            raise RemoteError(
-                f"several series would be named {name[:100]!r} and are left out: "
-                "put a label that tells them apart in `stream`"
-            )

@@ -32,14 +32,15 @@ class ScrapeSource(Pull):
         self._slot = math.floor(time.time() / self._spec.every + 0.01)
         now = self._slot * self._spec.every
         body = await self.client.get("", self.intake.limits.response_size, headers=_HEADERS)
-        lengths, stamps, flows, unreadable = await asyncio.to_thread(self._read, body, now)
+        stamps, flows, unreadable = await asyncio.to_thread(self._read, body, now)
+        lengths = flows[""]
         for role in self._roles if lengths else ():
             await self.accompany(lengths, role, flows[role])
         # All of one page belongs together, whatever its stamps. So they are put on only now.
         for series, stamp in zip(lengths, stamps, strict=True):
             series.times = [stamp]
         await self.lineage.take(lengths, now, now)
-        self.require_distinct()
+        self.lineage.require_distinct()
         if unreadable:
             raise RemoteError("some lines are not in the Prometheus text format, and are left out")
         if not lengths:
@@ -48,18 +49,14 @@ class ScrapeSource(Pull):
             raise RemoteError("no series that matches `metrics` has a finite value")
         return now
 
-    def _read(
-        self, body: bytes, now: float
-    ) -> tuple[list[Series], list[float], dict[str, list[Series]], int]:
-        """The lengths and their times, the flows by role, and the number of unreadable lines."""
+    def _read(self, body: bytes, now: float) -> tuple[list[float], dict[str, list[Series]], int]:
+        """The lengths' times, the series by role with "" for lengths, and the unreadable lines."""
         readings, unreadable = read_metrics(body, [*self._spec.metrics, *self._spec.flows.values()])
-        lengths, stamps, flows = [], [], defaultdict[str, list[Series]](list)
+        stamps, found = [], defaultdict[str, list[Series]](list)
         for reading in readings:
-            series = Series(reading.labels, [now], [reading.value])
             roles = [role for role, fits in self._roles.items() if fits(reading)]
-            for role in roles:
-                flows[role].append(series)
+            for role in roles or [""]:
+                found[role].append(Series(reading.labels, [now], [reading.value]))
             if not roles:
-                lengths.append(series)
                 stamps.append(now if reading.time is None else reading.time)
-        return lengths, stamps, flows, unreadable
+        return stamps, found, unreadable

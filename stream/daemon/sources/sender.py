@@ -6,7 +6,6 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from types import TracebackType
 from typing import Self
 
 import msgspec
@@ -30,6 +29,8 @@ _GLANCE = 0.1
 _SHORTEST_STEP = 0.005
 # Seconds for ZeroMQ to finish closing after a receiver that has read everything hangs up.
 _GRACE = 2.0
+
+Feed = tuple[str, Floats, Floats] | tuple[str, Floats, Floats, Mapping[str, Floats]]
 
 
 class Sender:
@@ -71,9 +72,7 @@ class Sender:
         self._connection.setblocking(False)
         return self
 
-    def __exit__(
-        self, kind: type[BaseException] | None, error: object, trace: TracebackType | None
-    ) -> None:
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         with self._connection:
             if kind is None:
                 self._flush()
@@ -91,9 +90,7 @@ class Sender:
 
     def play(
         self,
-        feeds: Iterable[
-            tuple[str, Floats, Floats] | tuple[str, Floats, Floats, Mapping[str, Floats]]
-        ],
+        feeds: Iterable[Feed],
         speed: float | None = None,
         progress: Callable[[int], object] | None = None,
     ) -> None:
@@ -102,26 +99,23 @@ class Sender:
         A feed is a name, times, values and perhaps flows. `progress` is told the number of samples
         in each message.
         """
-        waiting = [(*feed[:3], feed[3] if len(feed) == 4 else {}) for feed in feeds if len(feed[1])]
-        origin = min((times[0] for _, times, *_ in waiting), default=0.0)
-        began = time.monotonic()
-        while waiting:
+        waiting = [
+            (feed[0], {"times": feed[1], "values": feed[2], **dict(*feed[3:])}) for feed in feeds
+        ]
+        origin, began = None, time.monotonic()
+        while waiting := [(name, columns) for name, columns in waiting if len(columns["times"])]:
             due = np.inf
             if speed is not None:
-                ahead = (min(times[0] for _, times, *_ in waiting) - origin) / speed
-                self._pause_until(began + ahead)
+                first = min(columns["times"][0] for _, columns in waiting)
+                origin = first if origin is None else origin
+                self._pause_until(began + (first - origin) / speed)
                 due = origin + (time.monotonic() - began) * speed
-            unsent: list[tuple[str, Floats, Floats, Mapping[str, Floats]]] = []
-            for name, times, values, flows in waiting:
-                count = int(np.searchsorted(times[:BLOCK], due, side="right"))
-                now = {role: column[:count] for role, column in flows.items()}
-                self.send(name, times[:count], values[:count], **now)
+            for name, columns in waiting:
+                count = int(np.searchsorted(columns["times"][:BLOCK], due, side="right"))
+                self.send(name, **{key: column[:count] for key, column in columns.items()})
+                columns |= {key: column[count:] for key, column in columns.items()}
                 if progress:
                     progress(count)
-                if count < len(times):
-                    later = {role: column[count:] for role, column in flows.items()}
-                    unsent.append((name, times[count:], values[count:], later))
-            waiting = unsent
 
     def _pause_until(self, moment: float) -> None:
         while (left := moment - time.monotonic()) > 0:

@@ -11,8 +11,8 @@ from typing import Self
 from queuewatch.stream.files.names import series_name
 
 _PLACEHOLDER = re.compile(r"\{([\w.:/-]+)\}")
-# These say what a series measures and where it was scraped, and not of which queue it is.
-_NOT_OF_THE_QUEUE = {"__name__", "job", "instance"}
+# These say where a series was scraped, and not of which queue it is.
+_NOT_OF_THE_QUEUE = {"job", "instance"}
 
 
 @dataclass
@@ -45,22 +45,26 @@ def accompany(lengths: Iterable[Series], role: str, flows: Sequence[Series]) -> 
     Only figures of the very same time are used, and a sum is unknown while one of its parts has a
     gap. False if no series got any.
     """
-    by_keys = defaultdict[frozenset[str], list[Series]](list)
-    for flow in flows:
-        by_keys[frozenset(flow.labels)].append(flow)
-    indexes: dict[frozenset[str], list[_Index]] = {}
-    matched = False
-    for series in lengths:
-        if (keys := frozenset(series.labels)) not in indexes:
-            indexes[keys] = [
-                _Index(keys & theirs, group)
-                for theirs, group in by_keys.items()
-                if _comparable(keys, theirs)
-            ]
-        if parts := [flow for index in indexes[keys] for flow in index.find(series)]:
-            series.flows[role] = _combine(parts, series.times, max if role == "age" else sum)
-            matched = True
+    ours, theirs, matched = _by_keys(lengths), _by_keys(flows), False
+    for keys, alike in ours.items():
+        shared = {other: keys & other for other in theirs if _comparable(keys, other)}
+        index = defaultdict(list)
+        for other, common in shared.items():
+            for flow in theirs[other]:
+                index[other, *map(flow.labels.get, common)].append(flow)
+        for series in alike:
+            places = ((other, *map(series.labels.get, common)) for other, common in shared.items())
+            if parts := [flow for place in places for flow in index[place]]:
+                series.flows[role] = _combine(parts, series.times, max if role == "age" else sum)
+                matched = True
     return matched
+
+
+def _by_keys(members: Iterable[Series]) -> dict[frozenset[str], list[Series]]:
+    groups = defaultdict(list)
+    for member in members:
+        groups[frozenset(member.labels) - {"__name__"}].append(member)
+    return groups
 
 
 def _combine(
@@ -78,16 +82,3 @@ def _comparable(ours: frozenset[str], theirs: frozenset[str]) -> bool:
     """With `queue` on one side and `name` on the other, every flow would fit every queue."""
     ours, theirs = ours - _NOT_OF_THE_QUEUE, theirs - _NOT_OF_THE_QUEUE
     return bool(ours & theirs or not ours or not theirs)
-
-
-class _Index:
-    """Series by their values of some labels."""
-
-    def __init__(self, keys: frozenset[str], members: Iterable[Series]) -> None:
-        self._keys = sorted(keys - {"__name__"})
-        self._members = defaultdict[tuple[str, ...], list[Series]](list)
-        for member in members:
-            self.find(member).append(member)
-
-    def find(self, series: Series) -> list[Series]:
-        return self._members[tuple(series.labels[key] for key in self._keys)]

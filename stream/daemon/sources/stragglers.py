@@ -33,11 +33,6 @@ class Stragglers:
     def saw(self, now: float, time: float) -> None:
         """A sample of this `time` has only `now` turned up."""
         needed = min(FURTHEST, _MARGIN * (now - time))
-        if now >= self._reach_until:
-            self._reach = 0.0
-        if 2 * needed >= self._reach:
-            self._reach, self._reach_until = max(self._reach, needed), now + FURTHEST
-
-    def found_nothing(self) -> None:
-        """A search among no series at all costs nothing, so the next may come at once."""
-        self._next_search, self._between = -math.inf, 0.0
+        reach = self._reach if now < self._reach_until else 0.0
+        if 2 * needed >= reach:
+            self._reach, self._reach_until = max(reach, needed), now + FURTHEST

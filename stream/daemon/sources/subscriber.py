@@ -127,13 +127,12 @@ class Subscriber:
                 backlog.arrived.set()
 
     def _discard(self, frame: zmq.Frame, size: int, name: bytes) -> None:
-        if not frame.more:
+        if frame.more:
+            self._socket.recv_multipart(copy=False)
+            self._refusals.add("malformed", "a message has one frame or two, not more", name)
+        else:
             cause = f"{size} bytes, more than {self.limits.message_size} (limits.message_size)"
             self._refusals.add("too_large", cause, name)
-            return
-        while frame.more:
-            frame = self._socket.recv(copy=False)
-        self._refusals.add("malformed", "a message has one frame or two, not more", name)
 
     def _follow(self) -> None:
         for event, _ in happenings(self._monitor):

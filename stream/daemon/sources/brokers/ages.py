@@ -1,9 +1,19 @@
-"""How long the oldest job has waited, where the broker does not say when jobs arrived."""
+"""How long the oldest job has waited: by its own stamp, or else by the count of arrivals."""
 
 from bisect import bisect_right
 
 # Polls that are remembered for one queue. Beyond that, they are thinned out to half as many.
 _MOST = 32
+# A time before 2001, or well ahead of the server's clock, is some other kind of number.
+_EARLIEST, _CLOCK_ERROR = 1e9, 60.0
+
+
+def age_since(moment: float | None, now: float) -> float | None:
+    """The time since `moment`, which may be in seconds or in milliseconds."""
+    for seconds in (moment, moment / 1_000) if moment else ():
+        if _EARLIEST < seconds < now + _CLOCK_ERROR:
+            return max(0.0, now - seconds)
+    return None
 
 
 class Arrivals:

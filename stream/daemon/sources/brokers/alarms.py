@@ -7,23 +7,17 @@ Losses that are near raise a warning of their own where the engine has none.
 import hashlib
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
-from queuewatch.stream.daemon.feeding.marks import Marks
-from queuewatch.stream.daemon.incidents.ledger import Incidents
+from queuewatch.stream.daemon.incidents.ledger import BEGINS, ENDS, Incidents
 from queuewatch.stream.daemon.sources.brokers.contract import Reading
 from queuewatch.stream.daemon.sources.brokers.forecast import Forecast
-from queuewatch.stream.durations import DAY
 from queuewatch.stream.events import Event
-from queuewatch.stream.watch.phrases import amount, roughly
+from queuewatch.stream.watch.phrases import amount
 
-# There is a mark `alarm/STREAM` while the stream's open incident is not the engine's.
-_OWN_MARK = "alarm/"
-# Losses are near once this share of a limit is used up, and no longer so below the second.
-_NEAR, _FAR = 0.5, 0.4
-# No pace holds for longer than this.
-_HORIZON = DAY
+# The `statistic` of a warning of which the engine knows nothing.
+FORESEEN = "forecast"
 
 
 def own_event(kind: Any, stream: str, summary: str, incident: str | None = None) -> Event:
@@ -33,145 +27,94 @@ def own_event(kind: Any, stream: str, summary: str, incident: str | None = None)
     return Event(type=kind, id=digest, stream=stream, time=now, summary=summary, incident=incident)
 
 
-@dataclass(slots=True)
-class _Knowledge:
-    reading: Reading
-    lost_in: float | None = None
-    forecast: Forecast = field(default_factory=Forecast)
-
-    @property
-    def used(self) -> float:
-        return max(self.reading.ttl_used or 0, self.reading.cap_used or 0)
-
-    @property
-    def near(self) -> bool:
-        return self.lost_in is not None and self.used >= _NEAR
-
-    @property
-    def waiting(self) -> str:
-        return f"{amount(self.reading.length or 0)} waiting."
-
-    @property
-    def outlook(self) -> str:
-        verb = "expire" if self.used == self.reading.ttl_used else "be dropped"
-        if not self.lost_in:
-            return f"Unread messages may {verb} at any moment."
-        return f"At this pace, unread messages start to {verb} in {roughly(self.lost_in)}."
-
-
 class Alarms:
-    """The alarms of brokers' streams, on their way from the engine to the dispatcher.
+    """The events of brokers' streams, on their way from the engine to the dispatcher."""
 
-    Attributes:
-        own: The streams whose open incident was raised here.
-    """
+    def __init__(self, incidents: Incidents, announce: Callable[[Event, bool], None]) -> None:
+        self._incidents, self._announce = incidents, announce
+        self._known: dict[str, tuple[Reading, Forecast]] = {}
+        self._latest: dict[tuple[str, str], Event | None] = {}
 
-    def __init__(
-        self, marks: Marks, incidents: Incidents, announce: Callable[[Event, bool], None]
-    ) -> None:
-        self.own = set(marks.under(_OWN_MARK))
-        self._marks, self._incidents, self._announce = marks, incidents, announce
-        self._known: dict[str, _Knowledge] = {}
-        self._latest: dict[str, Event | None] = {}
+    def latest(self, stream: str, kind: str = "alarm") -> Event | None:
+        """The last event of an open incident. The ledger has it only once it has been stored."""
+        incident = self._incidents.open.get((stream, kind))
+        return self._latest.get((stream, kind), incident.event if incident else None)
 
-    def latest(self, stream: str) -> Event | None:
-        """The last alarm of the open incident. The ledger has it only once it has been stored."""
-        if stream in self._latest:
-            return self._latest[stream]
-        incident = self._incidents.open.get((stream, "alarm"))
-        return incident.event if incident else None
+    def has_warned(self, stream: str) -> bool:
+        return (alarm := self.latest(stream)) is not None and alarm.statistic == FORESEEN
 
     def note(
         self, stream: str, reading: Reading, now: float, is_left_alone: Callable[[str], bool]
     ) -> None:
         """Take a reading before the engine does, and tell what is new in it."""
-        if not (reading.stuck or reading.ttl_used or reading.cap_used or stream in self.own):
-            self._known.pop(stream, None)
+        known, warned = self._known.pop(stream, None), self.has_warned(stream)
+        if not (reading.stuck or reading.ttl_used or reading.cap_used or warned):
             return
-        known = self._known[stream] = self._known.get(stream) or _Knowledge(reading)
-        known.reading = reading
-        lost_in = known.forecast.lost_in(now, known.used)
-        known.lost_in = None if lost_in is None or lost_in > _HORIZON else lost_in
+        _, forecast = self._known[stream] = reading, known[1] if known else Forecast()
+        forecast.note(now, reading)
         alarm = self.latest(stream)
-        if stream in self.own and known.used < _FAR:
-            self._end("recovered", stream, f"No loss is foreseen any more. {known.waiting}")
-        elif stream in self.own and is_left_alone(stream):
-            self._end("settled", stream, "Its losses are no longer watched for.")
-        elif _is_news(known, alarm) and not is_left_alone(stream):
-            self._raise(stream, known, alarm)
+        if warned and forecast.far:
+            self.end(stream, f"No loss is foreseen any more. {_waiting(reading)}", "recovered")
+        elif warned and is_left_alone(stream):
+            self.end(stream, "Its losses are no longer watched for.")
+        elif _is_news(alarm, reading, forecast) and not is_left_alone(stream):
+            self._raise(stream, reading, alarm)
 
-    def amend(self, event: Event) -> Event:
-        """An event of the engine, with what is known."""
+    def tell(self, event: Event, live: bool = True) -> None:
+        """Pass an event on, with what is known."""
         stream = event.stream
-        if event.type in ("recovered", "settled") and stream not in self.own:
-            self._latest[stream] = None
-        elif event.type == "alarm":
-            if stream in self.own:
-                self._end("settled", stream, "The alarm that follows takes its place.")
-            known = self._known.get(stream)
-            self._latest[stream] = event = _amended(event, known) if known else event
-        return event
+        if event.type == "alarm" and event.statistic != FORESEEN and self.has_warned(stream):
+            self.end(stream, "The alarm that follows takes its place.")
+        if event.type == "alarm" and stream in self._known:
+            event = _amended(event, *self._known[stream])
+        for kind in ENDS.get(event.type, ()):
+            self._latest[stream, kind] = event if kind == event.type else None
+        self._announce(event, live)
 
-    def forget(self, stream: str, summary: str, *, of_the_engine: bool = False) -> bool:
-        """End the incident that was raised here, or any. False if there was none."""
-        ended = (of_the_engine or stream in self.own) and self._end("settled", stream, summary)
-        self._known.pop(stream, None)
-        self._latest.pop(stream, None)
-        return ended
-
-    def _raise(self, stream: str, known: _Knowledge, alarm: Event | None) -> None:
-        event = own_event("alarm", stream, known.waiting)
-        if alarm is None:
-            self.own.add(stream)
-            self._marks.set(_OWN_MARK + stream, 1)
-            alarm = replace(event, incident=event.id, change_time=event.time, severity="warning")
-        event = replace(
-            event,
-            incident=alarm.incident,
-            change_time=alarm.change_time,
-            severity=alarm.severity,
-            direction="up",
-            cause=alarm.cause if alarm.direction == "up" else "growing_backlog",
-            length=known.reading.length,
-            wait=known.reading.age,
-        )
-        self._latest[stream] = event = _amended(event, known)
-        self._announce(event, True)
-
-    def _end(self, kind: str, stream: str, summary: str) -> bool:
+    def end(self, stream: str, summary: str, kind: str = "settled") -> None:
         if alarm := self.latest(stream):
-            self._announce(own_event(kind, stream, summary, alarm.incident), True)
-        if stream in self.own:
-            self.own.remove(stream)
-            self._marks.forget(_OWN_MARK + stream)
-        self._latest[stream] = None
-        return alarm is not None
+            self.tell(own_event(kind, stream, summary, alarm.incident))
+
+    def forget(self, stream: str) -> None:
+        self._known.pop(stream, None)
+        for kind in BEGINS:
+            self._latest.pop((stream, kind), None)
+
+    def _raise(self, stream: str, reading: Reading, alarm: Event | None) -> None:
+        new = own_event("alarm", stream, _waiting(reading))
+        old = alarm or replace(
+            new, incident=new.id, change_time=new.time, severity="warning", statistic=FORESEEN
+        )
+        kept = "incident", "change_time", "severity", "statistic", "because"
+        new = replace(new, **{name: getattr(old, name) for name in kept}, direction="up")
+        cause = old.cause if old.direction == "up" else "growing_backlog"
+        self.tell(replace(new, cause=cause, length=reading.length, wait=reading.age))
 
 
-def _is_news(known: _Knowledge, alarm: Event | None) -> bool:
+def _waiting(reading: Reading) -> str:
+    return f"{amount(reading.length or 0)} waiting."
+
+
+def _is_news(alarm: Event | None, reading: Reading, forecast: Forecast) -> bool:
     """A partition may stand for good reasons, so only the engine says that it is trouble."""
-    if alarm is None:
-        return known.near
-    if alarm.cause == "messages_lost":
-        return False
-    unnamed = bool(known.reading.stuck) and alarm.cause != "partition_stuck"
-    return (unnamed and alarm.direction == "up") or (known.near and alarm.lost_in is None)
+    if alarm is None or alarm.cause == "messages_lost":
+        return alarm is None and forecast.near
+    unnamed = bool(reading.stuck) and alarm.cause != "partition_stuck"
+    return (unnamed and alarm.direction == "up") or (forecast.near and alarm.lost_in is None)
 
 
-def _amended(alarm: Event, known: _Knowledge) -> Event:
-    if alarm.cause == "dead_letters" or (alarm.direction == "down" and not known.near):
+def _amended(alarm: Event, reading: Reading, forecast: Forecast) -> Event:
+    if alarm.cause == "dead_letters" or (alarm.direction == "down" and not forecast.near):
         return alarm
-    stuck = known.reading.stuck
     if alarm.cause == "messages_lost":
-        return replace(alarm, summary=f"{alarm.summary} {stuck}".strip())
-    if stuck:
+        return replace(alarm, summary=f"{alarm.summary} {reading.stuck}".strip())
+    if reading.stuck:
         # The engine's diagnosis and advice are for a queue that any consumer can work off.
         limit = alarm.summary.partition(". ")[0].rstrip(".") + ". "
-        summary = f"{stuck} {limit if alarm.cause == 'over_limit' else ''}{known.waiting}"
+        summary = f"{reading.stuck} {limit * (alarm.cause == 'over_limit')}{_waiting(reading)}"
         alarm = replace(alarm, cause="partition_stuck", summary=summary)
         alarm = replace(alarm, extra_capacity=None, extra_consumers=None)
-    if known.lost_in is not None:
-        alarm = replace(alarm, lost_in=known.lost_in, summary=f"{alarm.summary} {known.outlook}")
-    if alarm.severity == "info" and (stuck or known.near):
+    if alarm.severity == "info" and (reading.stuck or forecast.near):
         alarm = replace(alarm, severity="warning")
-    return alarm
+    summary = f"{alarm.summary} {forecast.sentence}".strip()
+    return replace(alarm, lost_in=forecast.lost_in, summary=summary)

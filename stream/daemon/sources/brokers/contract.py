@@ -2,7 +2,7 @@
 
 import asyncio
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 from queuewatch.stream.daemon.net.complaints import read_reason
@@ -57,16 +57,6 @@ def batches(items: list[Item], size: int) -> list[list[Item]]:
     return [items[start : start + size] for start in range(0, len(items), size)]
 
 
-def fetch(server: Remote, path: str, params: Mapping[str, object]) -> bytes:
-    """The body of an HTTP GET, within the server's timeout and a bounded size, or `RemoteError`."""
-
-    async def get() -> bytes:
-        async with Client(server) as client:
-            return await client.get(path, Limits().response_size, params=params)
-
-    return asyncio.run(get())
-
-
 class Adapter(ABC, Generic[Spec]):
     """It only reads. It is made and called on one thread of its own, so it may block.
 
@@ -78,12 +68,13 @@ class Adapter(ABC, Generic[Spec]):
 
     Attributes:
         advice: What to tell a user who misses a queue.
+        wrong_port: What to ask a user if `get` reaches some other kind of server.
         troubled: The queues that are in alarm at this poll.
         table: The class of its settings, for an adapter that is found by an entry point.
     """
 
     table: ClassVar[type[Broker]]
-    advice = ""
+    advice = wrong_port = ""
     troubled: Collection[str] = ()
 
     def __init__(self, spec: Spec, known: Collection[str] = ()) -> None:
@@ -97,8 +88,21 @@ class Adapter(ABC, Generic[Spec]):
         """Let go of all connections and threads. A later `read` makes them again."""
 
     def get(self, url: str, **params: object) -> bytes:
-        """The body at an HTTP URL, or `RemoteError`."""
-        return fetch(Remote(url=Url(url), timeout=self.spec.timeout), "", params)
+        """The body at an HTTP URL, within the timeout and a bounded size, or `RemoteError`."""
+
+        async def ask() -> bytes:
+            async with Client(self._remote(Url(url))) as client:
+                return await client.get("", Limits().response_size, params=params)
+
+        try:
+            return asyncio.run(ask())
+        except RemoteError as error:
+            if self.wrong_port and (error.status == 404 or "broke off" in str(error)):
+                raise RemoteError(f"{error}: {self.wrong_port}") from None
+            raise
+
+    def _remote(self, url: Url) -> Remote:
+        return Remote(url=url, timeout=self.spec.timeout)
 
     def failure(self, error: object, meaning: str = "") -> RemoteError:
         said = explain(error, self.spec)

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from concurrent.futures import Future, wait
 from typing import Any
 
@@ -17,13 +17,7 @@ from confluent_kafka.admin import AdminClient, ConfigResource, OffsetSpec
 
 from queuewatch.stream.daemon.net.remote import RemoteError
 from queuewatch.stream.daemon.setup.brokers import Kafka
-from queuewatch.stream.daemon.sources.brokers.contract import (
-    WRONG_LOGIN,
-    Adapter,
-    Reading,
-    batches,
-    explain,
-)
+from queuewatch.stream.daemon.sources.brokers.contract import WRONG_LOGIN, Adapter, Reading, batches
 from queuewatch.stream.daemon.sources.brokers.kafka_heads import Heads, Place
 from queuewatch.stream.daemon.sources.brokers.kafka_lag import Lag, Offsets, name_stuck
 from queuewatch.stream.daemon.sources.brokers.kafka_login import client_settings, words_of
@@ -41,7 +35,9 @@ _GLANCE = 0.05
 _SECOND_TRY = 2.0
 # The client's own lines would bypass our log's format, and may quote its settings.
 _SILENT = logging.Logger("librdkafka", logging.CRITICAL + 1)
+_STABLE, _ALL = IsolationLevel.READ_COMMITTED, IsolationLevel.READ_UNCOMMITTED
 
+Holders = dict[Place, str] | None  # The member that holds each partition, if a group can say.
 Topics = dict[str, dict[int, bool]]  # Whether each partition of each topic has a leader.
 
 
@@ -57,13 +53,12 @@ class KafkaAdapter(Adapter[Kafka]):
         with_token = self._settings.get("sasl.mechanism") == "OAUTHBEARER"
         self._refusal = "the token is refused, or none was issued" if with_token else WRONG_LOGIN
         self._heads = Heads(self._settings, min(spec.timeout, 3 * _BRIEF))
-        self._lags: dict[str, dict[str, Lag]] = {}  # By group and queue.
-        for queue in known:
-            self._lags.setdefault(self._parts_of(queue)[0], {})[queue] = Lag(queue)
+        self._limit = {"request_timeout": spec.timeout}
+        self._lags = {queue: Lag(queue) for queue in known}
         self._read_topics: set[str] = set()
-        self._retentions: dict[str, float | None] = {}
-        self._retentions_asked = -math.inf
-        self._configs: dict[Any, Future[Any]] = {}  # Topics' settings that are on their way.
+        self._configs: dict[str, Future[Any]] = {}  # Topics' settings, asked for at this time:
+        self._configs_asked = -math.inf
+        self._retentions: dict[str, float] = {}
 
     def read(self, now: float) -> list[Reading]:
         try:
@@ -71,70 +66,68 @@ class KafkaAdapter(Adapter[Kafka]):
         except KafkaException as error:
             if self._admin is not None:
                 self._admin.poll(0)
-            failure = self._explained(error.args[0])
             self.close()
-            raise failure from None
+            # The client's request only times out. Why it could not connect is reported apart.
+            causes = [each for each in self._errors if each.code() != KafkaError._ALL_BROKERS_DOWN]
+            cause = causes[-1] if causes else error.args[0]
+            refused = isinstance(cause, KafkaError) and cause.code() == KafkaError._AUTHENTICATION
+            raise self.failure(words_of(cause), self._refusal if refused else "") from None
 
     def close(self) -> None:
-        self._admin, self._configs, self._retentions_asked = None, {}, -math.inf
+        self._admin, self._configs = None, {}
         self._heads.close()
 
     def _read(self, now: float) -> list[Reading]:
-        self._errors.clear()
         if self._admin is None:
+            self._errors.clear()
             if sign := self._settings.get("oauth_cb"):
                 sign("")  # The client would swallow its error, and time out.
             self._admin = AdminClient(self._settings)
-            self._reach()
+            self._listing()
         self._admin.poll(0)  # Hands over the errors that the client has since got past.
         self._errors.clear()
+        watched = {queue: self._parts_of(queue) for queue in self._lags}
         # Event Hubs stops listing a group that has stopped, and still gives its offsets.
-        watched = [group for group, lags in self._lags.items() if lags]
-        groups = list(self.spec.groups) or sorted({*self._list_groups(), *watched})
-        topics = self._list_topics()
+        old = {group for group, _ in watched.values()}
+        groups, topics = self.spec.groups or self._list_groups() | old, self._list_topics()
         # Starts come before commits, and ends after them, so that no step between is a loss or a
         # negative lag.
         starts = self._offsets(_places(self._read_topics, topics), OffsetSpec.earliest())
-        commits, problems = self._commits(groups, topics)
+        commits, problems = self._commits(sorted(groups), topics)
         members = self._members(list(commits))
-        self._lags = {group: self._lags.get(group, {}) for group in groups}
-        read = {group: self._topics_of(group, commits[group]) & topics.keys() for group in members}
-        new = set().union(*read.values()) - self._read_topics
-        self._read_topics = set().union(*read.values())
-        starts |= self._offsets(_places(new, topics), OffsetSpec.earliest())
+        pairs = {(group, topic) for group in commits for topic, _ in commits[group]}
+        # The offsets of a group that has stopped expire in time, and its trouble does not.
+        pairs |= {pair for queue, pair in watched.items() if queue in self.troubled}
+        pairs = {(group, topic) for group, topic in pairs if group in commits and topic in topics}
+        before, self._read_topics = self._read_topics, {topic for _, topic in pairs}
+        starts |= self._offsets(_places(self._read_topics - before, topics), OffsetSpec.earliest())
         ends = self._offsets(_places(self._read_topics, topics), OffsetSpec.latest())
-        offsets = {
-            group: {
-                at: Offsets(
-                    commits[group].get(at), ends.get(at), at in (holders or ()), starts.get(at, 0)
-                )
-                for at in ((topic, number) for topic in read[group] for number in topics[topic])
-            }
-            for group, holders in members.items()
-        }
-        self._add_open_transactions(offsets.values())
-        self._add_heads(offsets.values())
+        # Ends stop before an open transaction, but a group that has passed one can read it all.
+        committed = {pair for group in members for pair in commits[group].items()}
+        passed = {(at, offset) for at, offset in committed if offset > ends.get(at, offset)}
+        true_ends = self._offsets({at for at, _ in passed}, OffsetSpec.latest(), _ALL)
+        positions = {(at, max(offset, starts.get(at, 0))) for at, offset in committed}
+        behind = {(at, offset): ends[at] for at, offset in positions if offset < ends.get(at, 0)}
+        heads = self._heads.look(behind) if self.spec.peek else {}
         self._ask_retentions(now)
-        readings = [
-            Reading(queue, problem=problem)
-            for group, problem in problems.items()
-            for queue in self._lags[group] or [f"{group}/"]
-        ]
-        for group, holders in members.items():
-            before, self._lags[group] = self._lags[group], {}
-            for topic in sorted(read[group]):
-                seen = {number: offsets[group][topic, number] for number in sorted(topics[topic])}
-                readings += self._read_topic(group, topic, seen, holders, before, now)
+        readings = [Reading(f"{it}/", problem=problems[it]) for it in problems.keys() - old]
+        for queue, (group, topic) in watched.items():
+            if group in problems:
+                readings.append(Reading(queue, problem=problems[group]))
+            elif (group, topic) not in pairs:
+                del self._lags[queue]
+        for group, topic in sorted(pairs):
+            offsets, holders = {}, members[group]
+            for at in ((topic, number) for number in sorted(topics[topic])):
+                offset, start = commits[group].get(at), starts.get(at, 0)
+                end = (true_ends if (at, offset) in passed else ends).get(at)
+                head = None if offset is None else heads.get((at, max(offset, start)))
+                offsets[at[1]] = Offsets(offset, end, at in (holders or ()), start, head)
+            readings += self._read_topic(group, topic, offsets, holders, now)
         return readings
 
     def _read_topic(
-        self,
-        group: str,
-        topic: str,
-        offsets: dict[int, Offsets],
-        holders: dict[Place, str] | None,
-        before: dict[str, Lag],
-        now: float,
+        self, group: str, topic: str, offsets: dict[int, Offsets], holders: Holders, now: float
     ) -> Iterator[Reading]:
         name, lags, readings = f"{group}/{topic}", [], []
         apart = {f"{name}/{number}": {number: each} for number, each in offsets.items()}
@@ -142,13 +135,13 @@ class KafkaAdapter(Adapter[Kafka]):
         for queue, part in (apart if self.spec.partitions else {name: offsets}).items():
             if expired and queue not in self.troubled:
                 continue
-            lag = self._lags[group][queue] = before.get(queue) or Lag(queue)
+            lag = self._lags[queue] = self._lags.get(queue) or Lag(queue)
             if expired and not lag.partitions:
                 yield Reading(queue, problem="its offsets are gone: if it is retired, answer so")
                 continue
             held = {holders.get((topic, number)) for number in part} - {None} if holders else ()
             consumers = None if holders is None else len(held)
-            reading = lag.read(part, consumers, now, self._retentions.get(topic))
+            reading = lag.read(part, consumers, now, self._retentions[topic])
             lags.append(lag)
             # A partition that the group has never touched is a queue once something waits in it.
             touched = held or any(each.committed is not None for each in part.values())
@@ -163,59 +156,24 @@ class KafkaAdapter(Adapter[Kafka]):
         group, _, topic = name.rpartition("/")
         return group, topic
 
-    def _topics_of(self, group: str, commits: dict[Place, int]) -> set[str]:
-        """The offsets of a group that has stopped expire in time, and its trouble does not."""
-        troubled = (queue for queue in self._lags[group] if queue in self.troubled)
-        return {topic for topic, _ in commits} | {self._parts_of(queue)[1] for queue in troubled}
-
-    def _add_open_transactions(self, groups: Collection[dict[Place, Offsets]]) -> None:
-        """Ends stop before an open transaction, but a group that has passed one can read it all."""
-        past = [
-            (offsets, place)
-            for offsets in groups
-            for place, each in offsets.items()
-            if each.end is not None and (each.committed or 0) > each.end
-        ]
-        ends = self._offsets({at for _, at in past}, OffsetSpec.latest(), "READ_UNCOMMITTED")
-        for offsets, place in past:
-            offsets[place] = offsets[place]._replace(end=ends.get(place))
-
-    def _add_heads(self, groups: Collection[dict[Place, Offsets]]) -> None:
-        behind = [
-            (offsets, (place, position), each.end)
-            for offsets in (groups if self.spec.peek else ())
-            for place, each in offsets.items()
-            if each.committed is not None and each.end is not None
-            if (position := max(each.committed, each.start)) < each.end
-        ]
-        heads = self._heads.look({at: end for _, at, end in behind})
-        for offsets, (place, position), _ in behind:
-            offsets[place] = offsets[place]._replace(head=heads[place, position])
-
     def _ask_retentions(self, now: float) -> None:
-        """A topic whose settings we may not describe, or that is only compacted, has None."""
-        again = abs(now - self._retentions_asked) > _RETENTION_KEPT
-        due = self._read_topics if again else self._read_topics - self._retentions.keys()
-        self._retentions_asked = now if again else self._retentions_asked
-        self._retentions = {topic: self._retentions.get(topic) for topic in self._read_topics}
-        for batch in batches(sorted(due), _BATCH):
+        """A topic whose settings we may not describe, or that is only compacted, has 0."""
+        if abs(now - self._configs_asked) > _RETENTION_KEPT:
+            self._configs, self._configs_asked = {}, now
+        for batch in batches(sorted(self._read_topics - self._configs.keys()), _BATCH):
             topics = [ConfigResource(ConfigResource.Type.TOPIC, topic) for topic in batch]
-            self._configs |= self._admin.describe_configs(topics, request_timeout=self.spec.timeout)
-        # A server that lacks this request may never answer, and no poll is to wait for that.
-        wait(self._configs.values(), _BRIEF if due else 0)
-        for topic in [topic for topic, answer in self._configs.items() if answer.done()]:
-            if not (answer := self._configs.pop(topic)).exception():
-                config = {key: entry.value for key, entry in answer.result().items()}
-                limit = int(config.get("retention.ms") or 0) / 1_000
-                deletes = limit > 0 and "delete" in (config.get("cleanup.policy") or "")
-                self._retentions[topic.name] = limit if deletes else None
+            asked = self._admin.describe_configs(topics, **self._limit)
+            self._configs |= {topic.name: answer for topic, answer in asked.items()}
+            wait(asked.values(), _BRIEF)  # A server that lacks this request may never answer.
+        self._retentions = {
+            topic: _retention(answer) if answer.done() else self._retentions.get(topic, 0)
+            for topic, answer in self._configs.items()
+        }
 
-    def _list_groups(self) -> list[str]:
-        asked = self._admin.list_consumer_groups(request_timeout=self.spec.timeout)
-        self._await([asked])
-        if errors := asked.result().errors:  # Some broker's groups are missing from the list.
-            raise KafkaException(errors[0])
-        return sorted({group.group_id for group in asked.result().valid})
+    def _list_groups(self) -> set[str]:
+        if (listed := self._listing()).errors:  # Some broker's groups are missing from the list.
+            raise KafkaException(listed.errors[0])
+        return {group.group_id for group in listed.valid}
 
     def _list_topics(self) -> Topics:
         """Asking for all topics can never create one."""
@@ -239,27 +197,21 @@ class KafkaAdapter(Adapter[Kafka]):
         for batch in batches(groups, _BATCH):
             asked: dict[str, Future[Any]] = {}
             for group in batch:  # The client takes one group a request.
-                asked |= self._admin.list_consumer_group_offsets(
-                    [ConsumerGroupTopicPartitions(group, places)], request_timeout=self.spec.timeout
-                )
-            self._await(asked.values())
-            for group, answer in asked.items():
+                request = [ConsumerGroupTopicPartitions(group, places)]
+                asked |= self._admin.list_consumer_group_offsets(request, **self._limit)
+            for group, answer in self._awaited(asked).items():
                 parts = [] if answer.exception() else answer.result().topic_partitions
                 if error := answer.exception() or next((p.error for p in parts if p.error), None):
-                    problems[group] = explain(words_of(error), self.spec)
-                else:
-                    found[group] = {
-                        (p.topic, p.partition): p.offset for p in parts if p.offset >= 0
-                    }
+                    problems[group] = str(self.failure(words_of(error)))
+                    continue
+                found[group] = {(p.topic, p.partition): p.offset for p in parts if p.offset >= 0}
         return found, problems
 
-    def _members(self, groups: list[str]) -> dict[str, dict[Place, str] | None]:
-        """Who holds each partition, or None for a group that cannot say."""
-        found: dict[str, dict[Place, str] | None] = dict.fromkeys(groups)
+    def _members(self, groups: list[str]) -> dict[str, Holders]:
+        found: dict[str, Holders] = dict.fromkeys(groups)
         for batch in batches(groups, _BATCH):
-            asked = self._admin.describe_consumer_groups(batch, request_timeout=self.spec.timeout)
-            self._await(asked.values())
-            for group, answer in asked.items():
+            asked = self._admin.describe_consumer_groups(batch, **self._limit)
+            for group, answer in self._awaited(asked).items():
                 about = None if answer.exception() else answer.result()
                 # Flink and Spark commit without joining, and in a rebalance nobody holds anything.
                 if not about or about.is_simple_consumer_group or "REBALANC" in str(about.state):
@@ -271,44 +223,38 @@ class KafkaAdapter(Adapter[Kafka]):
                 }
         return found
 
-    def _offsets(
-        self, places: Iterable[Place], which: Any, isolation: str = "READ_COMMITTED"
-    ) -> dict[Place, int]:
+    def _offsets(self, places: set[Place], which: Any, level: Any = _STABLE) -> dict[Place, int]:
         found = {}
         for batch in batches(sorted(places), _BATCH):
-            asked = self._admin.list_offsets(
-                {TopicPartition(*place): which for place in batch},
-                isolation_level=IsolationLevel[isolation],
-                request_timeout=self.spec.timeout,
-            )
-            self._await(asked.values())
-            for place, answer in asked.items():
+            request = {TopicPartition(*place): which for place in batch}
+            asked = self._admin.list_offsets(request, isolation_level=level, **self._limit)
+            for place, answer in self._awaited(asked).items():
                 if not answer.exception() and answer.result().offset >= 0:
                     found[place.topic, place.partition] = answer.result().offset
         return found
 
-    def _await(self, answers: Iterable[Future[Any]]) -> None:
-        if wait(answers, 2 * self.spec.timeout).not_done:
+    def _awaited(self, asked: dict[Any, Future[Any]]) -> dict[Any, Future[Any]]:
+        if wait(asked.values(), 2 * self.spec.timeout).not_done:
             raise KafkaException(KafkaError(KafkaError._TIMED_OUT))
+        return asked
 
-    def _reach(self) -> None:
-        """Make sure of a connection, without waiting for the timeout if it is refused."""
-        answer, refusals = self._admin.list_consumer_groups(request_timeout=self.spec.timeout), 0
+    def _listing(self) -> Any:
+        """The list of groups, without waiting for the timeout if the connection is refused."""
+        answer, refusals = self._admin.list_consumer_groups(**self._limit), 0
         while wait([answer], _GLANCE).not_done:
             self._admin.poll(0)
             refusals += any(each.code() == KafkaError._ALL_BROKERS_DOWN for each in self._errors)
             if refusals * _GLANCE > _SECOND_TRY:
                 raise KafkaException(self._errors[-1])
-        answer.result()
-
-    def _explained(self, error: Any) -> RemoteError:
-        """The client's request only times out. Why it could not connect is reported apart."""
-        causes = [each for each in self._errors if each.code() != KafkaError._ALL_BROKERS_DOWN]
-        cause = causes[-1] if causes else error
-        refused = isinstance(cause, KafkaError) and cause.code() == KafkaError._AUTHENTICATION
-        return self.failure(words_of(cause), self._refusal if refused else "")
+        return answer.result()
 
 
-def _places(names: Collection[str], topics: Topics) -> list[Place]:
+def _retention(answer: Future[Any]) -> float:
+    config = {} if answer.exception() else answer.result()
+    limit, policy = (it and it.value for it in map(config.get, ("retention.ms", "cleanup.policy")))
+    return max(0, int(limit or 0)) / 1_000 if "delete" in (policy or "") else 0
+
+
+def _places(names: Collection[str], topics: Topics) -> set[Place]:
     """The partitions of these topics that have a leader."""
-    return [(name, number) for name in names for number, led in topics.get(name, {}).items() if led]
+    return {(name, number) for name in names for number, led in topics.get(name, {}).items() if led}

@@ -1,6 +1,6 @@
 """From Kafka's offsets to readings. Nothing here talks to a broker."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -65,11 +65,7 @@ class Lag:
         self._reaches_ends = False  # Then no marker is left behind, and a lag of 1 is a message.
 
     def read(
-        self,
-        offsets: Mapping[int, Offsets],
-        consumers: int | None,
-        now: float,
-        retention: float | None = None,
+        self, offsets: dict[int, Offsets], consumers: int | None, now: float, retention: float = 0
     ) -> Reading:
         if silent := [number for number, each in offsets.items() if each.end is None]:
             return Reading(self.queue, problem=f"partition {silent[0]} has no leader that answers")

@@ -65,9 +65,8 @@ def _login_problem(spec: Kafka, settings: dict[str, Any]) -> str:
         return ""
     if mechanism not in _MECHANISMS:
         return f"sasl.mechanism must be one of {', '.join(_MECHANISMS)}"
-    if mechanism in _WITH_PASSWORD and not all(
-        map(settings.get, ("sasl.username", "sasl.password"))
-    ):
+    has_login = settings.get("sasl.username") and settings.get("sasl.password")
+    if mechanism in _WITH_PASSWORD and not has_login:
         return f"{mechanism} needs a `username` and a `password`"
     unsecured = settings.get("enable.sasl.oauthbearer.unsecure.jwt", "false") != "false"
     issuers = "sasl.oauthbearer.token.endpoint.url", "sasl.oauthbearer.metadata.authentication.type"

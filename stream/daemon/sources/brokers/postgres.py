@@ -4,9 +4,10 @@ import math
 import socket
 import threading
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from datetime import timedelta
 from decimal import Decimal
+from itertools import islice
 from typing import Any
 
 import psycopg
@@ -43,11 +44,9 @@ def read_rows(columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> list[Rea
     """Each row is a name, a length, and any flows under the names of their roles."""
     if len(columns) < 2:
         raise RemoteError("the query must give two columns or more: a name and a length")
-    for column in columns[2:]:
-        if column not in ROLES:
-            raise RemoteError(
-                f"the query's column {column!r} is not a flow: name it one of {', '.join(ROLES)}"
-            )
+    if odd := [column for column in columns[2:] if column not in ROLES]:
+        roles = ", ".join(ROLES)
+        raise RemoteError(f"the query's column {odd[0]!r} is not a flow: name it one of {roles}")
     if len(rows) > _MOST_ROWS:
         raise RemoteError(
             f"the query gives over {_MOST_ROWS} rows: it must give one for each queue"
@@ -92,13 +91,12 @@ class PostgresAdapter(Adapter[Postgres]):
     def read(self, now: float) -> list[Reading]:
         try:
             connection = self._connection = self._connection or self._connect()
-            with self._deadline(connection):
+            with self._transaction(connection):
                 self._require_fit(connection)
-                columns, rows = self._ask(connection)
+                readings = self._ask(connection)
         except psycopg.Error as error:
             self.close()
             raise self.failure(error.diag.message_primary or error) from None
-        readings = read_rows(columns, rows) if rows else []
         present = {reading.queue for reading in readings}
         # GROUP BY gives no row for a queue that is empty.
         absent = set(self._remembered.including(present, now)) - present
@@ -110,7 +108,7 @@ class PostgresAdapter(Adapter[Postgres]):
             self._connection = None
 
     @contextmanager
-    def _deadline(self, connection: psycopg.Connection[Any]) -> Iterator[None]:
+    def _transaction(self, connection: psycopg.Connection[Any]) -> Iterator[None]:
         """The client has no timeout for an answer, so its socket is shut under it."""
         limit, process = _GRACE * self.spec.timeout, connection.info.backend_pid
         passed = threading.Event()
@@ -126,6 +124,8 @@ class PostgresAdapter(Adapter[Postgres]):
             try:
                 yield
             finally:
+                with suppress(psycopg.Error):
+                    connection.rollback()
                 timer.cancel()
                 timer.join()
                 if passed.is_set():
@@ -144,28 +144,24 @@ class PostgresAdapter(Adapter[Postgres]):
                 connection.rollback()
         if self._hung:
             self._hung = [pid for [pid] in connection.execute(_STILL_THERE, [self._hung])]
-        if trouble or len(self._hung) >= _MOST_HUNG:
-            connection.rollback()
-            if trouble:
-                trouble = trouble.decode() if isinstance(trouble, bytes) else trouble
-                raise RemoteError(f"this replica {trouble}, so its rows are out of date")
+        if trouble:
+            trouble = trouble.decode() if isinstance(trouble, bytes) else trouble
+            raise RemoteError(f"this replica {trouble}, so its rows are out of date")
+        if len(self._hung) >= _MOST_HUNG:
             raise RemoteError(f"the query is held back while it hangs in processes {self._hung}")
 
-    def _ask(self, connection: psycopg.Connection[Any]) -> tuple[list[str], list[Any]]:
-        rows: list[Any] = []
+    def _ask(self, connection: psycopg.Connection[Any]) -> list[Reading]:
         # Both guards belong to the transaction, so that they hold behind a connection pooler.
-        with connection.cursor() as cursor:
-            cursor.execute(f"SET LOCAL statement_timeout = {math.ceil(1_000 * self.spec.timeout)}")
-            # Unlike `execute`, this takes one statement only, so the query cannot COMMIT and go on.
-            for row in cursor.stream(self.spec.query.encode()):
-                if not rows:
-                    columns = [column.name for column in cursor.description or ()]
-                rows.append(row)
-                if len(rows) > _MOST_ROWS:
-                    self.close()
-                    return columns, rows
-        connection.rollback()
-        return columns if rows else [], rows
+        limit = math.ceil(1_000 * self.spec.timeout)
+        cursor: Any = connection.execute(f"SET LOCAL statement_timeout = {limit}")
+        # Unlike `execute`, this takes one statement only, so the query cannot COMMIT and go on.
+        with closing(cursor.stream(self.spec.query.encode())) as stream:
+            rows = list(islice(stream, 1))
+            columns = [column.name for column in cursor.description or ()]
+            rows += islice(stream, _MOST_ROWS)
+            if len(rows) > _MOST_ROWS:
+                self.close()
+        return read_rows(columns, rows) if rows else []
 
     def _connect(self) -> psycopg.Connection[Any]:
         user, password = self.spec.login()

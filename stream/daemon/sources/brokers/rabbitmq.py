@@ -11,7 +11,7 @@ import msgspec
 from queuewatch.stream.daemon.net.remote import RemoteError
 from queuewatch.stream.daemon.setup.brokers import RabbitMQ
 from queuewatch.stream.daemon.setup.plan import Remote, Url
-from queuewatch.stream.daemon.sources.brokers.contract import WRONG_LOGIN, Adapter, Reading, fetch
+from queuewatch.stream.daemon.sources.brokers.contract import WRONG_LOGIN, Adapter, Reading
 from queuewatch.stream.daemon.sources.brokers.rabbitmq_queues import Counters, History, Queue
 
 Shape = TypeVar("Shape")
@@ -42,15 +42,8 @@ class _Binding(msgspec.Struct):
 
 def read_page(body: bytes, now: float) -> tuple[list[Reading], int]:
     """The queues on one page of `/api/queues`, each by itself, and the number of pages."""
-    queues, pages = _queues_in(body)
-    return [queue.reading(now) for queue in queues], pages
-
-
-def _queues_in(body: bytes) -> tuple[list[Queue], int]:
     page = _decode(body, _Page)
-    # A RabbitMQ stream keeps its messages after they are read, so its length is no backlog.
-    queues = [queue for queue in page.items if queue.type != "stream"]
-    return queues, page.page_count if page.items else 0
+    return [queue.reading(now) for queue in page.items], page.page_count
 
 
 def _decode(body: bytes, shape: type[Shape]) -> Shape:
@@ -62,24 +55,22 @@ def _decode(body: bytes, shape: type[Shape]) -> Shape:
 
 class RabbitMQAdapter(Adapter[RabbitMQ]):
     advice = "A user sees the virtual hosts in which it has permissions."
+    wrong_port = _NOT_THE_API
 
     def __init__(self, spec: RabbitMQ, known: Collection[str] = ()) -> None:
         super().__init__(spec)
         self._histories: dict[str, History] = {}
         self._targets: dict[str, set[str]] = {}  # Where each queue's dead letters go.
-        # What the bindings were last asked about, and when.
-        self._routed: tuple[object, float] = None, 0.0
+        self._routed: object = None  # What the bindings were last asked about, and when.
 
     def read(self, now: float) -> list[Reading]:
         try:
-            queues, lengths = self._list(now)
-            self._route(queues, now)
+            queues = self._list(now)
         except RemoteError as error:
             if error.status == 401:
                 raise RemoteError(f"{WRONG_LOGIN}, or lacks the tag monitoring ({error})") from None
-            if error.status == 404 or "broke off" in str(error):
-                raise RemoteError(f"{error}: {_NOT_THE_API}") from None
             raise
+        self._route(queues, now)
         histories = self._histories = {at: self._histories.get(at) or History() for at in queues}
         origins = defaultdict(list)
         for path, queue in queues.items():
@@ -88,34 +79,33 @@ class RabbitMQAdapter(Adapter[RabbitMQ]):
                 origins[target].append(histories[path])
         readings = []
         for path, queue in queues.items():
-            if queue.messages is None:
-                readings.append(queue.reading(now)._replace(length=lengths.get(path), arrived=None))
-            elif path in origins or any(queue.limit(key) is not None for key in _LIMITS):
+            if path in origins or any(queue.limit(key) is not None for key in _LIMITS):
                 flow = origins[path], bool(self._targets.get(path))
                 readings.append(histories[path].read(queue, *flow, now, self.spec.interval))
             else:
                 readings.append(queue.reading(now))
         return readings
 
-    def _list(self, now: float) -> tuple[dict[str, Queue], dict[str, float | None]]:
-        """Every queue, and the lengths of those that have no statistics."""
+    def _list(self, now: float) -> dict[str, Queue]:
         found: dict[str, Queue] = {}  # A queue made between two pages makes another repeat.
-        lengths: dict[str, float | None] = {}
         for number in count(1):
             asked = {"page": number, "page_size": _PAGE_SIZE, "columns": _COLUMNS}
             try:
-                queues, pages = _queues_in(fetch(self._remote(), "api/queues", asked))
-                found |= {queue.path: queue for queue in queues}
-                if any(queue.messages is None for queue in queues):
-                    body = fetch(self._remote(), "api/queues", asked | _LENGTHS_ONLY)
-                    lengths |= {each.queue: each.length for each in read_page(body, now)[0]}
+                page = _decode(self._ask("queues", **asked), _Page)
+                # A RabbitMQ stream keeps its messages once read, so its length is no backlog.
+                found |= {queue.path: queue for queue in page.items if queue.type != "stream"}
+                if bare := {queue.path: queue for queue in page.items if queue.messages is None}:
+                    totals, _ = read_page(self._ask("queues", **asked, **_LENGTHS_ONLY), now)
+                    for total in (each for each in totals if each.queue in bare):
+                        queue = bare[total.queue]
+                        queue.messages, queue.consumers = total.length, None
             except RemoteError as error:
                 if number > 1 and error.status == 400:  # Deletions took the last page away.
                     break
                 raise
-            if number >= pages:
+            if number >= page.page_count or not page.items:
                 break
-        return found, lengths
+        return found
 
     def _route(self, queues: dict[str, Queue], now: float) -> None:
         """Find where dead letters go. Bindings are asked for when queues change, or grow old."""
@@ -124,16 +114,15 @@ class RabbitMQAdapter(Adapter[RabbitMQ]):
             for path, queue in queues.items()
             if (exchange := queue.text("dead-letter-exchange")) is not None
         }
-        about, then = self._routed
-        if about == (routes, set(queues)) and 0 <= now - then < 12 * self.spec.interval:
+        if self._routed == (about := (routes, set(queues), now // (12 * self.spec.interval))):
             return
         bound = defaultdict(list)
-        asked = {"columns": ",".join(_Binding.__struct_fields__)}
-        body = fetch(self._remote(), "api/bindings", asked) if routes else b"[]"
+        columns = ",".join(_Binding.__struct_fields__)
+        body = self._ask("bindings", columns=columns) if routes else b"[]"
         for each in _decode(body, list[_Binding]):
             if each.destination_type == "queue":
                 bound[each.vhost, each.source].append(each)
-        self._targets, self._routed = {}, ((routes, set(queues)), now)
+        self._targets, self._routed = {}, about
         for path, (vhost, exchange, key) in routes.items():
             bindings = bound[vhost, exchange]
             # With no key of its own, or with patterns, any binding of a named exchange may fit.
@@ -141,12 +130,15 @@ class RabbitMQAdapter(Adapter[RabbitMQ]):
             fitting = fitting or (bindings if exchange else [])
             self._targets[path] = {f"{vhost}/{each.destination}" for each in fitting} - {path}
 
-    def _remote(self) -> Remote:
+    def _ask(self, what: str, **params: object) -> bytes:
         spec, url = self.spec, self.spec.url
         scheme, port = ("https", 15671) if url.scheme == "rabbitmqs" else ("http", 15672)
         host = url.hosts if ":" in url.hosts.rpartition("]")[2] else f"{url.hosts}:{port}"
         if not (spec.token or "authorization" in map(str.lower, spec.headers)):
             user, password = (quote(text or "guest", safe="") for text in spec.login())
             host = f"{user}:{password}@{host}"
-        address = Url(f"{scheme}://{host}/{url.path}")
-        return Remote(url=address, token=spec.token, headers=spec.headers, timeout=spec.timeout)
+        return self.get(f"{scheme}://{host}/{url.path}".rstrip("/") + f"/api/{what}", **params)
+
+    def _remote(self, url: Url) -> Remote:
+        spec = self.spec
+        return Remote(url=url, token=spec.token, headers=spec.headers, timeout=spec.timeout)

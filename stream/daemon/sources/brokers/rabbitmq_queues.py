@@ -6,11 +6,9 @@ from typing import Any
 
 import msgspec
 
-from queuewatch.stream.daemon.sources.brokers.ages import Arrivals
+from queuewatch.stream.daemon.sources.brokers.ages import Arrivals, age_since
 from queuewatch.stream.daemon.sources.brokers.contract import Reading
 
-# Publishers set the timestamp as they like. Only one that can be Unix seconds is believed.
-_EARLIEST, _CLOCK_ERROR = 1e9, 60.0
 # Channels and queues report at different moments, so their counts agree only over this many polls.
 _SKEW = 3
 
@@ -57,14 +55,13 @@ class Queue(msgspec.Struct):
 
     def reading(self, now: float) -> Reading:
         stamp = self.head_message_timestamp
-        dated = isinstance(stamp, float) and _EARLIEST < stamp < now + _CLOCK_ERROR
         return Reading(
             self.path,
             self.messages,
             # Completions are left to follow from this: `ack` misses rejected messages.
             arrived=self.counters.publish,
             consumers=self.consumers,
-            age=max(0.0, now - float(stamp or 0)) if dated and self.messages else None,
+            age=age_since(stamp, now) if isinstance(stamp, float) and self.messages else None,
             problem="RabbitMQ gives no length: is its node down?",
         )
 
@@ -89,8 +86,9 @@ class History:
     ) -> Reading:
         """`origins` dead-letter to this queue. With `passes_on`, it does so to another."""
         reading, counters = queue.reading(now), queue.counters
+        reading = reading._replace(arrived=None) if origins else reading
         if reading.length is None or queue.consumers is None:
-            return reading._replace(arrived=None) if origins else reading
+            return reading
         fed, ttl = bool(counters.publish), queue.limit("message-ttl")
         # A queue that somebody reads is still one of dead letters if it gets nothing else, unless
         # they come from a queue that only delays them.
@@ -100,7 +98,7 @@ class History:
         if passes_on and not self.consumed and (ttl is not None or (origins and not fed)):
             return Reading(reading.queue, reading.length)  # It holds messages until a retry is due.
         if counters.deliver_get is None and queue.consumers:  # Not every protocol is counted.
-            return reading._replace(arrived=None) if origins else reading
+            return reading
         counted = counters.publish or 0, counters.deliver_get or 0
         if counted[0] < self._counted[0] or counted[1] < self._counted[1]:
             self._completed = self._polls_at_limit = 0
@@ -126,6 +124,8 @@ class History:
         expiring = ready and ttl and age >= ttl - 2 * poll and (idle or age >= 2 * poll)
         if cap_used >= 1 or full or expiring:
             self._polls_at_limit = 2 * _SKEW
+        elif 0 < ttl <= _SKEW * poll and idle and not (reading.length or queue.consumers):
+            self._polls_at_limit = max(1, self._polls_at_limit)  # No poll sees them wait.
         self._missing.append(published - self._completed - (reading.length or 0))
         missing = min(self._missing)
         if self._polls_at_limit and len(self._missing) > 1:

@@ -1,6 +1,7 @@
 """Redis: finding its queues, and reading many of them in each round trip."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Sequence
 from fnmatch import fnmatchcase
 from typing import Any
@@ -8,13 +9,7 @@ from typing import Any
 from redis.exceptions import AuthenticationError, NoPermissionError, RedisError, ResponseError
 
 from queuewatch.stream.daemon.setup.brokers import Redis
-from queuewatch.stream.daemon.sources.brokers.contract import (
-    WRONG_LOGIN,
-    Adapter,
-    Reading,
-    batches,
-    explain,
-)
+from queuewatch.stream.daemon.sources.brokers.contract import WRONG_LOGIN, Adapter, Reading, batches
 from queuewatch.stream.daemon.sources.brokers.redis_queues import (
     PRIORITY,
     RQ,
@@ -24,7 +19,6 @@ from queuewatch.stream.daemon.sources.brokers.redis_queues import (
     Dialogue,
     Failures,
     PlainList,
-    Retries,
     Sidekiq,
     name_of,
 )
@@ -56,6 +50,7 @@ _SCANS: dict[str, Command] = {
 # Celery's own traffic: remote control, replies to it, and monitoring events.
 _CELERY_CONTROL = b".pidbox", b"celeryev"
 _PERMISSIONS = "+@read +@transaction +ping +time +select +cluster|slots"
+_ADVICE = "{} watched if `lists` names {}: put ?lists=PATTERN after the URL."
 _FRAMEWORK_LISTS = "rq:*", "bull:*", "*.pidbox*", "celeryev.*"
 
 
@@ -63,7 +58,7 @@ class RedisAdapter(Adapter[Redis]):
     def __init__(self, spec: Redis, known: Collection[str] = ()) -> None:
         super().__init__(spec)
         self._servers = Servers(spec)
-        self._cursors: dict[tuple[str, str], int] = {}  # By server and kind of scan.
+        self._cursors: dict[str, Counter[str]] = {}  # By server and kind of scan.
         self._steps = _FIRST_STEPS
         self._lists: dict[str, PlainList] = {}
         self._streams: dict[str, PlainList] = {}
@@ -86,8 +81,7 @@ class RedisAdapter(Adapter[Redis]):
         except (RedisError, OSError) as error:
             self.close()
             raise self.failure(error, _meaning(error)) from None
-        busy = [reading.queue for reading in readings if reading.length]
-        self._remembered.including(set(busy) & self._lists.keys(), now)
+        self._remembered.including((each.queue for each in readings if each.length), now)
         return readings
 
     def close(self) -> None:
@@ -118,23 +112,22 @@ class RedisAdapter(Adapter[Redis]):
             # It is gone, or was never what its name suggested. The next scan may find it again.
             (self._streams if isinstance(queue, Stream) else self._lists).pop(queue.name, None)
             return []
-        return [Reading(queue.name, problem=_meaning(error) or explain(error, self.spec))]
+        return [Reading(queue.name, problem=_meaning(error) or str(self.failure(error)))]
 
     def _discover(self) -> list[str]:
         """Add the queues that are new, and give the names of the lists that show they exist."""
         found = self._scan()
         for key in found["streams"]:
             # BullMQ's streams of events have no groups, and so give no readings.
-            stream = Stream(key, asked_for=self._is_asked_for(name_of(key)))
+            stream = Stream(key, asked_for=_matches(name_of(key), self.spec.lists))
             self._streams.setdefault(stream.name, stream)
         bindings = [key for key in found["celery"] if not _is_control(key)]
         counters = [key.removesuffix(b"id") for key in found["bull"]]
         asked: list[Command] = [("SMEMBERS", key) for key in (b"rq:queues", b"queues", *bindings)]
         asked += [("EXISTS", base + b"meta", base + b"stalled-check") for base in counters]
-        replies = [reply for [reply] in self._servers.ask_each([[one] for one in asked])]
+        replies = self._servers.ask_each([[one] for one in asked])
         # These names may be in other use, or out of this user's reach.
-        replies = [[] if isinstance(each, Exception) else each for each in replies]
-        rq, sidekiq, *rest = replies
+        rq, sidekiq, *rest = ([] if isinstance(each, Exception) else each for [each] in replies)
         seen = [self._add(RQ, key) for key in rq]
         seen += [self._add(Sidekiq, b"queue:" + name) for name in sidekiq]
         for key, members in zip(bindings, rest, strict=False):
@@ -145,41 +138,32 @@ class RedisAdapter(Adapter[Redis]):
         for base, confirmed in zip(counters, rest[len(bindings) :], strict=True):
             if confirmed or base.startswith(b"bull:"):
                 seen.append(self._add(BullMQ, base + b"wait"))
-        for name, kind in (("retry", Retries), ("dead", Failures)) if sidekiq else ():
-            if not self._is_asked_for(name):
-                seen.append(self._lists.setdefault(name, kind(name.encode())).name)
+        for each in (PlainList(b"retry", "ZCARD"), Failures(b"dead")) if sidekiq else ():
+            if not _matches(each.name, self.spec.lists):
+                seen.append(self._lists.setdefault(each.name, each).name)
         keys = [*found["lists"], *map(str.encode, self._named)]
-        names = [self._add_list(key) for key in keys]
-        others = [name_of(key) for key, name in zip(keys, names, strict=True) if name is None]
-        while self._known:  # A list that is empty at a restart has no key to be found by.
-            name = self._known.pop()
-            if name.rpartition("/")[0] not in self._streams:
-                names.append(self._add_list(name.encode()))
-        others = [name for name in others if not _matches(name, _FRAMEWORK_LISTS)]
-        self.advice = (
-            f"Other lists, such as {min(others)[:100]!r}, are watched if `lists` names them: "
-            "put ?lists=PATTERN after the URL."
-            if others
-            else "A plain list is watched if `lists` names it: put ?lists=PATTERN after the URL."
-            if not (self._lists or self._streams)
-            else ""
-        )
-        return seen + [name for name in names if name is not None]
+        names = {name_of(key): self._add_list(key) for key in keys}
+        others = [it for it in names if not names[it] and not _matches(it, _FRAMEWORK_LISTS)]
+        # A list that is empty at a restart has no key to be found by.
+        known = [name for name in self._known if name.rpartition("/")[0] not in self._streams]
+        seen += filter(None, [*names.values(), *(self._add_list(name.encode()) for name in known)])
+        self._known = []
+        self.advice = "" if seen or self._streams else _ADVICE.format("A plain list is", "it")
+        if others:
+            self.advice = _ADVICE.format(f"Other lists, such as {min(others)[:100]!r}, are", "them")
+        return seen
 
     def _scan(self) -> dict[str, list[bytes]]:
         found: dict[str, list[bytes]] = {kind: [] for kind in _SCANS}
         for server in self._servers.masters:
-            going = [(server, kind) for kind in _SCANS]
+            going, cursors = list(_SCANS), self._cursors.setdefault(server, Counter())
             for _ in range(self._steps):
-                asked = [
-                    ("SCAN", self._cursors.get(scan, 0), "COUNT", _STEP, *_SCANS[scan[1]])
-                    for scan in going
-                ]
+                asked = [("SCAN", cursors[kind], "COUNT", _STEP, *_SCANS[kind]) for kind in going]
                 replies = checked(self._servers.ask(server, asked))
-                for scan, (cursor, keys) in zip(going, replies, strict=True):
-                    self._cursors[scan] = int(cursor)
-                    found[scan[1]] += keys
-                going = [scan for scan in going if self._cursors[scan]]
+                for kind, (cursor, keys) in zip(going, replies, strict=True):
+                    cursors[kind] = int(cursor)
+                    found[kind] += keys
+                going = [kind for kind in going if cursors[kind]]
         self._steps = _STEPS
         return found
 
@@ -203,7 +187,7 @@ class RedisAdapter(Adapter[Redis]):
             return self._add(Sidekiq, key)
         if fnmatchcase(name, "bull:*:wait"):
             return self._add(BullMQ, key)
-        return self._add(PlainList, key) if self._is_asked_for(name) else None
+        return self._add(PlainList, key) if _matches(name, self.spec.lists) else None
 
     def _add_celery(self, key: bytes, separator: bytes, *others: bytes) -> str:
         self._separators.add(separator)
@@ -219,9 +203,6 @@ class RedisAdapter(Adapter[Redis]):
         if type(self._lists.get(name)) is not kind:
             self._lists[name] = kind(key)
         return name
-
-    def _is_asked_for(self, name: str) -> bool:
-        return _matches(name, self.spec.lists)
 
 
 def read_binding(member: bytes) -> tuple[bytes, bytes]:

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from queuewatch.stream.daemon.sources.brokers.ages import Arrivals
+from queuewatch.stream.daemon.sources.brokers.ages import Arrivals, age_since
 from queuewatch.stream.daemon.sources.brokers.contract import Reading
 
 Command = tuple[str | bytes | int, ...]
@@ -25,24 +25,14 @@ _BULL_DELAY, _BULL_PRIORITY = 2**12, 2**32
 _MOST_EVENTS, _MOST_PRIORITIES = 500, 16
 # A longer message is not sent back to the server to be looked for.
 _LONGEST_BOOKMARK = 65_536
-# A time before 2001, or well ahead of the server's clock, is some other kind of number.
-_EARLIEST, _CLOCK_ERROR = 1e9, 60.0
 
 
 def name_of(key: bytes) -> str:
     return key.decode(errors="backslashreplace")
 
 
-def age_since(moment: float | None, now: float) -> float | None:
-    """The time since `moment`, which may be in seconds or in milliseconds."""
-    for seconds in (moment, moment / 1_000) if moment else ():
-        if _EARLIEST < seconds < now + _CLOCK_ERROR:
-            return max(0.0, now - seconds)
-    return None
-
-
 class PlainList:
-    """A list of which nothing is known but its length. An empty list has no key, and length 0.
+    """A list, or a set, of which only the length is known. An empty one has no key, and length 0.
 
     Attributes:
         failures: Its failed jobs. They are watched while there are none, so that the first is news.
@@ -50,11 +40,11 @@ class PlainList:
 
     failures: "PlainList | None" = None
 
-    def __init__(self, key: bytes) -> None:
-        self.key, self.name = key, name_of(key)
+    def __init__(self, key: bytes, count: str = "LLEN") -> None:
+        self.key, self.name, self._measure = key, name_of(key), count
 
     def read(self, now: float) -> Dialogue[list[Reading]]:
-        [length] = yield [("LLEN", self.key)]
+        [length] = yield [(self._measure, self.key)]
         return [Reading(self.name, length)]
 
 
@@ -65,7 +55,7 @@ class _Bookmark:
     gives both flows for as long as jobs wait from one poll to the next, which is when they matter.
     """
 
-    def __init__(self, key: bytes, *, newest: int = 0) -> None:
+    def __init__(self, key: bytes, newest: int) -> None:
         self.key, self._newest = key, newest
         self._job: bytes | None = None
         self._length = self._arrived = 0
@@ -96,15 +86,14 @@ class _Bookmark:
 class _Ordered(PlainList):
     """A queue of one or more lists that are followed by bookmarks."""
 
+    newest = 0  # The end at which jobs are added.
+
     def __init__(self, key: bytes) -> None:
         super().__init__(key)
-        self._lists = self._bookmarks()
+        self._lists = [_Bookmark(key, self.newest)]
         self._last: tuple[float, list[int]] | None = None
 
-    def _bookmarks(self) -> list[_Bookmark]:
-        return [_Bookmark(self.key)]
-
-    def _follow(self, now: float) -> Dialogue[Reading]:
+    def read(self, now: float) -> Dialogue[list[Reading]]:
         lengths = yield [("LLEN", each.key) for each in self._lists]
         busy = [each for each, length in zip(self._lists, lengths, strict=True) if length]
         replies = (yield [command for each in busy for command in each.commands()]) if busy else []
@@ -113,19 +102,13 @@ class _Ordered(PlainList):
         lengths = [length for length, _, _ in states]
         last, self._last = self._last, (now, lengths)
         reading = Reading(self.name, sum(lengths), age=max(age for _, _, age in states))
-        if last is None or now <= last[0] or not any(last[1]):
-            return reading
-        then, before = last
-        came = [
-            length if not was else new for (length, new, _), was in zip(states, before, strict=True)
-        ]
-        if None in came:
-            return reading
-        arrived = sum(filter(None, came))
+        then, before = last or (now, lengths)
+        came = [new if was else size for (size, new, _), was in zip(states, before, strict=True)]
+        if now <= then or not any(before) or None in came:
+            return [reading]
+        arrived, span = sum(filter(None, came)), now - then
         completed = arrived + sum(before) - sum(lengths)
-        return reading._replace(
-            arrival_rate=arrived / (now - then), completion_rate=completed / (now - then)
-        )
+        return [reading._replace(arrival_rate=arrived / span, completion_rate=completed / span)]
 
 
 class Celery(_Ordered):
@@ -136,23 +119,19 @@ class Celery(_Ordered):
 
     def include(self, key: bytes) -> None:
         if all(each.key != key for each in self._lists):
-            self._lists.append(_Bookmark(key))
+            self._lists.append(_Bookmark(key, self.newest))
             self._last = None
-
-    def read(self, now: float) -> Dialogue[list[Reading]]:
-        return [(yield from self._follow(now))]
 
 
 class RQ(_Ordered):
+    newest = -1
+
     def __init__(self, key: bytes) -> None:
         super().__init__(key)
         self.failures = Failures(b"rq:failed:" + key.removeprefix(b"rq:queue:"))
 
-    def _bookmarks(self) -> list[_Bookmark]:
-        return [_Bookmark(self.key, newest=-1)]
-
     def read(self, now: float) -> Dialogue[list[Reading]]:
-        reading = yield from self._follow(now)
+        [reading] = yield from super().read(now)
         queue = self.key.removeprefix(b"rq:queue:")
         named, job = yield [("SMEMBERS", b"rq:workers:" + queue), ("LINDEX", self.key, 0)]
         # A worker that was killed stays in the set, while its own key expires.
@@ -163,7 +142,7 @@ class RQ(_Ordered):
 
 class Sidekiq(_Ordered):
     def read(self, now: float) -> Dialogue[list[Reading]]:
-        reading = yield from self._follow(now)
+        [reading] = yield from super().read(now)
         [job] = (yield [("LINDEX", self.key, -1)]) if reading.length else [None]
         return [_dated(reading, _number_in(job, "enqueued_at"), now)]
 
@@ -219,10 +198,8 @@ class BullMQ(PlainList):
             [events] = yield [("XREVRANGE", key, newest, before[1], "COUNT", _MOST_EVENTS)]
             kinds = [fields_of(event).get(b"event") for _, event in events]
             refused = kinds.count(b"duplicated") + kinds.count(b"deduplicated")
-            if refused:
-                self._duplicates += (
-                    (numbered - before[0]) * refused / (refused + kinds.count(b"added"))
-                )
+            share = refused / (refused + kinds.count(b"added")) if refused else 0
+            self._duplicates += share * (numbered - before[0])
         elif before and numbered < before[0]:
             self._duplicates = 0.0
 
@@ -237,14 +214,6 @@ class BullMQ(PlainList):
             jobs.append(first[0])
             least = (int(float(first[1])) // _BULL_PRIORITY + 1) * _BULL_PRIORITY
         return list(jobs)
-
-
-class Retries(PlainList):
-    """A sorted set of jobs that have failed, and wait to be tried again."""
-
-    def read(self, now: float) -> Dialogue[list[Reading]]:
-        [length] = yield [("ZCARD", self.key)]
-        return [Reading(self.name, length)]
 
 
 class Failures(PlainList):

@@ -1,6 +1,5 @@
 """Which Redis server gets a command: the only one, a Sentinel's master, or a node of a cluster."""
 
-from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
@@ -27,8 +26,8 @@ class Servers:
     def __init__(self, spec: Redis) -> None:
         self.masters: list[str] = []
         self._spec, self._seeds = spec, spec.url.hosts.split(",")
-        self._connections: dict[tuple[str, bool], Any] = {}
-        self._slots: list[tuple[int, str]] = []  # The first slot of each range, and its master.
+        self._connections: dict[str, Any] = {}
+        self._owners: dict[int, str] = {}  # Of a cluster's slots.
         try:
             self._connection(self._seeds[0])
         except (TypeError, ValueError, RedisError) as error:
@@ -38,14 +37,14 @@ class Servers:
     def locate(self) -> None:
         """Ask the first server that answers, of those in the URL and those that it has led to."""
         errors = []
-        for address in dict.fromkeys(self._seeds + self.masters * bool(self._slots)):
+        for address in dict.fromkeys(self._seeds + self.masters * bool(self._owners)):
             try:
                 self.masters = self._masters_by(address)
             except (RedisError, OSError) as error:
                 errors.append(error)
                 continue
             self._seeds.sort(key=lambda seed: seed != address)
-            for key in [at for at in self._connections if at[0] not in (address, *self.masters)]:
+            for key in self._connections.keys() - {address, *self.masters}:
                 self._connections.pop(key).disconnect()
             return
         raise errors[0]
@@ -54,11 +53,9 @@ class Servers:
         while self._connections:
             self._connections.popitem()[1].disconnect()
 
-    def ask(
-        self, address: str, commands: Sequence[Command], *, sentinel: bool = False
-    ) -> list[Any]:
+    def ask(self, address: str, commands: Sequence[Command]) -> list[Any]:
         """The replies, in one round trip. That of a command which fails is its exception."""
-        connection, replies = self._connection(address, sentinel=sentinel), []
+        connection, replies = self._connection(address), []
         if commands:
             connection.send_packed_command(connection.pack_commands(commands))
         for _ in commands:
@@ -73,12 +70,10 @@ class Servers:
         sent: dict[str, list[Command]] = defaultdict(list)
         plans = []
         for commands in groups:
-            slots = [_slot_of(command) for command in commands] if self._slots else [0]
-            together = len(commands) > 1 and len(set(slots)) == 1
-            if together:
-                commands = [("MULTI",), *commands, ("EXEC",)]
-            owners = [self._owner(slot) for slot in slots]
-            owners = owners if len(owners) == len(commands) else owners[:1] * len(commands)
+            slots = [_slot_of(command) if self._owners else 0 for command in commands]
+            if together := len(commands) > 1 and len(set(slots)) == 1:
+                commands, slots = [("MULTI",), *commands, ("EXEC",)], [*slots, *slots[:2]]
+            owners = [self._owners.get(slot, self.masters[0]) for slot in slots]
             for owner, command in zip(owners, commands, strict=True):
                 sent[owner].append(command)
             plans.append((together, owners))
@@ -90,31 +85,25 @@ class Servers:
             found.append(list(replies[-1]) if together and not refused else replies)
         return found
 
-    def _owner(self, slot: int) -> str:
-        if not self._slots:
-            return self.masters[0]
-        return self._slots[bisect_right(self._slots, slot, key=lambda each: each[0]) - 1][1]
-
     def _masters_by(self, address: str) -> list[str]:
         wanted = self._spec.master
-        # A proxy may not know this command.
-        [hello] = self.ask(address, [("HELLO", 2)], sentinel=bool(wanted))
+        [hello] = self.ask(address, [("HELLO", 2)])  # A proxy may not know this command.
         mode = fields_of(hello).get(b"mode") if isinstance(hello, list) else None
         if wanted or mode == b"sentinel":
-            [reply] = checked(self.ask(address, [("SENTINEL", "MASTERS")], sentinel=bool(wanted)))
+            [reply] = checked(self.ask(address, [("SENTINEL", "MASTERS")]))
             known = {name_of(each[b"name"]): each for each in map(fields_of, reply)}
             if not (about := known.get(wanted or (min(known) if len(known) == 1 else ""))):
                 raise RedisError(f"set `master` to one of the Sentinel's: {', '.join(known)}")
             return [_address(about[b"ip"], int(about[b"port"]))]
-        self._slots = []
-        if mode == b"cluster":
-            [ranges] = checked(self.ask(address, [("CLUSTER", "SLOTS")]))
-            for first, _, (host, port, *_), *_ in sorted(ranges):
-                self._slots.append((first, _address(host, port) if host else address))
-        return list(dict.fromkeys(owner for _, owner in self._slots)) or [address]
+        slots = checked(self.ask(address, [("CLUSTER", "SLOTS")]))[0] if mode == b"cluster" else ()
+        self._owners = {}
+        for first, last, (host, port, *_), *_ in slots:
+            owner = _address(host, port) if host else address
+            self._owners |= dict.fromkeys(range(first, last + 1), owner)
+        return sorted(set(self._owners.values())) or [address]
 
-    def _connection(self, address: str, *, sentinel: bool = False) -> Any:
-        if (address, sentinel) not in self._connections:
+    def _connection(self, address: str) -> Any:
+        if address not in self._connections:
             spec, url = self._spec, self._spec.url
             query = url.reveal().partition("?")[2]
             options: dict[str, Any] = redis.connection.parse_url(  # type: ignore[no-untyped-call]
@@ -123,18 +112,14 @@ class Servers:
             user, password = spec.login()
             options |= {"username": user} if user else {}
             options |= {"password": password} if password else {}
-            if sentinel:  # It has a login of its own, and no databases.
+            if spec.master and address in self._seeds:  # A Sentinel has its own login and no `db`.
                 secret = spec.sentinel_password and spec.sentinel_password.reveal()
                 options |= {"username": None, "password": secret, "db": 0}
+            options |= dict.fromkeys(("socket_timeout", "socket_connect_timeout"), spec.timeout)
             # Plain RESP2 replies are the same in every release of the client.
-            pool: Any = redis.ConnectionPool(
-                protocol=2,
-                socket_timeout=spec.timeout,
-                socket_connect_timeout=spec.timeout,
-                **options,
-            )
-            self._connections[address, sentinel] = pool.make_connection()
-        return self._connections[address, sentinel]
+            pool: Any = redis.ConnectionPool(protocol=2, **options)
+            self._connections[address] = pool.make_connection()
+        return self._connections[address]
 
 
 def checked(replies: list[Any]) -> list[Any]:

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
+from queuewatch.stream.daemon.sources.brokers.ages import age_since
 from queuewatch.stream.daemon.sources.brokers.contract import Reading
 from queuewatch.stream.daemon.sources.brokers.redis_queues import (
     Dialogue,
     PlainList,
-    age_since,
     fields_of,
     name_of,
     read_id,
@@ -82,9 +82,7 @@ class _Group:
         read_to, pending = group[b"last-delivered-id"], group[b"pending"]
         unread, oldest = yield from self._count(stream, group)
         before, self.before = self.before, group
-        if before is None or pending < before[b"pending"] + (
-            read_to != before[b"last-delivered-id"]
-        ):
+        if not before or pending < before[b"pending"] + (read_to != before[b"last-delivered-id"]):
             self.acked_at = read_to
         if pending:  # An entry that later ones have overtaken is an orphan, and no sign of delay.
             [entries] = yield [("XPENDING", self.key, self.name, self.acked_at, "+", 1)]
@@ -118,7 +116,7 @@ class _Group:
             unread, ids = len(entries), [entry[0] for entry in entries]
             if unread == most:
                 if lag is None:
-                    return _estimate(ids, stream), ids[:1]
+                    return _estimate(ids, last, length), ids[:1]
                 self.excess = self.excess or 0
                 if lag - self.excess <= length:
                     return max(unread, lag - self.excess), ids[:1]
@@ -149,10 +147,7 @@ def _trimmed(before: Fields, after: Fields) -> int:
     return max(0, int(second - first))
 
 
-def _estimate(ids: list[bytes], stream: Fields) -> int:
+def _estimate(ids: list[bytes], newest: bytes, length: int) -> int:
     """The entries from the first of `ids` on. Those beyond `ids` are taken to be as dense."""
-    first, reached, last = (
-        read_id(each)[0] for each in (ids[0], ids[-1], stream[b"last-generated-id"])
-    )
-    estimate = round(len(ids) * (last - first + 1) / (reached - first + 1))
-    return int(max(len(ids), min(estimate, stream[b"length"])))
+    first, reached, last = (read_id(each)[0] for each in (ids[0], ids[-1], newest))
+    return max(len(ids), min(round(len(ids) * (last - first + 1) / (reached - first + 1)), length))

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection
 from enum import IntEnum
 
 from queuewatch.stream.daemon.feeding.marks import Marks
-from queuewatch.stream.daemon.incidents.ledger import Incidents
+from queuewatch.stream.daemon.incidents.ledger import BEGINS, Incidents
 from queuewatch.stream.daemon.setup.rules import DEAD_LETTER_MARK
 from queuewatch.stream.daemon.sources.brokers.alarms import Alarms, own_event
 from queuewatch.stream.durations import HOUR
@@ -42,11 +42,10 @@ class Roster:
     def __init__(
         self, marks: Marks, incidents: Incidents, announce: Callable[[Event, bool], None]
     ) -> None:
-        self._marks, self._incidents, self._announce = marks, incidents, announce
-        self.alarms = Alarms(marks, incidents, announce)
+        self._marks, self._announce = marks, announce
+        self.alarms = Alarms(incidents, announce)
         self.dead_letters = set(marks.under(DEAD_LETTER_MARK))
         self.last_failure: dict[str, float] = {}
-        self._stuck: set[str] = set()
         pairs = (name.partition("\n") for name in marks.under(_QUEUE_MARK))
         self._owners = {stream: source for source, _, stream in pairs}
         self._outages = marks.under(_OUTAGE_MARK)
@@ -54,17 +53,13 @@ class Roster:
 
     def announce(self, event: Event, live: bool) -> None:
         """Pass on an event of the engine, unless it is about the silence of a broker's stream."""
-        if event.stream in self._owners:
-            if event.type == "stuck":
-                self._stuck.add(event.stream)
-            elif event.type == "resumed" and self._is_stuck(event.stream):
-                self._stuck.discard(event.stream)
-            elif event.type in ("stale", "resumed"):
-                return
-            event = self.alarms.amend(event)
-        elif event.type == "stale" and event.time < self._disowned.pop(event.stream, -math.inf):
-            return
-        self._announce(event, live)
+        if event.stream not in self._owners:
+            if event.type != "stale" or event.time >= self._disowned.pop(event.stream, -math.inf):
+                self._announce(event, live)
+        elif event.type not in ("stale", "resumed") or (
+            event.type == "resumed" and self.alarms.latest(event.stream, "stuck")
+        ):
+            self.alarms.tell(event, live)
 
     def streams_of(self, source: str) -> list[str]:
         return [stream for stream, owner in self._owners.items() if owner == source]
@@ -89,7 +84,7 @@ class Roster:
 
     def release(self, stream: str) -> None:
         self.suggest(stream, "work")
-        self.alarms.forget(stream, GONE)
+        self.alarms.forget(stream)
         self._marks.forget(self._mark(stream))
         del self._owners[stream]
 
@@ -98,6 +93,8 @@ class Roster:
         left = [stream for stream, owner in self._owners.items() if owner not in sources]
         self._disowned |= dict.fromkeys(left, time.time() + _FAREWELL)
         for stream in left:
+            if self.alarms.has_warned(stream):
+                self.alarms.end(stream, GONE)
             self.release(stream)
         for source in set(self._outages).difference(sources):
             self.report(source, Outage.NONE, "The source is no longer in the settings.")
@@ -105,7 +102,7 @@ class Roster:
     @property
     def failing(self) -> set[str]:
         """The sources and streams with an open incident of which the engine knows nothing."""
-        return self.alarms.own.union(self._outages)
+        return {*self._outages, *filter(self.alarms.has_warned, self._owners)}
 
     def report(self, source: str, outage: Outage, summary: str) -> None:
         """Announce, under the source's name, an outage that is new, worse than before, or over."""
@@ -122,15 +119,12 @@ class Roster:
 
     def end_incidents(self, stream: str, summary: str = GONE) -> bool:
         """End whatever is open on a stream whose queue is gone. False if it was at most stale."""
-        in_alarm = self.alarms.forget(stream, summary, of_the_engine=True)
-        if (stuck := self._is_stuck(stream)) or (stream, "stale") in self._incidents.open:
-            self._stuck.discard(stream)
+        alarm, stale, stuck = (self.alarms.latest(stream, kind) for kind in BEGINS)
+        self.alarms.end(stream, summary)
+        if stuck or stale:
             self._announce(own_event("resumed", stream, summary), True)
-        return stuck or in_alarm
-
-    def _is_stuck(self, stream: str) -> bool:
-        """The incidents know of it across a restart, but only once the event has been stored."""
-        return stream in self._stuck or (stream, "stuck") in self._incidents.open
+        self.alarms.forget(stream)
+        return bool(alarm or stuck)
 
     def _mark(self, stream: str) -> str:
         return f"{_QUEUE_MARK}{self._owners[stream]}\n{stream}"

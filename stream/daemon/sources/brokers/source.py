@@ -5,9 +5,8 @@ import logging
 import math
 import time
 from collections import Counter
-from collections.abc import AsyncIterator, Iterable, Sequence
-from contextlib import asynccontextmanager
-from itertools import islice
+from collections.abc import Iterable, Sequence
+from contextlib import closing
 
 from queuewatch.stream.daemon.feeding.admission import Intake
 from queuewatch.stream.daemon.monitoring.health import fail, succeed
@@ -19,6 +18,7 @@ from queuewatch.stream.daemon.sources.brokers.contract import Reading
 from queuewatch.stream.daemon.sources.brokers.roster import GONE, Outage, Roster
 from queuewatch.stream.daemon.sources.brokers.worker import Worker
 from queuewatch.stream.durations import format_duration
+from queuewatch.stream.files.names import counted, listing
 from queuewatch.stream.flows import ROLES
 
 log = logging.getLogger(__name__)
@@ -35,6 +35,12 @@ _FORGOTTEN = 720
 _SHOWN = 20
 # Seconds after which a start counts as slow.
 _SLOW_START = 4.0
+_SUMMARIES = {
+    Outage.NONE: "The broker can be read again.",
+    Outage.PARTIAL: "Not every queue of this broker is being watched. {}.",
+    Outage.TOTAL: "No queue of this broker is being watched: {}.",
+}
+_TAKEN = f'another source has this stream: set stream = "eu/{QUEUE}" or the like'
 
 
 class BrokerSource:
@@ -46,7 +52,7 @@ class BrokerSource:
         self._worker = Worker(spec)
         # For each of this source's streams, the polls since the broker last listed its queue.
         self._absent = dict.fromkeys(roster.streams_of(spec.name), 0)
-        self._unreadable: dict[str, int] = {}
+        self._unreadable = Counter[str]()
         self._greeted = False
         self._outage, self._polls_alike = Outage.NONE, 0
 
@@ -60,15 +66,13 @@ class BrokerSource:
                 extra={"source": self._spec.name},
             )
         slot = math.floor(time.time() / interval)
-        try:
+        with closing(self._worker):
             while True:
                 await self.poll(slot * interval)
                 # A poll that overruns skips slots. A timer that fires early must not repeat one.
                 passed = math.floor(time.time() / interval)
                 slot = slot + 1 if passed == slot - 1 else passed + 1
                 await asyncio.sleep(slot * interval - time.time())
-        finally:
-            self._worker.close()
 
     async def poll(self, moment: float) -> None:
         known = self._queues(self._absent)
@@ -84,8 +88,9 @@ class BrokerSource:
         self._drop_gone({name for name, _ in wanted})
         if not wanted:
             # A broker that has never had a queue is no reason to wake anyone.
-            problem = _nothing_found(bool(readings), self._worker.advice)
-            self._show(Outage.TOTAL if self._greeted or self._absent else None, problem)
+            problem = f"no queue is found. {self._worker.advice}".rstrip(". ")
+            problem = "`match` and `ignore` leave none of its queues" if readings else problem
+            self._show(Outage.TOTAL if self._greeted or self._absent else Outage.NONE, problem)
         elif problems:
             name, why = min(problems.items())
             others = f" (nor can {len(problems) - 1} more)" if len(problems) > 1 else ""
@@ -97,18 +102,16 @@ class BrokerSource:
     async def _feed(self, wanted: list[tuple[str, Reading]], moment: float) -> dict[str, str]:
         """Offer each reading that is whole, and give the reason for each stream that gets none."""
         counts = Counter(name for name, _ in wanted)
-        problems, unreadable, found, whole = {}, {}, {}, {}
+        problems, unreadable, found, whole = {}, Counter[str](), {}, {}
         for name, reading in wanted:
             if counts[name] > 1:
                 problems[name] = "several queues have this name"
             elif reading.length is None or not math.isfinite(reading.length):
-                unreadable[name] = self._unreadable.get(name, 0) + 1
+                unreadable[name] = self._unreadable[name] + 1
                 if unreadable[name] >= _UNREADABLE:
                     problems[name] = reading.problem
             elif not self._roster.claim(name, self._spec.name):
-                problems[name] = (
-                    f'another source has this stream: set stream = "eu/{QUEUE}" or the like'
-                )
+                problems[name] = _TAKEN
             else:
                 whole[name] = reading
                 self._roster.suggest(name, reading.role)
@@ -136,25 +139,19 @@ class BrokerSource:
     def _drop_gone(self, listed: set[str]) -> None:
         absent = {name: 0 if name in listed else polls + 1 for name, polls in self._absent.items()}
         over = {name for name, polls in absent.items() if polls >= _FORGOTTEN}
-        if gone := {name for name, polls in absent.items() if polls == _GONE}:
-            log.info("Gone: %s.", _some(sorted(gone), len(gone)), extra={"source": self._spec.name})
+        if gone := sorted(name for name, polls in absent.items() if polls == _GONE):
+            log.info("Gone: %s.", listing(gone, _SHOWN, str), extra={"source": self._spec.name})
+        for name in gone:
+            status = self._view.engine.status(name) if name in self._view.engine else None
+            length = status and status.last_value
+            left = f" It had {length:,.0f} waiting when last seen." if length else ""
             # An incident that has been ended must not live on in the engine, and hide the next.
-            over |= set(filter(self._end_incidents, sorted(gone)))
-            engine = self._view.engine
-            over |= {
-                name for name in gone if name not in engine or engine.status(name).progress < 1
-            }
+            if self._roster.end_incidents(name, GONE + left) or not status or status.progress < 1:
+                over.add(name)
         for name in over:
             self._intake.remove(name)
             self._roster.release(name)
-            del absent[name]
-        self._absent = absent
-
-    def _end_incidents(self, name: str) -> bool:
-        engine = self._view.engine
-        length = engine.status(name).last_value if name in engine else None
-        left = f" It had {length:,.0f} waiting when last seen." if length else ""
-        return self._roster.end_incidents(name, GONE + left)
+        self._absent = {name: polls for name, polls in absent.items() if name not in over}
 
     def _queues(self, streams: Iterable[str]) -> list[str]:
         """The queues behind some of this source's streams."""
@@ -162,45 +159,28 @@ class BrokerSource:
         fitting = (name for name in streams if name.startswith(before) and name.endswith(after))
         return [name.removeprefix(before).removesuffix(after) for name in fitting]
 
-    def _show(self, outage: Outage | None, problem: str) -> None:
+    def _show(self, outage: Outage, problem: str) -> None:
         if problem:
             fail(self.health, problem)
         else:
             succeed(self.health)
-        outage = outage or Outage.NONE
         self._polls_alike = self._polls_alike + 1 if bool(outage) == bool(self._outage) else 1
         self._outage = outage
         if self._polls_alike >= _STEADY:
-            summaries = {
-                Outage.NONE: "The broker can be read again.",
-                Outage.PARTIAL: f"Not every queue of this broker is being watched. {problem}.",
-                Outage.TOTAL: f"No queue of this broker is being watched: {problem}.",
-            }
-            self._roster.report(self._spec.name, outage, summaries[outage])
+            self._roster.report(self._spec.name, outage, _SUMMARIES[outage].format(problem))
 
 
-@asynccontextmanager
-async def previewing(plan: Plan) -> AsyncIterator[None]:
-    """If the block is slow, as a first start is, say meanwhile what each broker has or lacks."""
-    looks = [asyncio.create_task(_preview(spec)) for spec in plan.pulls if isinstance(spec, Broker)]
-    try:
-        yield
-    finally:
-        for look in looks:
-            look.cancel()
-
-
-async def _preview(spec: Broker) -> None:
+async def preview(plan: Plan) -> None:
+    """If the start is slow, as a first one is, say meanwhile what each broker has or lacks."""
     await asyncio.sleep(_SLOW_START)
-    worker = Worker(spec)
-    try:
-        wanted = _wanted(spec, await worker.read(time.time()))
-        if found := {name: each.length for name, each in wanted if each.length is not None}:
-            log.info("%s", _found(found, worker.advice), extra={"source": spec.name})
-    except RemoteError as error:
-        log.warning("The source fails: %s", error, extra={"source": spec.name})
-    finally:
-        worker.close()
+    for spec in (pull for pull in plan.pulls if isinstance(pull, Broker)):
+        try:
+            with closing(Worker(spec)) as worker:
+                wanted = _wanted(spec, await worker.read(time.time()))
+            if found := {name: each.length for name, each in wanted if each.length is not None}:
+                log.info("%s", _found(found, worker.advice), extra={"source": spec.name})
+        except RemoteError as error:
+            log.warning("The source fails: %s", error, extra={"source": spec.name})
 
 
 def _wanted(spec: Broker, readings: Sequence[Reading]) -> list[tuple[str, Reading]]:
@@ -208,17 +188,6 @@ def _wanted(spec: Broker, readings: Sequence[Reading]) -> list[tuple[str, Readin
 
 
 def _found(lengths: dict[str, float], advice: str) -> str:
-    longest = sorted(lengths.items(), key=lambda pair: (-pair[1], pair[0]))[:_SHOWN]
-    names = _some([f"{name} ({length:,.0f})" for name, length in longest], len(lengths))
-    return f"Found {len(lengths):,} queue{'s' * (len(lengths) > 1)}: {names}. {advice}".strip()
-
-
-def _some(names: Sequence[str], count: int) -> str:
-    more = f" and {count - _SHOWN:,} more" if count > _SHOWN else ""
-    return ", ".join(islice(names, _SHOWN)) + more
-
-
-def _nothing_found(has_others: bool, advice: str) -> str:
-    if has_others:
-        return "`match` and `ignore` leave none of its queues"
-    return f"no queue is found. {advice}".rstrip(". ")
+    longest = sorted(lengths, key=lambda name: (-lengths[name], name))
+    names = listing(longest, _SHOWN, lambda name: f"{name} ({lengths[name]:,.0f})")
+    return f"Found {counted(len(lengths), 'queue')}: {names}. {advice}".strip()

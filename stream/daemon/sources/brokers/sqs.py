@@ -2,15 +2,14 @@
 
 import logging
 import math
+import re
 import time
 from collections.abc import Collection
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import boto3
-import msgspec
 from botocore.config import Config
 from botocore.exceptions import BotoCoreError, ClientError
 
@@ -24,8 +23,9 @@ _WAITING, _IN_FLIGHT = "ApproximateNumberOfMessages", "ApproximateNumberOfMessag
 _REDRIVE, _RETENTION = "RedrivePolicy", "MessageRetentionPeriod"
 # SQS has no request for several queues, so this many are asked about at once.
 _AT_ONCE = 16
-_PAGE_SIZE = 1_000
+_PAGES = {"PageSize": 1_000}
 _ATTEMPTS = 3
+_RETRIES = {"mode": "standard", "total_max_attempts": _ATTEMPTS}
 # For each flow, CloudWatch's metric, its statistic over a minute, and what to divide that by.
 _METRICS = {
     "age": ("ApproximateAgeOfOldestMessage", "Maximum", 1),
@@ -54,7 +54,7 @@ class SqsAdapter(Adapter[Sqs]):
         super().__init__(spec)
         self._clients: dict[str, Any] = {}
         self._before: dict[str, tuple[tuple[int, int], float]] = {}  # Counts, and untouched since.
-        self._redrives: dict[str, str] = {}  # Each queue's queue of dead letters.
+        self._redrives: dict[str, list[str]] = {}  # Each queue's queue of dead letters, if any.
         self._figures: dict[str, dict[str, Any]] = {}  # From CloudWatch, in this minute:
         self._minute = -math.inf
 
@@ -62,25 +62,23 @@ class SqsAdapter(Adapter[Sqs]):
         deadline = time.monotonic() + (self.spec.patience - 2 * _ATTEMPTS) * self.spec.timeout
         try:
             pages = self._client("sqs").get_paginator("list_queues")
-            pages = pages.paginate(
-                QueueNamePrefix=self.spec.prefix, PaginationConfig={"PageSize": _PAGE_SIZE}
-            )
+            pages = pages.paginate(QueueNamePrefix=self.spec.prefix, PaginationConfig=_PAGES)
             urls = [url for page in pages for url in page.get("QueueUrls", ())]
         except (BotoCoreError, ClientError, ValueError) as error:
             self.close()  # A new client looks for credentials again.
             raise self.failure(error) from None
-        wanted = {_name(url): url for url in urls if self.spec.wants(_name(url))}
+        wanted = {name: url for url in urls if self.spec.wants(name := url.rpartition("/")[2])}
         if self.spec.cloudwatch and now - now % MINUTE != self._minute:
             self._minute = now - now % MINUTE
             self._figures = self._ask_cloudwatch(list(wanted))
         readings: list[Reading] = []
         with ThreadPoolExecutor(_AT_ONCE) as pool:
-            for batch in batches(list(wanted.values()), 10 * _AT_ONCE):  # A stop waits for these.
+            for batch in batches(list(wanted.items()), 10 * _AT_ONCE):  # A stop waits for these.
                 readings += filter(None, pool.map(partial(self._read, now, deadline), batch))
-        self._before = {name: self._before[name] for name in wanted.keys() & self._before}
-        self._redrives = {name: self._redrives[name] for name in wanted.keys() & self._redrives}
+        for name in self._redrives.keys() - wanted:
+            del self._before[name], self._redrives[name]
         # A queue that passes its own failures on is still being worked on.
-        dead = set(self._redrives.values()) - self._redrives.keys()
+        dead = {it for some in self._redrives.values() for it in some if not self._redrives.get(it)}
         return [
             Reading(each.queue, each.length, problem=each.problem, role="dead_letter")
             if each.queue in dead
@@ -92,8 +90,8 @@ class SqsAdapter(Adapter[Sqs]):
         while self._clients:
             self._clients.popitem()[1].close()
 
-    def _read(self, now: float, deadline: float, url: str) -> Reading | None:
-        client, name = self._clients["sqs"], _name(url)
+    def _read(self, now: float, deadline: float, queue: tuple[str, str]) -> Reading | None:
+        client, (name, url) = self._clients["sqs"], queue
         if time.monotonic() > deadline:
             return Reading(name, problem="the poll ran out of time")
         try:
@@ -107,10 +105,7 @@ class SqsAdapter(Adapter[Sqs]):
             return Reading(name, problem=explain(error, self.spec))
         except (KeyError, ValueError):
             return Reading(name)
-        self._redrives.pop(name, None)
-        with suppress(msgspec.DecodeError, LookupError, TypeError):
-            target = msgspec.json.decode(found[_REDRIVE])["deadLetterTargetArn"]
-            self._redrives[name] = str(target).rpartition(":")[2]
+        self._redrives[name] = re.findall(r'arn:[^"]*:([^":]+)"', found.get(_REDRIVE, ""))
         before, since = self._before.get(name, (None, now))
         since = since if read_counts(name, counts, before).consumers == 0 else now
         self._before[name] = counts, since
@@ -145,12 +140,8 @@ class SqsAdapter(Adapter[Sqs]):
         if service not in self._clients:
             spec = self.spec
             key, secret = spec.login()
-            config = Config(
-                connect_timeout=spec.timeout,
-                read_timeout=spec.timeout,
-                retries={"mode": "standard", "total_max_attempts": _ATTEMPTS},
-                max_pool_connections=_AT_ONCE,
-            )
+            limits = {"connect_timeout": spec.timeout, "read_timeout": spec.timeout}
+            config = Config(retries=_RETRIES, max_pool_connections=_AT_ONCE, **limits)
             login = {"aws_access_key_id": key, "aws_secret_access_key": secret} if key else {}
             session = boto3.Session(region_name=spec.url.hosts, **login)
             endpoint = spec.endpoint
@@ -165,7 +156,3 @@ def _query(label: str, queue: str, role: str) -> dict[str, Any]:
     dimensions = [{"Name": "QueueName", "Value": queue}]
     metric = {"Namespace": "AWS/SQS", "MetricName": name, "Dimensions": dimensions}
     return {"Id": label, "MetricStat": {"Metric": metric, "Period": 60, "Stat": statistic}}
-
-
-def _name(url: str) -> str:
-    return url.rpartition("/")[2]

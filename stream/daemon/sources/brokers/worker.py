@@ -4,18 +4,40 @@ import asyncio
 import threading
 from collections.abc import Collection
 from concurrent.futures import Future
+from importlib import import_module
+from importlib.metadata import entry_points
 from queue import SimpleQueue
+from typing import Any
 
+from queuewatch.detectors.errors import InputError
 from queuewatch.stream.daemon.net.remote import RemoteError
-from queuewatch.stream.daemon.setup.brokers import Broker
-from queuewatch.stream.daemon.sources.brokers.contract import Reading, explain
-from queuewatch.stream.daemon.sources.brokers.registry import adapter_for
-
-__all__ = ["Worker", "adapter_for"]
+from queuewatch.stream.daemon.setup.brokers import BROKERS, ENTRY_POINTS, Broker
+from queuewatch.stream.daemon.sources.brokers.contract import Adapter, Reading, explain
 
 _Polls = SimpleQueue[tuple[float, Collection[str], Collection[str], Future[list[Reading]]] | None]
 # Each thread that hangs may hold a connection, and a broker has only so many to give.
 _MOST_THREADS = 3
+
+
+def installed(scheme: str) -> type[Adapter[Any]]:
+    """The adapter that a package offers for a scheme. No other is imported, so none can harm it."""
+    point = entry_points(group=ENTRY_POINTS)[scheme]
+    try:
+        adapter: type[Adapter[Any]] = point.load()
+        if issubclass(adapter, Adapter) and scheme in adapter.table.schemes:
+            return adapter
+    except Exception as error:
+        raise InputError(f"{point.value}, the adapter for {scheme}, is broken: {error}") from None
+    raise InputError(f"{point.value} is not an Adapter whose table has the scheme {scheme}")
+
+
+def adapter_for(spec: Broker, known: Collection[str] = ()) -> Adapter[Any]:
+    """Each adapter is imported only when needed, since its client may not be installed."""
+    if type(spec) not in BROKERS:
+        return installed(spec.url.scheme)(spec, known)
+    module = import_module(f"{__package__}.{spec.kind}")
+    adapter: Adapter[Any] = getattr(module, f"{type(spec).__name__}Adapter")(spec, known)
+    return adapter
 
 
 class Worker:

@@ -2,7 +2,6 @@
 
 import pytest
 
-from queuewatch.stream.daemon.feeding.marks import Marks
 from queuewatch.stream.daemon.incidents.ledger import Incidents
 from queuewatch.stream.daemon.sources.brokers.alarms import Alarms
 from queuewatch.stream.daemon.sources.brokers.contract import Reading
@@ -18,11 +17,11 @@ class Source:
 
     def __init__(self):
         self.events, self.left_alone, self._polls = [], False, 0
-        self._marks, self._incidents = Marks({}, None), Incidents()
+        self._incidents = Incidents()
         self.restart()
 
     def restart(self):
-        self.alarms = Alarms(self._marks, self._incidents, self._announce)
+        self.alarms = Alarms(self._incidents, self._announce)
 
     def poll(self, **figures):
         self._polls += 1
@@ -38,7 +37,7 @@ class Source:
         usual = {"cause": "slower_service", "severity": "critical", "direction": "up", **ADVICE}
         fields = (usual if kind == "alarm" else {"summary": ""}) | fields
         event = Event(type=kind, id=kind, stream="q", time=0.0, incident="engine", **fields)
-        self._announce(self.alarms.amend(event), True)
+        self.alarms.tell(event)
 
     def _announce(self, event, live):
         self.events.append(event)
@@ -61,10 +60,10 @@ def test_a_loss_is_foreseen_once_and_the_warning_outlasts_a_restart(source):
     assert (warning.severity, warning.lost_in) == ("warning", pytest.approx(2_400))
     source.restart()
     source.expiring(50, 51, 52, 53, 54, 40, 33)
-    assert source.events == [warning] and source.alarms.own == {"q"}
+    assert source.events == [warning] and source.alarms.has_warned("q")
     source.expiring(0)
     assert (source.events[-1].type, source.events[-1].incident) == ("recovered", warning.incident)
-    assert not source.alarms.own
+    assert not source.alarms.has_warned("q")
 
 
 @pytest.mark.parametrize(
@@ -95,7 +94,7 @@ def test_an_open_incident_hears_of_the_loss_once_and_keeps_its_severity(source):
     source.engine(cause="consumers_stopped")
     source.expiring(*range(60))
     assert source.story == 2 * [("alarm", "consumers_stopped", "critical")]
-    assert source.events[1].incident == "engine" and not source.alarms.own
+    assert source.events[1].incident == "engine" and not source.alarms.has_warned("q")
 
 
 def test_the_engines_alarm_takes_over_from_a_warning_with_its_forecast(source):
