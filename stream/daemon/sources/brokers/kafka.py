@@ -48,7 +48,7 @@ class KafkaAdapter(Adapter[Kafka]):
         super().__init__(spec)
         self._admin: Any = None
         self._errors: list[Any] = []
-        own = {"error_cb": self._errors.append, "logger": _SILENT}
+        own: dict[str, Any] = {"error_cb": self._errors.append, "logger": _SILENT}
         self._settings = client_settings(spec) | own
         with_token = self._settings.get("sasl.mechanism") == "OAUTHBEARER"
         self._refusal = "the token is refused, or none was issued" if with_token else WRONG_LOGIN

@@ -125,9 +125,9 @@ class RedisAdapter(Adapter[Redis]):
         counters = [key.removesuffix(b"id") for key in found["bull"]]
         asked: list[Command] = [("SMEMBERS", key) for key in (b"rq:queues", b"queues", *bindings)]
         asked += [("EXISTS", base + b"meta", base + b"stalled-check") for base in counters]
-        replies = self._servers.ask_each([[one] for one in asked])
+        replies = [reply for [reply] in self._servers.ask_each([[one] for one in asked])]
         # These names may be in other use, or out of this user's reach.
-        rq, sidekiq, *rest = ([] if isinstance(each, Exception) else each for [each] in replies)
+        rq, sidekiq, *rest = (() if isinstance(each, Exception) else each for each in replies)
         seen = [self._add(RQ, key) for key in rq]
         seen += [self._add(Sidekiq, b"queue:" + name) for name in sidekiq]
         for key, members in zip(bindings, rest, strict=False):
