@@ -25,7 +25,8 @@ def is_repeated(data: bytes, layout: Layout) -> bool:
     kinds = set(map(kind_of, layout.first_rows[0]))
     if not {"text", "number"} <= kinds or kinds & {"date", "clock"}:
         return False
-    between = f'[ "]*{re.escape(layout.separator)}[ "]*'
+    # One class, so that a run of spaces can match in only one way.
+    between = f'[ "{re.escape(layout.separator)}]+'
     header = between.join(map(re.escape, layout.header)).encode()
     return len(re.findall(header, data[:_SEARCHED_BYTES])) > 1
 

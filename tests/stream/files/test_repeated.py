@@ -50,3 +50,9 @@ def test_other_tools_too(samples):
         "a": [(0, 0), (5, 1), (10, 2)],
         "b": [(0, 7), (5, 7), (10, 7)],
     }
+
+
+def test_a_wide_header_that_changes_is_refused_and_does_not_hang(refusal):
+    """A search for the header must not try each way to share out each run of spaces."""
+    first, *later = (described(run, 2).replace("  ", " " * 10) for run in (0, 1, 3))
+    assert "line" in refusal(first.replace("CLIENT-ID", "CLIENT-NAME") + "".join(later), interval=5)
