@@ -29,10 +29,12 @@ from tests.growing import OFFICE_DAY, as_feed, growing
 SHARES = {
     "capacity": "Capacity within 10%, where 100 jobs queued for 3 samples",
     "bound": "A capacity that is called a lower bound is one",
-    "late": "Share of late jobs within a fifth, for a limit of 2 samples or more",
+    "late": "Share of late jobs within a fifth, for a limit of 10 service times or more",
+    "slow": "The same for a shorter limit, which slow jobs pass without a backlog",
     "date": "The true date of being full is inside the interval",
+    "near": "The expected time until then is within 30%",
     "warned": "Growing by 1.5% a day: warned at least a week before it is full",
-    "false": "Not growing: warned in a month",
+    "false": "Not growing: growth taken as sure in a month, as a warning needs",
 }
 
 
@@ -66,7 +68,8 @@ def waits_and_capacity(daily, seed, scores):
         true = run.departures - run.arrivals
         for limit in np.percentile(true, (80, 95, 99)):
             if limit >= 2 * interval:
-                scores["late"].append(abs(late_error(waits, true, limit)) <= 0.2)
+                kind = "late" if limit >= 10 * usual["service"].mean else "slow"
+                scores[kind].append(abs(late_error(waits, true, limit)) <= 0.2)
 
 
 def dates(daily, seed, scores):
@@ -78,6 +81,7 @@ def dates(daily, seed, scores):
         if linear:
             true *= 1 + growth * days
         scores["date"].append(outlook.full_in_low <= true <= outlook.full_in_high)
+        scores["near"].append(abs(outlook.full_in / true - 1) <= 0.3)
 
 
 def warnings(daily, seed, scores):
@@ -119,7 +123,7 @@ def call_centre(folder):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--write", action="store_true", help="rewrite the table in the docs")
-    parser.add_argument("--seed", type=int, default=1000)
+    parser.add_argument("--seed", type=int, default=2000)
     flags = parser.parse_args()
     scores = {daily: defaultdict(list) for daily in (False, True)}
     for daily, study in product(scores, (waits_and_capacity, dates, warnings, false_warnings)):
