@@ -120,9 +120,9 @@ def stored_history(state: Path) -> tuple[list[str], dict[str, list[Event]]]:
 
 
 def _incidents(events: Sequence[Event], since: float) -> Iterator[dict[str, Any]]:
-    """Each as of the last of its most severe alarms. A forecast or a silent feed is not one."""
-    alarms = [event for event in events if kind_of(event) == "alarm"]
-    worst = {incident_of(alarm): alarm for alarm in sorted(alarms, key=rank_of)}
+    """Each as of the first of its most severe alarms. A forecast or a silent feed is not one."""
+    ranked = sorted(events, key=lambda event: (rank_of(event), -event.time))
+    worst = {incident_of(event): event for event in ranked if kind_of(event) == "alarm"}
     for one in incidents_of(events):
         if one.id in worst and end_of(one) >= since:
             told = {key: getattr(worst[one.id], key) for key in ("severity", "cause", "summary")}

@@ -81,7 +81,7 @@ class Forecaster:
 
     def _forget_gone(self) -> None:
         engine = self._view.engine
-        for name in [name for name in self._fresh if name not in engine]:
+        for name in [name for name in self._fresh if not (name in engine and self._view.archive)]:
             del self._fresh[name]
             self._view.sizings.pop(name, None)
         for name, kind in self._incidents.open:

@@ -169,4 +169,7 @@ def _peak(rates: Floats, hour: Integers) -> tuple[float, float]:
     twice = np.where(seen > 1, weeks[1], np.where(days[1] < 0, days[0], days[1])[slots % 24])
     usual = np.minimum(usual, twice * (1 + 2 * noise))[seen > 0]
     error = noise / math.sqrt(seen[seen > 0].mean())
-    return float(usual[usual >= usual.max() * (1 - _TIED * error)].mean()), error
+    peak = usual[usual >= usual.max() * (1 - _TIED * error)].mean()
+    # Where jobs are rare, most hours have none. The busiest still has the rate of a usual week.
+    means = [week[week >= 0].mean() for week in table if (week >= 0).mean() > 0.5]
+    return float(max(peak, np.median(means or [0]))), error

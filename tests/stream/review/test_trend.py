@@ -70,3 +70,7 @@ def test_a_young_stream_has_a_peak_but_no_trend():
     assert trend.peak == pytest.approx(10, rel=0.02)
     assert np.isnan(trend.reaches(20, 0.01)).all()
     assert trend.reaches(5, 0.01) == (0, 0, 0)
+
+
+def test_the_peak_of_rare_jobs_is_no_lower_than_their_mean_rate():
+    assert trend_of(np.full(len(DAYS), 2 / DAY)).peak == pytest.approx(2 / DAY, rel=0.4)
