@@ -8,6 +8,8 @@ copies of one routine, or two processors, would give different bits.
 """
 
 import functools
+import importlib
+import os
 import re
 import sys
 import zlib
@@ -15,40 +17,35 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import llvmlite.binding
 import numba
 import numpy as np
 from numba.core import event
-from numba.core.ccallback import CFunc
-
-from queuewatch.detectors.compiler.caches import KernelCache
-from queuewatch.detectors.compiler.pipelines import KernelPipeline
-from queuewatch.detectors.compiler.routines import register
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_linked: dict[str, Any] = {}  # Keeps their machine code alive.
+# The quick way builds on numba's inner workings, which a later version may change.
+_KNOWN = numba.version_info.short <= (0, 68) and not os.environ.get("QUEUEWATCH_PLAIN_NUMBA")
+_compiler = importlib.import_module(
+    f"queuewatch.detectors.compiler.{'quick' if _KNOWN else 'plain'}"
+)
 _OUR_IMPORTS = re.compile(rb"^from (queuewatch\.[\w.]+) import", re.MULTILINE)
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` on its first call."""
     options = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
-    cache = _cache_for(function)
-    dispatcher = numba.njit(pipeline_class=KernelPipeline, **options)(function)
-    dispatcher._cache = cache
-    return cast(Function, dispatcher)
+    return cast(Function, _compiler.kernel(_fingerprinted(function), **options))
 
 
 def routine(function: Function) -> Function:
     """Make `function` callable from kernels. It stays plain Python too."""
-    register(function)
+    _compiler.register(function)
     return function
 
 
 def inline_routine(function: Function) -> Function:
     """A routine that runs for every sample, and so is copied into its callers."""
-    register(function, inline=True)
+    _compiler.register(function, inline=True)
     return function
 
 
@@ -58,18 +55,8 @@ def linked_routine(*arguments: Any) -> Callable[[Function], Function]:
     All kernels then share one copy of it, and it is optimised once. `arguments` are its numpy
     types. It stands last in its module, after all that it calls.
     """
-
-    def link(function: Function) -> Function:
-        signature = numba.void(*(numba.from_dtype(np.dtype(kind)) for kind in arguments))
-        symbol = f"{function.__module__}.{function.__name__}"
-        cache, options = _cache_for(function), {"error_model": "numpy", "_nrt": False}
-        compiled: Any = CFunc(function, (signature.args, numba.void), {}, options, KernelPipeline)
-        compiled._cache, _linked[symbol] = cache, compiled
-        compiled.compile()
-        llvmlite.binding.add_symbol(symbol, compiled.address)
-        return cast(Function, numba.types.ExternalFunction(symbol, signature))
-
-    return link
+    signature = numba.void(*(numba.from_dtype(np.dtype(kind)) for kind in arguments))
+    return lambda function: cast(Function, _compiler.link(_fingerprinted(function), signature))
 
 
 def entry_point(function: Function, *examples: object) -> Function:
@@ -91,17 +78,17 @@ def on_compile(callback: Callable[[], object]) -> None:
     event.register("numba:compile", Listener())
 
 
-def _cache_for(function: Function) -> KernelCache:
+def _fingerprinted(function: Function) -> Function:
     # numba notices edits to a kernel's own file only. The name is part of the cache's key, so
     # the fingerprint in it also retires a kernel whose routines have changed.
     function.__qualname__ += f"_{_fingerprint(function.__module__):08x}"
-    return KernelCache(function)
+    return function
 
 
 @functools.cache
 def _fingerprint(name: str) -> int:
     """A checksum of a module's source, and of all our modules that it imports from."""
-    names, checksum = [name], 0
+    names, checksum = [name, _compiler.__name__], 0
     for module in names:
         file = Path(getattr(sys.modules.get(module), "__file__", None) or "")
         source = file.read_bytes() if file.is_file() else b""

@@ -11,8 +11,8 @@ import math
 from queuewatch.detectors.arrays import Record, record
 from queuewatch.detectors.compiled import routine
 
-# The first five have control charts. The next two are the short and the long rungs of the ladder
-# of backlogs. The last three need flows or a stated limit.
+# The first five have control charts. The next two are a sudden and a lasting
+# backlog. The last three need flows or a stated limit.
 NAMES: tuple[str, ...] = ("wafm", "batch_mean", "service", "pace", "band_ratio", "jump", "trough")
 NAMES += ("flow", "limit", "leak")
 WAFM, BATCH_MEAN, SERVICE, PACE, BAND_RATIO, JUMP, TROUGH, FLOW, LIMIT, LEAK = range(len(NAMES))
@@ -26,13 +26,10 @@ WINDOW = record(
     drift="f8",  # The mean step.
     energy="f8",  # The mean squared step.
     stillness="f8",  # The share of steps that are zero.
-    largest_step="f8",
-    prominence="f8",  # The largest step, over the typical one of the windows before.
     wafm="f8",
     band_ratio="f8",  # waFm of the slow band over that of the traffic band; NaN if nothing moved.
     residual=("f8", CHARTED),
-    expected="f8",  # The baseline's level, and the feed's standard deviation around it.
-    spread="f8",
+    expected="f8",  # The baseline's level.
     expected_wafm="f8",
     exposure="f8",  # How plainly this window would show a change in proportion; 1 is typical.
 )

@@ -21,10 +21,8 @@ from queuewatch.stream.events import Change
 from queuewatch.stream.settings import Band, Settings, require_number
 from queuewatch.stream.state.migrations import upgrade
 from queuewatch.stream.values import as_values
-from queuewatch.stream.watch.fields import new_scratch
-from queuewatch.stream.watch.findings import ALARM, RECOVERED, collect
-from queuewatch.stream.watch.observing import COUNTED_STREAM, observe_many
-from queuewatch.stream.watch.phrases import Clock
+from queuewatch.stream.watch.listening import COUNTED_STREAM, Listener
+from queuewatch.stream.watch.observing import observe_many
 from queuewatch.stream.watch.sizing import PARTS, WARNING, derive_plan
 from queuewatch.stream.watch.slack import measure_slack
 from queuewatch.stream.watch.wording import describe
@@ -33,10 +31,9 @@ __all__ = ["PARTS", "Detector"]
 
 _PLAIN_NUMBERS = frozenset({int, bool, np.float64, np.float32, np.int64, np.int32, np.bool_})
 _NO_FLOWS = np.zeros(1, METER)
-_SAMPLES = Clock(timed=False)
 # By the number of samples. They fill an array in half the time that numpy takes to make one.
 _PACKERS = [struct.Struct(f"{count}d").pack_into for count in range(LONGEST_WINDOW + 1)]
-_UNSTORED = "_scratch", "_buffer", "_observe_few"
+_UNSTORED = "_listener", "_scratch", "_buffer", "_observe_few"
 
 
 class Detector(base.DriftAndWarningDetector, base.Estimator):
@@ -87,7 +84,9 @@ class Detector(base.DriftAndWarningDetector, base.Estimator):
         self._set_up()
 
     def _set_up(self) -> None:
-        self._scratch = new_scratch()
+        self._listener = Listener()
+        self._listener.attend(self._stream)
+        self._scratch = self._listener.scratch
         self._buffer: Any = np.zeros(LONGEST_WINDOW)
         self._observe_few = _compiled_for_few()
         # `update` only collects samples while none could raise an event; see `slack`.
@@ -127,10 +126,8 @@ class Detector(base.DriftAndWarningDetector, base.Estimator):
             return []
         if self._waiting:
             self._flush()
-        events = []
-        while len(samples):
-            samples = samples[observe_many(self._stream, _NO_FLOWS, self._scratch, samples) :]
-            events += self._collect()
+        observe_many(self._stream, _NO_FLOWS, self._scratch, samples)
+        events = self._collect()
         self._flush()
         self._mark(events)
         return events
@@ -139,12 +136,12 @@ class Detector(base.DriftAndWarningDetector, base.Estimator):
         count = len(self._waiting)
         _PACKERS[count](self._buffer, 0, *self._waiting)
         self._waiting.clear()
-        found, self._warning_detected, self._last, slack = self._observe_few(
+        self._warning_detected, self._last, slack = self._observe_few(
             self._stream, _NO_FLOWS, self._scratch, self._buffer, count
         )
         self._room, self._run, self._longest_run, self._least, self._usual, self._most = slack
         self._drift_detected = False
-        if found:
+        if self._listener.has_news:
             self._mark(self._collect())
 
     def _mark(self, events: list[Change]) -> None:
@@ -156,13 +153,13 @@ class Detector(base.DriftAndWarningDetector, base.Estimator):
     def _collect(self) -> list[Change]:
         return [
             Change(
-                type="alarm" if finding["type"] == ALARM else "recovered",
-                index=finding["index"],
-                change_index=finding["change_index"],
-                **describe(finding, _SAMPLES),
+                type="alarm" if report.kind == "alarm" else "recovered",
+                index=round(report.now.time),
+                change_index=round(report.since),
+                **describe(report),
             )
-            for finding in collect(self._scratch["findings"][0])
-            if finding["type"] in (ALARM, RECOVERED)
+            for report in self._listener.collect()
+            if report.kind in ("alarm", "recovered")
         ]
 
     def _new_stream(self) -> Record:
@@ -176,7 +173,7 @@ class Detector(base.DriftAndWarningDetector, base.Estimator):
         plan["false_alarm_every"] = self.false_alarm_every
         plan["learn"] = math.nan if self.learn is None else self.learn
         plan["min_level"] = -math.inf if self.min_level is None else self.min_level
-        plan["min_change"], plan["longest_window"] = self.min_change, math.inf
+        plan["min_change"] = self.min_change
         plan["traffic_band"], plan["slow_band"] = settings.traffic_band, settings.slow_band
         plan["without"] = [part in left_out for part in PARTS]
         _derive(stream)
@@ -187,12 +184,12 @@ class Detector(base.DriftAndWarningDetector, base.Estimator):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self._set_up()
         if "_watch" in state:  # Layouts 1 and 2 had nothing beside the watch.
             watch = vars(self).pop("_watch")
             self._stream = watch.view([("watch", watch.dtype)])
-        self._stream, self._waiting = upgrade(self._stream, COUNTED_STREAM), list(self._waiting)
+        self._stream, self._waiting = upgrade(self._stream, COUNTED_STREAM)[0], list(self._waiting)
         _derive(self._stream)  # Another release may have had other limits.
+        self._set_up()
 
 
 def _as_float(x: object) -> float:
@@ -205,6 +202,7 @@ def _as_float(x: object) -> float:
 def _derive(streams: Record) -> None:
     plan = streams[0].watch.plan
     plan.interval, plan.max_length, plan.max_wait = 1.0, math.inf, math.inf
+    plan.hours_per_sample = 1 / 60  # Its summary has a slot for every 60 samples.
     derive_plan(plan)
     plan.settle_after[0] = max(plan.false_alarm_every, 4 * plan.first_alarm)
 
@@ -213,14 +211,13 @@ def _derive(streams: Record) -> None:
 def _compiled_for_few() -> Callable[..., Any]:
     """Telling the types of the arguments would take longer than observing a window."""
     streams = np.zeros(1, COUNTED_STREAM)
-    return entry_point(_observe_few, streams, _NO_FLOWS, new_scratch(), np.zeros(1), 0)
+    return entry_point(_observe_few, streams, _NO_FLOWS, Listener().scratch, np.zeros(1), 0)
 
 
 @kernel
 def _observe_few(
     streams: Record, meters: Record, scratches: Record, values: Floats, count: int
-) -> tuple[int, bool, float, tuple[int, int, int, float, float, float]]:
+) -> tuple[bool, float, tuple[int, int, int, float, float, float]]:
     observe_many(streams, meters, scratches, values[:count])
     watch = streams[0].watch
-    found = scratches[0].findings.count
-    return found, watch.score >= WARNING, watch.last, measure_slack(streams[0])
+    return watch.score >= WARNING, watch.last, measure_slack(streams[0])

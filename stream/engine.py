@@ -18,18 +18,19 @@ from queuewatch.stream.flows import as_flows
 from queuewatch.stream.intake import pass_time, take_samples
 from queuewatch.stream.settings import Settings
 from queuewatch.stream.state.flow_tables import FlowTables
-from queuewatch.stream.state.migrations import upgrade
+from queuewatch.stream.state.migrations import upgrade, upgrade_held
 from queuewatch.stream.state.readings import (
     as_trace,
     count_dropped,
     read_overview,
     read_points,
+    read_ranges,
     read_status,
     read_windows,
     rows_in_alarm,
 )
 from queuewatch.stream.state.record import STREAM, as_given, take_settings
-from queuewatch.stream.state.reporting import as_event, as_excused, incident_id
+from queuewatch.stream.state.reporting import as_event, as_excused
 from queuewatch.stream.state.snapshots import (
     StateMismatch,
     pack,
@@ -39,18 +40,19 @@ from queuewatch.stream.state.snapshots import (
     with_other_settings,
 )
 from queuewatch.stream.state.tables import bytes_of, grown, next_size
+from queuewatch.stream.state.verdicts import give_verdict
 from queuewatch.stream.timing.calendars import SPAN, calendar
 from queuewatch.stream.values import as_values
 from queuewatch.stream.views import DROPPED, Overview, Status, Trace
-from queuewatch.stream.watch.fields import new_scratch
-from queuewatch.stream.watch.findings import EXCUSED_BACKLOG, collect
 from queuewatch.stream.watch.history import LENGTH
+from queuewatch.stream.watch.listening import Listener
 
 __all__ = ["Engine", "StateMismatch"]
 
 Rules = Settings | Callable[[str], Settings]
 
 _BLANK = np.zeros(1, STREAM)
+_NOT_JUDGED = np.zeros((0, 3))
 
 
 class Engine:
@@ -76,7 +78,7 @@ class Engine:
         self._rules = settings or Settings()
         self._streams = np.zeros(0, STREAM)
         self._flows = FlowTables()
-        self._scratch = new_scratch()
+        self._listener = Listener()
         self._spans = np.zeros(0, SPAN)
         self._given: dict[Settings, Record] = {}
         self._rows: dict[str, int] = {}
@@ -115,13 +117,16 @@ class Engine:
         times: ArrayLike,
         values: ArrayLike,
         now: float = math.nan,
+        *,
+        judged: Floats | None = None,
         **flows: ArrayLike | None,
     ) -> list[Event]:
         """Take one stream's samples, and any flows by their roles, such as `arrived=`.
 
-        NaN is a missing value. `now` is the clock of `tick`.
+        NaN is a missing value. `now` is the clock of `tick`. `judged` is filled in with a row for
+        each sample: the ends of the usual range then, and 1 if it was dropped as late.
         """
-        samples = _checked(times, values, flows)
+        samples = _checked(times, values, flows, judged)
         return self._take(np.array([self.open(name)]), *samples, now)
 
     def feed_rows(
@@ -130,10 +135,12 @@ class Engine:
         times: ArrayLike,
         values: ArrayLike,
         now: float = math.nan,
+        *,
+        judged: Floats | None = None,
         **flows: ArrayLike | None,
     ) -> list[Event]:
         """Take samples of any mix of open streams, as arrays of one length."""
-        samples = _checked(times, values, flows)
+        samples = _checked(times, values, flows, judged)
         places = np.require(rows, np.int64, ["C", "A", "W"])
         if places.shape != samples[0].shape or not _all_open(self._streams, places):
             raise InputError("each sample needs the row of an open stream")
@@ -151,10 +158,16 @@ class Engine:
         return self._pass_time(self._rows[name], self._rows[name] + 1, math.inf)
 
     def trace(
-        self, name: str, times: ArrayLike, values: ArrayLike, **flows: ArrayLike | None
+        self,
+        name: str,
+        times: ArrayLike,
+        values: ArrayLike,
+        *,
+        judged: Floats | None = None,
+        **flows: ArrayLike | None,
     ) -> tuple[list[Event], Trace]:
         """`feed`, which also returns every window on the way."""
-        at, values, figures = _checked(times, values, flows)
+        at, values, figures, judged = _checked(times, values, flows, judged)
         row, events, done = self.open(name), [], 0
         stream = self._streams[row]
         parts = [read_windows(stream)[:, :0]]
@@ -165,7 +178,7 @@ class Engine:
             part = at[done : done + points]
             beyond = part > part[0] + points * (stream["grid"]["interval"] or math.inf)
             end = done + (int(beyond.argmax()) if beyond.any() else len(part))
-            samples = at[done:end], values[done:end], figures[done:end]
+            samples = at[done:end], values[done:end], figures[done:end], judged[done:end]
             events += self._take(np.array([row]), *samples, math.nan)
             parts.append(read_windows(stream, written))
             done = end
@@ -174,21 +187,14 @@ class Engine:
     def mark(self, name: str, incident: str, verdict: Verdict | None) -> bool:
         """Have the like of an incident learned (`expected`) or never learned (`real`).
 
-        None takes the verdict back. False if the stream does not remember that incident.
+        `retired` leaves the stream alone until it is read again, whichever incident is named. None
+        takes the verdict back. False if the stream does not remember that incident.
         """
         if verdict is not None and verdict not in get_args(Verdict):
             raise InputError(f"a verdict is expected, real, retired or None, not {verdict!r}")
-        if name not in self._rows:
-            return False
-        stream, code = self._streams[self._rows[name]], (None, *get_args(Verdict)).index(verdict)
-        precedents, latest = stream["backlog"]["custom"]["precedents"], stream["incident"]
-        found = [each for each in precedents if incident_id(name, each["incident"]) == incident]
-        found = [each for each in found if each["sample"]]
-        if latest["alarms"] and incident_id(name, latest["opened"]) == incident:
-            found.append(latest)
-        for each in found:
-            each["verdict"] = code
-        return bool(found)
+        return name in self._rows and give_verdict(
+            self._streams[self._rows[name]], name, incident, verdict
+        )
 
     def status(self, name: str) -> Status:
         return read_status(self._tables(), name, self._rows[name])
@@ -203,10 +209,7 @@ class Engine:
 
     def usual_range(self, names: Iterable[str]) -> tuple[Floats, Floats]:
         """The lowest and highest lengths that are usual now, for each stream. NaN if not known."""
-        windows = (self.recent(name)[2] for name in names)
-        ends = [(w.low[-1], w.high[-1]) if len(w.low) else (math.nan, math.nan) for w in windows]
-        low, high = np.reshape(ends, (-1, 2)).T
-        return low, high
+        return read_ranges(self._streams, np.array([self._rows[name] for name in names], np.int64))
 
     def dropped(self) -> dict[str, int]:
         """How many of the samples fed to this engine were not used, by reason."""
@@ -244,11 +247,17 @@ class Engine:
             self._configure(row, row + 1, given)
         self._rules = settings
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_listener"}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.on_excused, self._flows = None, FlowTables()
         self._dropped = np.zeros(len(DROPPED), np.int64)
-        vars(self).update(state, _scratch=new_scratch(), _given={})
-        self._streams = upgrade(self._streams, STREAM)
+        vars(self).update(state, _listener=Listener(), _given={})
+        vars(self).pop("_scratch", None)
+        flows = self._flows.records if "_flows" in state else ()
+        self._streams, self._flows.records = upgrade(self._streams, STREAM, flows)
+        self._flows.held = upgrade_held(self._flows.held)
         if self._streams["given"]["lateness"].any():
             self._flows.widen()
         for row in self._rows.values():  # Another release may have had other limits.
@@ -300,7 +309,7 @@ class Engine:
             self._configure(first, end, given, now)
 
     def _configure(self, first: int, end: int, given: Record, now: float = math.nan) -> None:
-        _configure(self._streams, self._scratch, first, end, given, float(now))
+        _configure(self._streams, self._listener.scratch, first, end, given, float(now))
 
     def _given_for(self, name: str, rules: Rules) -> Record:
         settings = _settings_of(name, rules)
@@ -328,39 +337,46 @@ class Engine:
         self._flows.remove(_replace(self._streams, row, stored, flows, self._dropped))
 
     def _tables(self) -> tuple[Record, Record, Record, Record, Record]:
-        return self._streams, self._flows.records, self._flows.held, self._scratch, self._spans
+        return (
+            self._streams,
+            self._flows.records,
+            self._flows.held,
+            self._listener.scratch,
+            self._spans,
+        )
 
     def _take(
-        self, rows: Integers, times: Floats, values: Floats, flows: Floats, now: float
+        self,
+        rows: Integers,
+        times: Floats,
+        values: Floats,
+        flows: Floats,
+        judged: Floats,
+        now: float,
     ) -> list[Event]:
         if len(flows):
             flowing = np.broadcast_to(rows, len(times))[~np.isnan(flows).all(1)]
             for row in np.unique(flowing[self._streams["flows"][flowing] == 0]):
                 self._streams["flows"][row] = self._flows.add()
-        events = []
-        while len(times):
-            done = take_samples(self._tables(), rows, (times, values, flows), float(now))
-            rows = rows[min(done, len(rows) - 1) :]
-            times, values, flows = times[done:], values[done:], flows[done:]
-            events += self._collect()
-        return events
+        self._listener.attend(self._streams)
+        take_samples(self._tables(), rows, (times, values, flows), judged, float(now))
+        return self._collect()
 
     def _pass_time(self, row: int, end: int, now: float) -> list[Event]:
-        events = []
-        while row < end:
-            row = pass_time(self._tables(), row, end, float(now))
-            events += self._collect()
-        return events
+        self._listener.attend(self._streams)
+        pass_time(self._tables(), row, end, float(now))
+        return self._collect()
 
     def _collect(self) -> list[Event]:
+        self._listener.attend(None)  # No view of the table outlives a call.
         events = []
-        for finding in collect(self._scratch["findings"][0]):
-            name = self._names[finding["row"]]
-            shift = float(self._streams["clock"]["shift"][finding["row"]])
-            if finding["type"] != EXCUSED_BACKLOG:
-                events.append(as_event(name, finding, shift))
+        for report in self._listener.collect():
+            name = self._names[report.now.row]
+            shift = float(self._streams["clock"]["shift"][report.now.row])
+            if report.kind != "excused":
+                events.append(as_event(name, report, shift))
             elif self.on_excused:
-                self.on_excused(as_excused(name, finding, shift))
+                self.on_excused(as_excused(name, report, shift))
         return events
 
 
@@ -369,14 +385,19 @@ def _settings_of(name: str, rules: Rules) -> Settings:
 
 
 def _checked(
-    times: ArrayLike, values: ArrayLike, flows: Mapping[str, ArrayLike | None]
-) -> tuple[Floats, Floats, Floats]:
+    times: ArrayLike,
+    values: ArrayLike,
+    flows: Mapping[str, ArrayLike | None],
+    judged: Floats | None,
+) -> tuple[Floats, Floats, Floats, Floats]:
     at, levels = as_values(times, "time"), as_values(values, "value")
     if len(at) != len(levels):
         raise InputError(f"there are {len(at)} times but {len(levels)} values")
     if np.isnan(at).any():
         raise InputError(f"time {np.isnan(at).argmax()} must be a finite number, not nan")
-    return at, levels, as_flows(flows, len(at))
+    if judged is not None and not (judged.shape == (len(at), 3) and judged.dtype == np.float64):
+        raise InputError("judged needs three floats for each sample")
+    return at, levels, as_flows(flows, len(at)), _NOT_JUDGED if judged is None else judged
 
 
 @kernel

@@ -2,10 +2,12 @@
 
 import math
 
-from queuewatch.detectors.arrays import Integers, Record
+from queuewatch.detectors.arrays import Floats, Integers, Record
+from queuewatch.detectors.backlog.check import OVER_LIMIT
 from queuewatch.detectors.compiled import inline_routine, kernel, routine
 from queuewatch.detectors.copying import clear_record
 from queuewatch.detectors.flows.meter import read_flows
+from queuewatch.detectors.usual.summary import DAYS
 from queuewatch.stream.durations import HOUR
 from queuewatch.stream.state.record import (
     KEEP,
@@ -35,12 +37,8 @@ from queuewatch.stream.timing.sender_clock import (
     is_held_too_long,
     keeps_pace,
 )
-from queuewatch.stream.watch.deciding import pass_limit
-from queuewatch.stream.watch.findings import ALL_LATE, NO_VALUES, SILENCE, nearly_full
-from queuewatch.stream.watch.incident import Phase, is_open
-from queuewatch.stream.watch.observing import LARGEST_VALUE, note_flows, observe
-from queuewatch.stream.watch.seasons import hour_of_week
-from queuewatch.stream.watch.sizing import time_at
+from queuewatch.stream.watch.evidence import ALL_LATE, NO_VALUES, SILENCE
+from queuewatch.stream.watch.observing import LARGEST_VALUE, check_between, note_flows, observe
 
 _FAR_AHEAD = 256  # Intervals. A sample further ahead is believed only once another follows it.
 _FAR_BEHIND = 1_000_000  # Intervals. A first sample further behind the second has a wrong time.
@@ -51,18 +49,21 @@ _TAKEN, _HELD, _DROPPED = range(3)  # What becomes of a sample.
 
 
 @kernel
-def take_samples(tables: Record, rows: Integers, samples: Record, now: float) -> int:
-    """Take samples until the findings need collecting, and return how many were taken.
+def take_samples(
+    tables: Record, rows: Integers, samples: Record, judged: Floats, now: float
+) -> None:
+    """Take samples, and fill in `judged` as `Engine.feed` describes, if it has any rows.
 
     `tables` are the engine's streams, two tables of flows, scratch and spans. `samples` are times,
     values and a table of flows, which may be empty. `rows` is as long as `times`, or has one row
     for all.
     """
     (streams, all_flows, all_held, scratches, spans), (times, values, figures) = tables, samples
-    scratch, taken = scratches[0], 0
-    while taken < len(times) and not nearly_full(scratch.findings):
-        scratch.findings.row = rows[min(taken, len(rows) - 1)]
-        stream = streams[scratch.findings.row]
+    scratch = scratches[0]
+    for taken in range(len(times)):
+        scratch.evidence.row = rows[min(taken, len(rows) - 1)]
+        stream = streams[scratch.evidence.row]
+        late = stream.late
         own, value = all_flows[stream.flows], values[taken]
         flows = Flows(own.meter, own.ring, all_held[stream.flows])
         time = min(max(times[taken], -LARGEST_VALUE), LARGEST_VALUE) + stream.clock.shift
@@ -81,8 +82,12 @@ def take_samples(tables: Record, rows: Integers, samples: Record, now: float) ->
             hold_flows(flows, time, figures[taken], stream.given.lateness > 0)
         if fate == _TAKEN:
             _take(stream, flows, scratch, spans, time, value)
-        taken += 1
-    return taken
+        if len(judged):
+            check, known = stream.check, stream.usual.fitted and stream.check.bounds[0] < math.inf
+            low = check.dip if stream.usual.base < 0 else max(check.dip, 0.0)
+            judged[taken, 0] = low if known else math.nan
+            judged[taken, 1] = check.bounds[0] if known else math.nan
+            judged[taken, 2] = stream.late > late
 
 
 @inline_routine
@@ -161,17 +166,15 @@ def _take(
 
 
 @kernel
-def pass_time(tables: Record, first: int, end: int, now: float) -> int:
-    """Act on the silence of rows `first` to `end`, and return the first row not reached.
+def pass_time(tables: Record, first: int, end: int, now: float) -> None:
+    """Act on the silence of rows `first` to `end`.
 
     With `now` at infinity the feeds are over, and whatever waits goes on.
     """
     streams, all_flows, all_held, scratches, spans = tables
     scratch = scratches[0]
     for row in range(first, end):
-        if nearly_full(scratch.findings):
-            return row
-        stream, scratch.findings.row = streams[row], row
+        stream, scratch.evidence.row = streams[row], row
         silence, grid, over = now - stream.heard, stream.grid, now == math.inf
         if not stream.open:
             continue
@@ -198,7 +201,6 @@ def pass_time(tables: Record, first: int, end: int, now: float) -> int:
         elif silence > stream.liveness.stale_after:
             reason, last = lasting_reason(stream.drops, now), grid.last_time
             _notice_lack(stream, scratch, spans, last, last + silence, reason)
-    return end
 
 
 @routine
@@ -236,7 +238,7 @@ def _admit(
         stream.late += 1
         return
     if not grid.interval and value > stream.watch.plan.max_length:  # A limit does not wait.
-        pass_limit(stream.watch, stream.backlog, stream.incident, flows.meter, scratch, time, value)
+        check_between(stream, flows.meter, scratch, time, value, True)
     # Measured from this sample and not the newest, whose time may be wrong.
     until = time - stream.given.lateness
     if grid.interval or stream.waiting.count == CAPACITY or _can_infer(stream, until):
@@ -253,13 +255,15 @@ def _rethink_grid(stream: Record) -> None:
     watch = stream.watch
     young = watch.points <= watch.plan.first_alarm
     inferred = math.isnan(stream.given.interval) and not stream.waiting.count
-    if young and inferred and watch.lonely >= SAMPLES_TO_INFER and not is_open(stream.incident):
+    if young and inferred and watch.lonely >= SAMPLES_TO_INFER and not stream.alert.backlog:
         clear_record(stream.grid)
         clear_record(stream.liveness)
         clear_record(stream.waiting)
         clear_record(stream.drops)
         clear_record(watch)
-        clear_record(stream.backlog)
+        clear_record(stream.check)
+        clear_record(stream.summary)
+        clear_record(stream.usual)
         apply_limits(stream)
         stream.doubtful, stream.slowest_gap = False, 0.0
 
@@ -346,8 +350,23 @@ def _notice_lack(
         if spans[span].quiet:
             since = spans[span + 1].start + shift
         span += 1
+    since = _after_closing(stream, since, limit)
     if until - since > limit and not stream.liveness.stale:
         go_stale(stream, scratch, last, since + limit, reason)
+
+
+@routine
+def _after_closing(stream: Record, since: float, limit: float) -> float:
+    """Move the start of a silence past the slots in or beside which no samples are due."""
+    watch, closed, terms = stream.watch, stream.usual.closed, stream.watch.plan.terms
+    week, length = DAYS * terms.per_day, terms.slot_hours * HOUR
+    for _ in range(week * (limit < math.inf)):
+        hour = watch.first_hour + (since + limit - stream.grid.origin) / HOUR
+        slot = math.floor(hour / terms.slot_hours)
+        if not (closed[(slot - 1) % week] or closed[slot % week] or closed[(slot + 1) % week]):
+            break
+        since += limit + (slot + 1 - hour / terms.slot_hours) * length
+    return since
 
 
 @routine
@@ -377,25 +396,25 @@ def _advance(
         _look_at_calendar(stream, spans)
     if flows.ring.used and not math.isnan(value):
         _read_flows(stream, flows, scratch, time, value)
+    plan, check = stream.watch.plan, stream.check
+    over = value > plan.max_length or (
+        flows.meter.wait > plan.max_wait and flows.meter.time == time
+    )
     if own:
         unusable = stream.quiet or (not math.isnan(value) and is_frozen(stream, scratch, value))
+        if over and not unusable and not math.isnan(value):  # The point itself tells of it.
+            check.noted, check.passed_at, over = check.noted | OVER_LIMIT, time, False
         observe(stream, flows.meter, scratch, math.nan if unusable else value)
-    plan = stream.watch.plan
-    if value > plan.max_length or (flows.meter.wait > plan.max_wait and flows.meter.time == time):
-        at = time_at(plan, stream.watch.index - 1) if own else time
-        length = min(value, LARGEST_VALUE)
-        pass_limit(stream.watch, stream.backlog, stream.incident, flows.meter, scratch, at, length)
+    if over or not own:
+        check_between(stream, flows.meter, scratch, time, value, over)
 
 
 @routine
 def _read_flows(stream: Record, flows: Flows, scratch: Record, time: float, value: float) -> None:
-    watch, length = stream.watch, min(max(value, -LARGEST_VALUE), LARGEST_VALUE)
-    slot = int(hour_of_week(watch, watch.index))
-    disturbed = stream.quiet or stream.incident.phase == Phase.PILED_UP.value
     recall_flows(flows, time, scratch.flows)
-    read_flows(flows.meter, time, length, scratch.flows, slot, disturbed)
+    read_flows(flows.meter, time, min(max(value, -LARGEST_VALUE), LARGEST_VALUE), scratch.flows)
     if stream.quiet:
-        flows.meter.stall = flows.meter.missed = 0.0
+        flows.meter.stall = flows.meter.silence = 0.0
     note_flows(stream, flows.meter)
 
 
@@ -430,4 +449,6 @@ def _look_at_calendar(stream: Record, spans: Record) -> None:
         shift = stream.clock.shift
         span = find_span(spans, stream.given.calendar, time - shift)
         stream.span_end, stream.quiet = spans[span + 1].start + shift, spans[span].quiet
-        watch.first_hour = (grid.origin - shift + spans[span].utc_offset) / HOUR + EPOCH_HOUR
+        first_hour = (grid.origin - shift + spans[span].utc_offset) / HOUR + EPOCH_HOUR
+        if first_hour != watch.first_hour:
+            watch.first_hour, watch.slot_ends = first_hour, 0.0

@@ -55,6 +55,8 @@ class Status:
         seasonal: Whether a daily or weekly pattern is in use.
         incident, severity: Those of the open incident.
         usual: The level that is usual now.
+        consumers: Their number, where the source counts them.
+        retired: Whether it is left alone, because nobody is meant to read it any more.
 
     The fields of `GAUGES` mean what they do on an `Event`.
     """
@@ -78,6 +80,7 @@ class Status:
     clock_steps: int = 0
     incident: str | None = None
     severity: Severity | None = None
+    consumers: float | None = None
     usual: float | None = None
     growth: float | None = None
     wait: float | None = None
@@ -85,6 +88,7 @@ class Status:
     limit_in: float | None = None
     arrival_rate: float | None = None
     completion_rate: float | None = None
+    retired: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

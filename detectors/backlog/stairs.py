@@ -8,32 +8,46 @@ import math
 
 import numpy as np
 
-from queuewatch.detectors.arrays import Record, record
-from queuewatch.detectors.backlog.profile import note_stay
+from queuewatch.detectors.arrays import Floats, Record, record
 from queuewatch.detectors.compiled import inline_routine, routine
+from queuewatch.detectors.usual.summary import SHORT
 
 _MOST = 24
 
 STAIRS = record(
     level=("f8", _MOST),  # Ascending.
     since=("f8", _MOST),  # The samples that had been seen before the stay began.
+    began=("i8", _MOST),  # Its first point on the grid.
     count="i8",
     seen="f8",  # Missing samples are not counted, so a stay goes on across a gap.
 )
 
 
 @inline_routine
-def add_stair(stairs: Record, value: float, ended: Record) -> None:
-    """Take a sample, and note the stays that it ends in the profile `ended`."""
+def add_stair(stairs: Record, value: float, index: int, durations: Floats, held: Floats) -> None:
+    """Take a sample. The stays that it ends raise the levels `held` for the short `durations`."""
     count, since = stairs.count, stairs.seen
     while count and stairs.level[np.uint64(count - 1)] >= value:
         count -= 1
-        since = stairs.since[np.uint64(count)]
-        note_stay(ended, stairs.level[np.uint64(count)], stairs.seen - since)
+        since, index = stairs.since[np.uint64(count)], stairs.began[np.uint64(count)]
+        _note_stay(stairs.level[np.uint64(count)], stairs.seen - since, durations, held)
     if count == _MOST:
         count = _thin(stairs)
-    stairs.level[np.uint64(count)], stairs.since[np.uint64(count)] = value, since
+    at = np.uint64(count)
+    stairs.level[at], stairs.since[at], stairs.began[at] = value, since, index
     stairs.count, stairs.seen = count + 1, stairs.seen + 1
+
+
+@inline_routine
+def _note_stay(level: float, stay: float, durations: Floats, held: Floats) -> None:
+    for rung in range(SHORT):
+        held[rung] = level if stay >= durations[rung] and level > held[rung] else held[rung]
+
+
+@routine
+def note_open_stays(stairs: Record, durations: Floats, held: Floats) -> None:
+    for at in range(stairs.count):
+        _note_stay(stairs.level[at], stay_of(stairs, at), durations, held)
 
 
 @routine
@@ -46,6 +60,7 @@ def _thin(stairs: Record) -> int:
             dropped, closest = at, ratio
     for at in range(dropped, _MOST - 1):
         stairs.level[at], stairs.since[at] = stairs.level[at + 1], stairs.since[at + 1]
+        stairs.began[at] = stairs.began[at + 1]
     return _MOST - 1
 
 
@@ -55,24 +70,18 @@ def stay_of(stairs: Record, at: int) -> float:
 
 
 @routine
-def note_open_stays(stairs: Record, profile: Record) -> None:
-    for at in range(stairs.count):
-        note_stay(profile, stairs.level[at], stay_of(stairs, at))
-
-
-@routine
-def stay_above(stairs: Record, level: float) -> float:
-    """For how many samples the feed has been above `level`."""
+def stay_above(stairs: Record, level: float, now: int) -> tuple[float, int]:
+    """For how many samples the feed has been above `level`, and since which point."""
     for at in range(stairs.count):
         if stairs.level[at] > level:
-            return stay_of(stairs, at)
-    return 0.0
+            return stay_of(stairs, at), int(stairs.began[at])
+    return 0.0, now
 
 
 @routine
 def low_point(stairs: Record, samples: float) -> float:
-    """The least of the last `samples` values."""
-    for at in range(stairs.count - 1, 0, -1):
+    """The least of the last `samples` values, or minus infinity if there have not been so many."""
+    for at in range(stairs.count - 1, -1, -1):
         if stay_of(stairs, at) >= samples:
             return float(stairs.level[at])
-    return float(stairs.level[0])
+    return -math.inf

@@ -58,7 +58,6 @@ STEADY = record(
     chosen="?",
     pull="f8",
     wafm_per_drift="f8",
-    spread="f8",
 )
 
 
@@ -75,10 +74,12 @@ def steady_residuals(
     crowding = height / size - baseline.height[baseline.cap]
     window.residual[BATCH_MEAN] = baseline.pull * crowding + drift
     window.residual[WAFM] = _traffic(window) - baseline.traffic + baseline.wafm_per_drift * drift
-    known = baseline.moving_windows > 0 and not math.isnan(window.band_ratio)
+    # If a typical window has no band ratio, a few would pass for all the shapes there are.
+    shaped = baseline.moving_windows > 0 and (1 - baseline.stillness) * size >= FEWEST_MOVES
+    known = shaped and not math.isnan(window.band_ratio)
     window.residual[BAND_RATIO] = window.band_ratio - baseline.band_ratio if known else 0.0
     window.expected = baseline.floor + baseline.height[_UNCAPPED]
-    window.spread, window.expected_wafm, window.exposure = baseline.spread, baseline.wafm, 1.0
+    window.expected_wafm, window.exposure = baseline.wafm, 1.0
 
 
 @routine
@@ -89,7 +90,7 @@ def learn_steady(
     baseline.windows = min(baseline.windows + 1, memory)
     weight, floor = 1 / baseline.windows, baseline.floor
     for c in range(len(_CAPS)):
-        if not _is_followed(baseline, c):
+        if baseline.chosen and c not in (baseline.cap, _UNCAPPED):
             continue
         cap = _cap(baseline, c)
         total = squared = by_step = by_energy = 0.0
@@ -124,8 +125,6 @@ def fit_steady(baseline: Record, size: int) -> None:
     best = -1.0
     for c in range(len(_CAPS)):
         variance = baseline.height_squared[c] - baseline.height[c] ** 2
-        if c == _UNCAPPED:
-            baseline.spread = math.sqrt(max(variance, 0.0))
         restoring = max(baseline.height[c] * baseline.drift - baseline.height_step[c], 0.0)
         if (baseline.chosen and c != baseline.cap) or variance <= 1e-9 * baseline.height_squared[c]:
             continue
@@ -144,17 +143,6 @@ def fit_steady(baseline: Record, size: int) -> None:
 def resolves_events(baseline: Record) -> bool:
     """Whether the feed is a queue sampled finely enough to tell traffic from service."""
     return bool(baseline.stillness > _RESOLVED_STILLNESS and baseline.pull < _RESOLVED_PULL)
-
-
-@routine
-def shows_shape(baseline: Record, size: int) -> bool:
-    """Whether a typical window has a band ratio. A few would pass for all the shapes there are."""
-    return bool((1 - baseline.stillness) * size >= FEWEST_MOVES)
-
-
-@routine
-def _is_followed(baseline: Record, which: int) -> bool:
-    return bool(not baseline.chosen or which in (baseline.cap, _UNCAPPED))
 
 
 @routine

@@ -35,7 +35,8 @@ def advance_charts(charts: Record, residual: Floats) -> float:
         value = residual[statistic]
         rise = max(0.0, charts.cusum[UP, statistic] + value - charts.slack[statistic])
         fall = max(0.0, charts.cusum[DOWN, statistic] - value - charts.slack[statistic])
-        charts.cusum[UP, statistic], charts.cusum[DOWN, statistic] = rise, fall
+        on = charts.per_cusum_limit[UP, statistic] > 0
+        charts.cusum[UP, statistic], charts.cusum[DOWN, statistic] = rise * on, fall * on
         up = rise * charts.per_cusum_limit[UP, statistic]
         down = fall * charts.per_cusum_limit[DOWN, statistic]
         for rung in range(RUNGS):
@@ -47,6 +48,18 @@ def advance_charts(charts: Record, residual: Floats) -> float:
         charts.score[statistic] = up if up >= down else -down
         worst = max(worst, max(up, down))
     return worst
+
+
+@routine
+def reach_of(charts: Record, residual: Floats) -> float:
+    """The largest share of its limit to which one window alone would carry a chart."""
+    reach = 0.0
+    for statistic in range(CHARTED):
+        value = residual[statistic]
+        per_limit = charts.per_limit[UP if value > 0 else DOWN, statistic]
+        for rung in range(RUNGS):
+            reach = max(reach, WEIGHTS[rung] * abs(value) * per_limit[rung])
+    return reach
 
 
 @routine

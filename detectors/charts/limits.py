@@ -21,7 +21,6 @@ from queuewatch.detectors.statistics import CHARTED
 
 _FEWEST_WINDOWS = 6  # Before this, no variance is worth the name.
 _SMALLEST_POWER = 1e-150  # Below this a statistic has stopped moving, and its cube would underflow.
-_FAR_OUT = 4.0  # Sigmas.
 _CUSUM_RUNG = 4  # The EWMA with about the CUSUM's memory, whose corrections the CUSUM borrows.
 
 # The prior for how much the log variance grows from one rung to the next: growth fades once the
@@ -59,12 +58,10 @@ NOISE = record(
 
 
 @routine
-def learn_noise(
-    noise: Record, charts: Record, residual: Floats, memory: float, haste: float
-) -> None:
-    """Add a charted window. With a `haste` above 1, early windows count less than later ones."""
+def learn_noise(noise: Record, charts: Record, residual: Floats, memory: float) -> None:
+    """Add a charted window."""
     noise.windows = min(noise.windows + 1, memory)
-    weight = haste / (noise.windows + haste - 1)
+    weight = 1 / noise.windows
     for rung in range(RUNGS):
         noise.white[rung] = (1 - WEIGHTS[rung]) ** 2 * noise.white[rung] + WEIGHTS[rung] ** 2
         noise.white_power[rung] += weight * (noise.white[rung] - noise.white_power[rung])
@@ -79,24 +76,15 @@ def learn_noise(
 
 
 @routine
-def winsorize(noise: Record, residual: Floats) -> None:
-    """Pull in residuals that lie far out, so that it takes several windows to raise an alarm."""
-    for statistic in range(CHARTED):
-        reach = _FAR_OUT * math.sqrt(noise.power[statistic, 0])
-        if noise.windows >= 2 * _FEWEST_WINDOWS and reach > 0:
-            residual[statistic] = min(max(residual[statistic], -reach), reach)
-
-
-@routine
-def set_limits(charts: Record, noise: Record, budget: Record, winsorized: bool) -> None:
+def set_limits(charts: Record, noise: Record, budget: Record, seasonal: bool) -> None:
     """Bring the limits up to date. A textbook limit of infinity leaves its chart off."""
     for statistic in range(CHARTED):
         if noise.windows >= _FEWEST_WINDOWS and noise.power[statistic, 0] > _SMALLEST_POWER:
-            _climb(charts, noise, budget, statistic, winsorized)
+            _climb(charts, noise, budget, statistic, seasonal)
 
 
 @routine
-def _climb(charts: Record, noise: Record, budget: Record, statistic: int, winsorized: bool) -> None:
+def _climb(charts: Record, noise: Record, budget: Record, statistic: int, seasonal: bool) -> None:
     """Walk up one statistic's rungs, carrying the variance along with the doubt about its log."""
     measured = variance = fastest = noise.power[statistic, 0]
     sigma = math.sqrt(fastest)
@@ -115,12 +103,11 @@ def _climb(charts: Record, noise: Record, budget: Record, statistic: int, winsor
         if rung == _CUSUM_RUNG:
             charts.sigma[statistic] = math.sqrt(variance)
             cusum_sigma = math.sqrt(variance) * student_limit(3.5, degrees) / 3.5
-        if noise.windows * weight < 1:
-            _switch_off(charts, statistic, rung)
+        if noise.windows * weight < 1:  # The feed has not outlasted this chart's memory.
             continue
         normal = math.sqrt(variance * _EWMA_VARIANCE[rung]) * student_limit(textbook, degrees)
         per_tail = (textbook**2 - 1) * _EWMA_SKEW[rung] * max(textbook / _FIRST_ORDER, 1.0) ** 2
-        lasting = 1.0 if winsorized else min(max(variance / fastest, 1.0), _LONGEST_TAIL)
+        lasting = 1.0 if seasonal else min(max(variance / fastest, 1.0), _LONGEST_TAIL)
         for side in range(2):
             tail = lasting * tails[side] + _MEMORY_SKEW[side] * (lasting - 1) * sigma
             limit = max(normal + per_tail * tail, _THINNEST * normal)
@@ -133,21 +120,6 @@ def _climb(charts: Record, noise: Record, budget: Record, statistic: int, winsor
     wander = 3 * math.sqrt(variance * _EWMA_VARIANCE[RUNGS - 1])
     charts.slack[statistic] = max(CUSUM_SLACK * cusum_sigma, wander)
     charts.memory[statistic] = max(variance / fastest - 1, 0.0)
-
-
-@routine
-def _switch_off(charts: Record, statistic: int, rung: int) -> None:
-    for side in range(2):
-        charts.per_limit[side, statistic, rung] = 0.0
-        if rung == _CUSUM_RUNG:
-            charts.per_cusum_limit[side, statistic] = charts.cusum[side, statistic] = 0.0
-
-
-@routine
-def silence(charts: Record, statistic: int) -> None:
-    """Switch a statistic's charts off until their limits are set again."""
-    for rung in range(RUNGS):
-        _switch_off(charts, statistic, rung)
 
 
 @routine

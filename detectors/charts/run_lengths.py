@@ -36,13 +36,6 @@ def ewma_run_length(weight: float, limit: float) -> float:
 
 
 @routine
-def cusum_run_length(slack: float, limit: float) -> float:
-    """In-control run length of a two-sided CUSUM chart, with both numbers in sigmas."""
-    exponent = 2 * slack * (limit + _OVERSHOOT)
-    return (math.exp(exponent) - exponent - 1) / (4 * slack * slack)
-
-
-@routine
 def ewma_limit(weight: float, run_length: float) -> float:
     """The limit that gives `run_length`, but never under two sigmas."""
     limit = 3.0
@@ -54,7 +47,7 @@ def ewma_limit(weight: float, run_length: float) -> float:
 
 @routine
 def cusum_limit(slack: float, run_length: float) -> float:
-    """The limit that gives `run_length`."""
+    """The limit of a two-sided CUSUM chart that gives `run_length`, in sigmas like its slack."""
     exponent = 5.0
     for _ in range(6):
         exponent = math.log(4 * slack * slack * run_length + exponent + 1)

@@ -11,18 +11,24 @@ from queuewatch.detectors.compiled import routine
 
 _MOST = 40
 
-TRAIL = record(time=("f8", _MOST), arrived=("f8", _MOST), completed=("f8", _MOST), count="i8")
+TRAIL = record(
+    time=("f8", _MOST),
+    arrived=("f8", _MOST),
+    completed=("f8", _MOST),
+    length=("f8", _MOST),
+    count="i8",
+)
 
 
 @routine
-def extend_trail(trail: Record, time: float, arrived: float, completed: float) -> None:
+def extend_trail(trail: Record, time: float, came: float, went: float, length: float) -> None:
     """Add the jobs that came and went since the last entry."""
     if trail.count == _MOST:
         _thin(trail, time)
     at = trail.count
-    trail.time[at] = time
-    trail.arrived[at] = arrived + trail.arrived[at - 1] if at else 0.0
-    trail.completed[at] = completed + trail.completed[at - 1] if at else 0.0
+    trail.time[at], trail.length[at] = time, length
+    trail.arrived[at] = came + trail.arrived[at - 1] if at else 0.0
+    trail.completed[at] = went + trail.completed[at - 1] if at else 0.0
     trail.count += 1
 
 
@@ -39,20 +45,25 @@ def _thin(trail: Record, now: float) -> None:
             dropped, least = at, loss
     for at in range(dropped, _MOST - 1):
         time[at], arrived[at] = time[at + 1], arrived[at + 1]
-        trail.completed[at] = trail.completed[at + 1]
+        trail.completed[at], trail.length[at] = trail.completed[at + 1], trail.length[at + 1]
     trail.count -= 1
 
 
 @routine
-def rate_over(trail: Record, counts: Floats, span: float) -> float:
-    """The rate of one of the trail's counts since the entry that is nearest to `span` ago."""
-    last = trail.count - 1
-    if last < 1:
-        return math.nan
-    at, since = last - 1, trail.time[last] - span
-    while at > 0 and trail.time[at] + trail.time[at - 1] > 2 * since:
+def entry_since(trail: Record, time: float) -> int:
+    """The first entry from `time` on, but never the last."""
+    at = trail.count - 2
+    while at > 0 and trail.time[at - 1] >= time:
         at -= 1
-    return float((counts[last] - counts[at]) / (trail.time[last] - trail.time[at]))
+    return int(at)
+
+
+@routine
+def rate_between(trail: Record, counts: Floats, first: int, last: int) -> float:
+    """The change in a second of one of the trail's columns, between two entries."""
+    if not 0 <= first < last:
+        return math.nan
+    return float((counts[last] - counts[first]) / (trail.time[last] - trail.time[first]))
 
 
 @routine

@@ -49,8 +49,3 @@ class FlowTables:
             self.widen()
         bytes_of(self.records, row)[:], self.held[row, : len(held)] = dump[: FLOWS.itemsize], held
         return row
-
-
-def is_dump_size(size: int) -> bool:
-    held, rest = divmod(size - FLOWS.itemsize, HELD.itemsize)
-    return not size or (0 < held <= MOST_HELD and not rest)

@@ -5,20 +5,19 @@ import math
 import numpy as np
 
 from queuewatch.detectors.arrays import Floats, Integers, Record
-from queuewatch.detectors.compiled import kernel
+from queuewatch.detectors.compiled import kernel, routine
 from queuewatch.detectors.statistics import CHARTED, NAMES
 from queuewatch.stream.state.reporting import incident_id
 from queuewatch.stream.views import DROPPED, GAUGES, SEVERITIES, STATES, Overview, Status, Trace
-from queuewatch.stream.watch.findings import begin_finding
-from queuewatch.stream.watch.gauges import read_gauges
-from queuewatch.stream.watch.history import LENGTH, SCORE_STEPS
-from queuewatch.stream.watch.incident import is_open
+from queuewatch.stream.watch.evidence import NO_NEWS
+from queuewatch.stream.watch.gauges import take_evidence
+from queuewatch.stream.watch.history import LENGTH, REASONS, SCORE_STEPS
+from queuewatch.stream.watch.incident import CHANGED, TROUBLED
 from queuewatch.stream.watch.ring import CAPACITY
 from queuewatch.stream.watch.sizing import DEFAULT_LEARN, WARNING
-from queuewatch.stream.watch.withholding import REASONS
 
 _ALARM, _STALE, _STUCK, _WARNING, _LEARNING, _OK = range(len(STATES))
-_GAUGES = ("usual", *GAUGES)
+_GAUGES = ("usual", *GAUGES, "consumers")
 _COLUMNS = 7  # Before those.
 
 
@@ -60,7 +59,8 @@ def read_status(tables: Record, name: str, row: int) -> Status:
         points=int(watch["points"]),
         missing=int(watch["index"] - watch["points"]),
         learn_points=int(watch["plan"]["first_alarm"]) if interval else None,
-        seasonal=bool(watch["seasonal"]),
+        seasonal=bool(stream["usual"]["seasonal"]),
+        retired=bool(stream["vigil"]["retired"]),
         incident=incident_id(name, stream["incident"]["opened"]) if firing else None,
         severity=SEVERITIES[now.severity[0]] if firing else None,
         **{key: _known(column[0]) for key, column in now.gauges.items()},
@@ -72,6 +72,15 @@ def rows_in_alarm(streams: Record) -> Integers:
     found = np.empty(len(streams), np.bool_)
     _mark_alarms(streams, found)
     return np.flatnonzero(found)
+
+
+def read_ranges(streams: Record, rows: Integers) -> tuple[Floats, Floats]:
+    """The lowest and highest lengths that raise no alarm now. NaN while they are not known."""
+    check = streams["check"]
+    low, high = check["dip"][rows], check["bounds"][rows, 0]
+    known = streams["usual"]["fitted"][rows] & np.isfinite(high)
+    floor = np.where(streams["usual"]["base"][rows] < 0, -np.inf, 0.0)
+    return np.where(known, np.maximum(low, floor), np.nan), np.where(known, high, np.nan)
 
 
 def count_dropped(streams: Record) -> Integers:
@@ -127,6 +136,11 @@ def _known(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
+@routine
+def is_open(incident: Record) -> bool:
+    return bool(incident.phase in (CHANGED, TROUBLED))
+
+
 @kernel
 def _mark_alarms(streams: Record, found: Record) -> None:
     for row in range(len(streams)):
@@ -135,7 +149,8 @@ def _mark_alarms(streams: Record, found: Record) -> None:
 
 @kernel
 def _gather(tables: Record, rows: Integers, columns: Floats) -> None:
-    streams, flows, now = tables[0], tables[1], tables[3][0].finding
+    streams, flows, scratch = tables[0], tables[1], tables[3][0]
+    now, scratch.news = scratch.evidence, NO_NEWS
     for i, row in enumerate(rows):
         stream = streams[row]
         watch = stream.watch
@@ -156,10 +171,8 @@ def _gather(tables: Record, rows: Integers, columns: Floats) -> None:
         columns[4, i] = stream.newest_value if stream.samples else math.nan
         columns[5, i] = stream.heard
         columns[6, i] = stream.incident.severity if state == _ALARM else -1
-        begin_finding(now, 0.0, 0)
         if watch.points:
-            read_gauges(watch, stream.backlog, stream.incident, flows[stream.flows].meter, now)
-        usual = now.before if stream.backlog.ladder.memory.age else math.nan
-        gauges = usual, now.growth, now.wait, now.drained_in, now.limit_in
-        for at, gauge in enumerate((*gauges, now.arrival_rate, now.completion_rate)):
-            columns[_COLUMNS + at, i] = gauge
+            take_evidence(stream, flows[stream.flows].meter, scratch)
+        gauges = now.usual, now.growth, now.wait, now.drained_in, now.limit_in
+        for at, gauge in enumerate((*gauges, now.arrival_rate, now.completion_rate, now.consumers)):
+            columns[_COLUMNS + at, i] = gauge if watch.points else math.nan

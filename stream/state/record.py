@@ -8,23 +8,22 @@ import numpy as np
 
 from queuewatch.detectors.arrays import Record, record
 from queuewatch.detectors.compiled import routine
-from queuewatch.detectors.copying import clear_record, copy_record, is_same_record
+from queuewatch.detectors.copying import copy_record, is_same_record
+from queuewatch.detectors.usual.table import OFF, SEASONS
 from queuewatch.stream.durations import DAY, HOUR
 from queuewatch.stream.settings import Negative, Settings
 from queuewatch.stream.timing.grid import GRID
 from queuewatch.stream.timing.liveness import DROPS, LIVENESS
 from queuewatch.stream.timing.ordering import WAITING
 from queuewatch.stream.timing.sender_clock import SENDER_CLOCK
-from queuewatch.stream.watch.backlogs import BACKLOG
-from queuewatch.stream.watch.fields import WATCH
-from queuewatch.stream.watch.incident import INCIDENT
-from queuewatch.stream.watch.sizing import OFF, SEASONS, derive_plan
+from queuewatch.stream.watch.fitting import set_bounds
+from queuewatch.stream.watch.listening import PARTS_OF_STREAM
+from queuewatch.stream.watch.sizing import derive_plan
 
 KEEP, MISSING, ZERO = range(len(get_args(Negative)))
 
 _FALSE_ALARM_EVERY = 7 * DAY
 _FEWEST_SAMPLES_BETWEEN = 1_000  # For the default only: a week is no promise for daily data.
-_GAIN_MEMORY = 36 * HOUR  # The gain on the usual week takes up the wander of the last days.
 _STALE_INTERVALS = 10
 _SHORTEST_SILENCE = 10.0  # Seconds; networks and schedulers hiccup for less.
 
@@ -44,6 +43,7 @@ GIVEN = record(
     max_length="f8",
     max_wait="f8",
     always_alarm="?",
+    dead_letters="?",
     seasons="i8",
     negative="i8",
     absent_is_zero="?",
@@ -76,9 +76,7 @@ STREAM = record(
     grid=GRID,
     clock=SENDER_CLOCK,
     liveness=LIVENESS,
-    watch=WATCH,
-    backlog=BACKLOG,
-    incident=INCIDENT,
+    **PARTS_OF_STREAM,
     waiting=WAITING,
 )
 
@@ -91,6 +89,7 @@ def as_given(settings: Settings, calendar: int) -> Record:
         "absent_is_zero": settings.absent == "zero",
         "timezone": zlib.crc32(settings.timezone.encode()),
         "always_alarm": settings.recurring == "alarm",
+        "dead_letters": settings.role == "dead_letter",
         "calendar": calendar,
     }
     for name in GIVEN.names or ():
@@ -102,13 +101,11 @@ def as_given(settings: Settings, calendar: int) -> Record:
 @routine
 def take_settings(stream: Record, scratch: Record, given: Record) -> None:
     """Lay new settings over a stream. They must fit what it has learned."""
-    watch = stream.watch
-    if watch.follows_clock:
+    if stream.usual.seasonal:
         stream.week_zone = stream.given.timezone
     if given.seasons != OFF:
-        if given.timezone != (stream.week_zone or stream.given.timezone):
-            clear_record(watch.week)  # It showed no pattern yet, and its hours would be shifted.
         stream.week_zone = 0
+    stream.alert.refit |= stream.usual.fitted and not _fit_alike(stream.given, given)
     copy_record(stream.given, given)
     apply_limits(stream)
     if stream.grid.interval:
@@ -131,15 +128,20 @@ def apply_settings(stream: Record, scratch: Record) -> None:
     for end in range(2):
         plan.traffic_band[end], plan.slow_band[end] = given.traffic_band[end], given.slow_band[end]
     plan.seasons = given.seasons if interval <= DAY else OFF
-    watch.follows_clock &= plan.seasons != OFF
-    plan.longest_window, plan.gain_samples = HOUR / interval, _GAIN_MEMORY / interval
+    plan.hours_per_sample, plan.timed = interval / HOUR, True
     plan.origin, plan.interval = 0.0, interval  # Streams that differ only in origin are alike.
     _derive_unless_known(plan, scratch.plans)
     plan.origin = grid.origin
     relearned = 4 * plan.relearn_windows * plan.window
-    plan.settle_after[0], plan.settle_after[1] = max(DAY / interval, relearned), 7 * DAY / interval
-    watch.hours_per_sample = interval / HOUR
+    plan.settle_after[0], plan.settle_after[1] = max(DAY, relearned * interval), 7 * DAY
     stream.span_end = -math.inf
+    set_bounds(stream)
+
+
+@routine
+def _fit_alike(one: Record, other: Record) -> bool:
+    rates = _unless_given(one.false_alarm_every, 0.0), _unless_given(other.false_alarm_every, 0.0)
+    return bool(rates[0] == rates[1] and one.seasons == other.seasons)
 
 
 @routine
@@ -158,7 +160,7 @@ def apply_limits(stream: Record) -> None:
     given, plan = stream.given, stream.watch.plan
     plan.max_length = _unless_given(given.max_length, math.inf)
     plan.max_wait = _unless_given(given.max_wait, math.inf)
-    plan.always_alarm = given.always_alarm
+    plan.always_alarm, plan.dead_letters = given.always_alarm, given.dead_letters
 
 
 @routine

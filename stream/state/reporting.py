@@ -1,40 +1,37 @@
-"""From the kernels' findings to the events of a named stream."""
+"""From the incidents' reports to the events of a named stream."""
 
 import hashlib
 import math
 from typing import Any
 
 from queuewatch.stream.events import Event, Excused
-from queuewatch.stream.views import SEVERITIES
-from queuewatch.stream.watch.findings import ALARM, FIGURES, RECOVERED, SETTLED, TYPES, Finding
-from queuewatch.stream.watch.phrases import Clock
-from queuewatch.stream.watch.withholding import REASONS
+from queuewatch.stream.views import GAUGES, SEVERITIES
+from queuewatch.stream.watch.reports import Report
 from queuewatch.stream.watch.wording import describe
 
-_SECONDS = Clock(timed=True)
 
-
-def as_event(name: str, finding: Finding, shift: float) -> Event:
+def as_event(name: str, report: Report, shift: float) -> Event:
     """Times go back by `shift` to the sender's clock. Ids do not, since that clock may repeat."""
-    kind: Any = TYPES[finding["type"]]
-    fields, time = describe(finding, _SECONDS), round(finding["time"] - shift, 6)
+    kind: Any = report.kind
+    fields, now = describe(report), report.now
     if "direction" in fields:
-        fields["change_time"] = round(finding["change_time"] - shift, 6)
-    if finding["type"] in (ALARM, RECOVERED, SETTLED):
-        fields["incident"] = incident_id(name, finding["incident"])
-    if finding["type"] == ALARM:
-        fields["severity"] = SEVERITIES[finding["severity"]]
-        fields |= {key: finding[key] for key in FIGURES if math.isfinite(finding[key])}
-        if "extra_consumers" in fields:
-            fields["extra_consumers"] = int(fields["extra_consumers"])
-    identity = _identity(kind, round(finding["time"], 6), name)
-    return Event(type=kind, id=identity, stream=name, time=time, **fields)
+        fields["change_time"] = round(report.since - shift, 6)
+    if not math.isnan(report.incident):
+        fields["incident"] = incident_id(name, report.incident)
+    if kind == "alarm":
+        figures = {key: getattr(now, key) for key in ("length", *GAUGES)}
+        figures |= {key: getattr(report, key) for key in ("extra_capacity", "extra_consumers")}
+        if report.number and report.cause != "dead_letters":
+            figures["lost"] = report.number
+        fields |= {key: figure for key, figure in figures.items() if math.isfinite(figure)}
+        fields["severity"] = SEVERITIES[report.severity]
+    identity = _identity(kind, round(now.time, 6), name)
+    return Event(type=kind, id=identity, stream=name, time=round(now.time - shift, 6), **fields)
 
 
-def as_excused(name: str, finding: Finding, shift: float) -> Excused:
-    start, end = round(finding["change_time"] - shift, 6), round(finding["time"] - shift, 6)
-    reason = REASONS[finding["cause"]]
-    return Excused(stream=name, start=start, end=end, peak=finding["after"], reason=reason)
+def as_excused(name: str, report: Report, shift: float) -> Excused:
+    start, end = round(report.since - shift, 6), round(report.now.time - shift, 6)
+    return Excused(stream=name, start=start, end=end, peak=report.after, reason=report.reason)
 
 
 def incident_id(name: str, opened: float) -> str:

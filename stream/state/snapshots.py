@@ -14,11 +14,11 @@ import numpy as np
 from queuewatch.detectors.arrays import Record
 from queuewatch.detectors.errors import InputError
 from queuewatch.stream.durations import format_duration
-from queuewatch.stream.state.flow_tables import is_dump_size
-from queuewatch.stream.state.migrations import earlier_layout, upgrade
+from queuewatch.stream.state.migrations import earlier_layout, upgrade, upgrade_held
 from queuewatch.stream.state.record import STREAM
+from queuewatch.stream.timing.held_flows import FLOWS, HELD, MOST_HELD
 
-LAYOUT = 3
+LAYOUT = 4
 _MAGIC = b"qwst"
 _BARE = b"QWST"  # The magic of a state with no checksum, because what holds it has its own.
 _HEADER = struct.Struct("<4sII")  # The magic, the layout and a checksum of the rest.
@@ -54,16 +54,27 @@ def unpack_bytes(name: str, blob: bytes) -> tuple[memoryview, memoryview]:
             "upgrade queuewatch"
         )
     body = memoryview(blob)[_HEADER.size :]
-    kind = earlier_layout(layout) if 0 < layout < LAYOUT else STREAM
-    beyond = len(body) - kind.itemsize
-    whole = is_dump_size(beyond) if layout == LAYOUT else not beyond
+    kind, flows_kind, held_kind = _kinds_of(layout)
+    stream, flows = body[: kind.itemsize], body[kind.itemsize :]
+    count, rest = divmod(len(flows) - flows_kind.itemsize, held_kind.itemsize)
+    whole = len(body) == kind.itemsize or (layout >= 3 and 0 < count <= MOST_HELD and not rest)
     sound = magic == _BARE or (magic == _MAGIC and zlib.crc32(body) == checksum)
     if not (layout and whole and sound):
         raise StateMismatch(f"the state of {name!r} is damaged")
-    stream, flows = body[: kind.itemsize], body[kind.itemsize :]
-    if layout < LAYOUT:
-        stream = upgrade(np.frombuffer(stream, kind), STREAM).view(np.uint8).data
-    return stream, flows
+    if layout == LAYOUT:
+        return stream, flows
+    old = np.frombuffer(flows[: flows_kind.itemsize], flows_kind)
+    streams, new = upgrade(np.frombuffer(stream, kind), STREAM, old)
+    if flows:
+        held = upgrade_held(np.frombuffer(flows[flows_kind.itemsize :], held_kind))
+        flows = memoryview(new.tobytes() + held.tobytes())
+    return streams.view(np.uint8).data, flows
+
+
+def _kinds_of(layout: int) -> tuple[np.dtype[np.void], ...]:
+    if 0 < layout < LAYOUT:
+        return earlier_layout(layout), earlier_layout("3-flows"), earlier_layout("3-held")
+    return STREAM, FLOWS, HELD
 
 
 def with_other_settings(streams: Record, given: Record) -> list[int]:
@@ -86,6 +97,6 @@ def require_fit(name: str, stream: Record, given: Record) -> None:
         if learned[band].tobytes() != given[band].tobytes():
             low, high = learned[band]
             raise StateMismatch(f"{name!r} was learned with a {band} of {low:g}:{high:g}")
-    zone = learned["timezone"] if stream["watch"]["follows_clock"] else stream["week_zone"]
+    zone = learned["timezone"] if stream["usual"]["seasonal"] else stream["week_zone"]
     if zone and zone != given["timezone"] and given["seasons"]:
         raise StateMismatch(f"the seasons of {name!r} were learned in another timezone")

@@ -13,7 +13,6 @@ import numpy as np
 from queuewatch.detectors.arrays import Floats, Record, record
 from queuewatch.detectors.compiled import inline_routine, kernel, routine
 from queuewatch.detectors.errors import InputError
-from queuewatch.detectors.ranks import insert_sorted
 
 SAMPLES_TO_INFER = 16
 MOST_POINTS = 200_000_000  # That `resample` will allocate.
@@ -46,11 +45,11 @@ def lay_grid(grid: Record, times: Floats, count: int, interval: float, sparse: b
 
     A `sparse` source omits samples, so its interval is what all its gaps are multiples of.
     """
-    gaps, size = np.empty(SAMPLES_TO_INFER), 0
-    gaps[0] = 1.0  # For a lone sample.
-    for i in range(1, min(count, SAMPLES_TO_INFER)):
-        size = insert_sorted(gaps, size, times[i] - times[i - 1])
-    size = max(size, 1)
+    gaps, size = np.empty(SAMPLES_TO_INFER), max(min(count, SAMPLES_TO_INFER) - 1, 1)
+    for i in range(size):  # They are kept in ascending order.
+        gaps[i] = times[i + 1] - times[i] if count > 1 else 1.0
+        while i and gaps[i - 1] > gaps[i]:
+            gaps[i - 1], gaps[i], i = gaps[i], gaps[i - 1], i - 1
     usual = gaps[(size - 1) // 2]
     longest = gaps[max(size - 3, (size - 1) // 2)]  # Two outages do not count.
     total = jitter = alike = trimmed = 0.0

@@ -13,7 +13,7 @@ from queuewatch.stream.timing.ordering import CAPACITY
 # There is room for all samples that may wait, one that is in doubt, and the one in hand. Unless a
 # stream waits for late samples, only its first ones wait, for the grid.
 FEW_HELD, MOST_HELD = SAMPLES_TO_INFER + 2, CAPACITY + 2
-_ROLES = ROLES.index("lost")
+_ROLES = len(ROLES)
 _LARGEST = 1e30
 
 HELD = record(time="f8", figures=("f8", _ROLES))

@@ -4,16 +4,17 @@ import math
 
 from queuewatch.detectors.arrays import Record, record
 from queuewatch.detectors.compiled import inline_routine, routine
-from queuewatch.stream.watch.findings import RESUMED, SILENCE, STALE, STUCK, begin_finding, report
-from queuewatch.stream.watch.incident import Phase
+from queuewatch.detectors.compiler.callbacks import call_back
+from queuewatch.stream.watch.evidence import RESUMED, SILENCE, STALE, STUCK
+from queuewatch.stream.watch.history import REASONS
 from queuewatch.stream.watch.sizing import time_at
-from queuewatch.stream.watch.withholding import FROZEN
 
 # By default a feed is stuck at this many times its longest run of one value, once it has shown
 # enough runs for that to mean something.
 _RUN_MARGIN = 3
 _SHORTEST_STUCK_RUN = 10
 _FEWEST_RUNS = 50
+_FROZEN = REASONS.index("frozen")
 
 LIVENESS = record(
     stale_after="f8",  # Seconds.
@@ -79,11 +80,15 @@ def is_frozen(stream: Record, scratch: Record, value: float) -> bool:
             resume(stream, scratch, watch.index)
         liveness.longest_run = max(liveness.longest_run, liveness.run)
         liveness.value, liveness.run, liveness.runs = value, 0, liveness.runs + 1
-    elif value != 0 and value != watch.floor and stream.incident.phase != Phase.PILED_UP.value:
+    elif (
+        value != 0
+        and value != watch.floor
+        and not (stream.alert.backlog or watch.plan.dead_letters)
+    ):
         liveness.run += 1
         if not liveness.stuck and liveness.run >= _run_limit(liveness, watch):
             liveness.stuck, liveness.since = True, watch.index - liveness.run
-            watch.withheld = FROZEN
+            watch.withheld = _FROZEN
             _report(stream, scratch, STUCK, watch.index, SILENCE)
     return bool(liveness.stuck)
 
@@ -108,8 +113,7 @@ def _learned_run(liveness: Record) -> int:
 
 @routine
 def _report(stream: Record, scratch: Record, kind: int, point: int, reason: int) -> None:
-    finding, plan = scratch.finding, stream.watch.plan
-    begin_finding(finding, time_at(plan, point), point)
-    finding.change_time, finding.after = time_at(plan, stream.liveness.since), stream.liveness.value
-    finding.cause = reason
-    report(scratch.findings, finding, kind)
+    now, plan = scratch.evidence, stream.watch.plan
+    now.occasion, now.statistic, now.length = kind, reason, stream.liveness.value
+    now.time, now.since = time_at(plan, point), time_at(plan, stream.liveness.since)
+    call_back(scratch.incident)

@@ -1,35 +1,28 @@
 """What a chart's signal means: when the change began, how large it is, and its likely cause."""
 
 import math
+from typing import get_args
 
 from queuewatch.detectors.arrays import Record
 from queuewatch.detectors.baselines.steady import resolves_events
 from queuewatch.detectors.compiled import routine
 from queuewatch.detectors.statistics import BAND_RATIO, BATCH_MEAN, CHARTED, PACE, SERVICE, WAFM
-from queuewatch.stream.watch.findings import (
-    CHANGED_VARIABILITY,
-    FASTER_SERVICE,
-    GROWING_BACKLOG,
-    LESS_TRAFFIC,
-    MORE_TRAFFIC,
-    SLOWER_SERVICE,
-    UNKNOWN,
+from queuewatch.stream.events import Cause
+from queuewatch.stream.watch.history import LENGTH, place, total_of, windows_changed
+from queuewatch.stream.watch.ring import CAPACITY, step_at
+
+MORE_TRAFFIC, LESS_TRAFFIC, SLOWER_SERVICE, FASTER_SERVICE = range(4)
+CHANGED_VARIABILITY, GROWING_BACKLOG, UNKNOWN = map(
+    get_args(Cause).index, ("changed_variability", "growing_backlog", "unknown")
 )
-from queuewatch.stream.watch.history import place, windows_changed
-from queuewatch.stream.watch.ring import CAPACITY, window_start
-from queuewatch.stream.watch.withholding import EXCUSES
 
 _UNMOVED = 1.5  # Sigmas within which the level counts as unchanged.
 _RUNAWAY = 3.0  # Sigmas by which a queue must outclimb a balanced one to count as overloaded.
-_DESERTED = 0.1  # The share of its usual movement under which a feed has as good as stopped.
 
 
 @routine
 def diagnose(watch: Record, scratch: Record) -> int:
-    """Describe the strongest signal in `scratch.signal`. Returns the windows that it spans.
-
-    Each statistic's sum over those windows is left in `scratch.shift`.
-    """
+    """Describe the strongest signal in `scratch.signal`. Returns the windows that it spans."""
     regime, history, signal = watch.current, watch.history, scratch.signal
     scores, strongest = regime.charts.score, 0
     for statistic in range(CHARTED):
@@ -37,16 +30,12 @@ def diagnose(watch: Record, scratch: Record) -> int:
             strongest = statistic
     longest = min(regime.age, history.written - watch.returned_at)
     windows = windows_changed(history, strongest, math.copysign(1.0, scores[strongest]), longest)
+    signal.total = total_of(history, strongest, windows)
+    windows = min(max(windows, math.ceil(watch.far_out)), LENGTH)
     describe_windows(watch, windows, signal)
-    sigmas = scratch.shift
-    for statistic in range(CHARTED):
-        total = 0.0
-        for back in range(windows):
-            total += history.residual[place(history, back), statistic]
-        sigma = regime.charts.sigma[statistic]
-        sigmas[statistic] = total / (sigma * math.sqrt(windows)) if sigma > 0 else 0.0
     signal.statistic = strongest
-    traffic, load, service = sigmas[WAFM], sigmas[BATCH_MEAN], sigmas[SERVICE]
+    traffic, load = _sigmas(watch, WAFM, windows), _sigmas(watch, BATCH_MEAN, windows)
+    service = _sigmas(watch, SERVICE, windows)
     if strongest == BAND_RATIO:
         signal.cause, signal.rising = CHANGED_VARIABILITY, scores[strongest] > 0
     elif watch.seasonal or not resolves_events(regime.steady):
@@ -68,36 +57,29 @@ def diagnose(watch: Record, scratch: Record) -> int:
 
 
 @routine
-def describe_windows(watch: Record, windows: int, signal: Record) -> None:
-    """Set a signal's start, and its values before and after, from the last `windows`.
-
-    An excused backlog that was kept off the charts is no part of the change.
-    """
-    history = watch.history
-    first = history.end[place(history, windows - 1)]
-    signal.change_index = max(first - watch.plan.window + 1, 0)
-    signal.seasonal = watch.seasonal
-    level = wafm = excess = expected_wafm = known = counted = 0.0
-    for back in range(windows):
-        at = place(history, back)
-        if back and history.withheld[at] in EXCUSES and not history.residual[at, BATCH_MEAN]:
-            continue
-        level += history.mean[at]
-        wafm += history.wafm[at]
-        counted += 1
-        if not math.isnan(history.excess[at]):
-            excess += history.excess[at]
-            expected_wafm += history.expected_wafm[at]
-            known += 1
-    level, wafm = level / counted, wafm / counted
-    signal.after, signal.wafm_after = level, wafm
-    signal.before = level - excess / known if known else level
-    signal.wafm_before = expected_wafm / known if known else wafm
+def _sigmas(watch: Record, statistic: int, windows: int) -> float:
+    sigma = watch.current.charts.sigma[statistic] * math.sqrt(windows)
+    return total_of(watch.history, statistic, windows) / sigma if sigma > 0 else 0.0
 
 
 @routine
-def is_deserted(signal: Record) -> bool:
-    return bool(signal.wafm_after < _DESERTED * signal.wafm_before)
+def describe_windows(watch: Record, windows: int, signal: Record) -> None:
+    """Set a signal's start, and its values before and after, from the last `windows`."""
+    history = watch.history
+    first = history.end[place(history, windows - 1)]
+    signal.change_index = max(first - watch.plan.window + 1, 0)
+    signal.index, signal.seasonal = watch.index, watch.seasonal
+    level = wafm = excess = expected_wafm = counted = 0.0
+    for back in range(windows):
+        at = place(history, back)
+        if not back or history.residual[at, BATCH_MEAN]:  # A spike is no part of the change.
+            level, wafm, counted = level + history.mean[at], wafm + history.wafm[at], counted + 1
+            excess, expected_wafm = (
+                excess + history.excess[at],
+                expected_wafm + history.expected_wafm[at],
+            )
+    signal.after, signal.before = level / counted, (level - excess) / counted
+    signal.wafm_after, signal.wafm_before = wafm / counted, expected_wafm / counted
 
 
 @routine
@@ -106,7 +88,7 @@ def _date_by_sample(watch: Record, windows: int, signal: Record) -> None:
     ring, samples = watch.ring, (windows + 1) * watch.plan.window
     sign, best, total = 1 if signal.rising else -1, 0.0, 0.0
     for back in range(samples if samples <= min(CAPACITY, ring.written) else 0):
-        at = window_start(ring, 1, back)
+        at = step_at(ring, back)
         total += ring.level[at] + ring.step[at] - signal.before
         if sign * total / math.sqrt(back + 1) > best:
             best = sign * total / math.sqrt(back + 1)

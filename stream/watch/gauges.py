@@ -1,174 +1,147 @@
-"""What can be said of a queue now: its growth, its wait, its rates, and why it has a backlog."""
+"""Takes the figures of `Evidence`: how long, how fast, and what comes next at this pace."""
 
 import math
 
-import numpy as np
-
 from queuewatch.detectors.arrays import Record
-from queuewatch.detectors.backlog.bounds import FAR
-from queuewatch.detectors.backlog.ladder import run_beyond, spike_length, swing_of
-from queuewatch.detectors.backlog.profile import MISSED, RISES, STALL
-from queuewatch.detectors.backlog.stairs import stay_above
+from queuewatch.detectors.backlog.check import (
+    HIGH,
+    LOSING,
+    LOW,
+    OVER_LIMIT,
+    SILENT,
+    STALLED,
+    WAITING,
+    furthest,
+)
+from queuewatch.detectors.backlog.stairs import low_point, stay_above
 from queuewatch.detectors.compiled import routine
-from queuewatch.detectors.flows.meter import rates_over
-from queuewatch.detectors.flows.traffic import MORE, usual_rate
-from queuewatch.stream.watch.backlogs import (
-    BEYOND,
-    SUDDEN,
-    WITHIN,
-    backlog_stay,
-    usual_now,
-)
-from queuewatch.stream.watch.findings import (
-    CONSUMERS_STOPPED,
-    MORE_TRAFFIC,
-    PRODUCERS_STOPPED,
-    SLOWER_SERVICE,
-    UNKNOWN,
-)
-from queuewatch.stream.watch.incident import Phase
-from queuewatch.stream.watch.ring import recent_mean, slope, window_start
-from queuewatch.stream.watch.seasons import hour_of_week
+from queuewatch.detectors.flows.meter import is_counting
+from queuewatch.detectors.flows.trail import entry_since, rate_between
+from queuewatch.detectors.statistics import FLOW, JUMP, TROUGH
+from queuewatch.stream.watch.evidence import LEFT, LOOK
+from queuewatch.stream.watch.history import place
+from queuewatch.stream.watch.ring import CAPACITY, recent_mean, slope, step_at
+from queuewatch.stream.watch.sizing import SUDDEN, slot_at, time_at
 
-_CALM_SPAN = 64  # Samples over which the figures are taken when nothing is happening.
-_STOPPED = 1.5  # Times the longest healthy pause.
-# Jobs that must come, or be due, in a pause for it to be no mere slow job. The second figure is
-# for consumers that have been working on this backlog, and so have had many chances to pause.
-_SEVERAL = 5, 12
-_SLOWER = 0.93  # The share of the usual rate under which completions, with work waiting, are slow.
+_GROWING = 0.1  # The share of its height by which a growing backlog rises in each quarter.
 
 
 @routine
-def is_draining(backlog: Record, incident: Record) -> bool:
-    """Whether a reported backlog has fallen from its peak by more than the feed's usual swing."""
-    course, ladder = incident.course, backlog.ladder
-    fall = course.peak - ladder.last
-    marked = fall > min(swing_of(ladder), (course.peak - ladder.usual) / 2)
-    return bool(incident.phase == Phase.PILED_UP.value and marked)
+def take_evidence(stream: Record, meter: Record, scratch: Record) -> None:
+    """Fill in `scratch.evidence`, as of the latest sample."""
+    now, watch, check, plan = scratch.evidence, stream.watch, stream.check, stream.watch.plan
+    now.occasion, now.timed, now.interval = LOOK, plan.timed, plan.interval or 1.0
+    now.time, now.age, now.points = (
+        time_at(plan, check.index),
+        check.index * plan.interval,
+        watch.points,
+    )
+    now.slot = stream.summary.slot + (slot_at(watch, check.index) % 1 if watch.points else 0.0)
+    now.slot_length = plan.terms.slot_samples * plan.interval or math.inf
+    now.max_length, now.max_wait = plan.max_length, plan.max_wait
+    now.settle_after = plan.settle_after[int(watch.seasonal and not stream.alert.backlog)]
+    now.always_alarm, now.dead_letters = plan.always_alarm, plan.dead_letters
+    now.seasonal, now.usual_step, now.trend = stream.usual.seasonal, stream.usual.step, check.trend
+    now.usual = check.level if stream.usual.fitted else math.nan
+    now.edge, now.bound, now.grain = check.edge, check.bounds[0], check.grain
+    found = check.found
+    now.high, now.low, now.stalled = found & HIGH > 0, found & LOW > 0, found & STALLED > 0
+    now.waiting, now.silent, now.losing = (
+        found & WAITING > 0,
+        found & SILENT > 0,
+        found & LOSING > 0,
+    )
+    now.over_limit, now.passed_at, now.calm = found & OVER_LIMIT > 0, check.passed_at, check.calm
+    now.length, now.highest, now.lost, now.gained = (
+        check.last,
+        check.highest,
+        check.lost,
+        check.gained,
+    )
+    now.recent = recent_mean(watch.ring, SUDDEN, check.last)
+    now.mean = recent_mean(watch.ring, CAPACITY, check.last)
+    now.wafm = watch.history.wafm[place(watch.history, 0)]
+    now.changed, now.news = watch.away, scratch.news
+    _date(stream, meter, scratch)
+    _take_pace(stream, meter, now)
+    _forecast(plan, now)
 
 
 @routine
-def read_gauges(
-    watch: Record, backlog: Record, incident: Record, meter: Record, finding: Record
-) -> None:
-    """Fill in a finding's length, growth, wait, rates and forecasts."""
-    plan, length = watch.plan, backlog.ladder.last
-    samples = _CALM_SPAN if backlog.stance == WITHIN else duration_of(watch, backlog, meter)
-    if is_draining(backlog, incident):
-        samples = incident.course.since_peak
-    finding.length, finding.before = length, usual_now(watch, backlog)
-    finding.growth = _growth(watch, backlog, int(samples)) / plan.interval
-    if backlog.stance != WITHIN and finding.growth < 0 and length > finding.before:
-        finding.drained_in = (finding.before - length) / finding.growth
-    if meter.trail.count:
-        _read_flows(meter, max(min(samples, 2 * _CALM_SPAN), 1) * plan.interval, finding)
-        stopped = have_consumers_stopped(backlog, meter)
-        finding.completion_rate *= not (stopped and meter.stall)
-        if stopped or samples <= SUDDEN:
-            finding.extra_capacity = finding.extra_consumers = math.nan
-    forecast_limit(plan, finding)
+def _date(stream: Record, meter: Record, scratch: Record) -> None:
+    """Say since when the queue has been in trouble, and whether it has grown all the while."""
+    now, check, alert, plan = scratch.evidence, stream.check, stream.alert, stream.watch.plan
+    floor = alert.next_floor if check.last > alert.above else alert.floor
+    floor = floor if alert.armed and check.edge < floor < check.last else check.edge
+    samples, began = stay_above(check.stairs, floor, check.index)
+    now.excess, shortest = furthest(check, stream.usual.base, plan.terms.durations)
+    if floor == check.edge and samples < shortest < math.inf:
+        samples, began = shortest, check.index + 1 - int(shortest)
+    now.sudden = 0 < samples <= SUDDEN and stream.watch.adjacent
+    now.statistic = JUMP if now.low or (now.sudden and not plan.without[JUMP]) else TROUGH
+    now.statistic = JUMP if plan.without[TROUGH] else now.statistic
+    latest, lower = low_point(check.stairs, samples / 8), low_point(check.stairs, samples / 4)
+    half, first = low_point(check.stairs, samples / 2), low_point(check.stairs, 3 * samples / 4)
+    least = _GROWING * (lower - floor)
+    now.growing = (
+        samples >= 2 * SUDDEN and latest > lower and min(lower - half, half - first) > least
+    )
+    now.resting = latest - half <= _GROWING * max(latest - floor, 0.0)
+    now.samples, now.since = samples, time_at(plan, began)
+    if now.stalled or now.silent:
+        now.since = min(meter.completed_at if now.stalled else meter.arrived_at, now.time)
+        now.samples = meter.stall if now.stalled else meter.silence
+    elif now.waiting and not now.high:
+        now.since, now.samples = now.time - meter.age, meter.age / plan.interval
+    elif scratch.news == LEFT and not check.found:
+        now.since = time_at(plan, scratch.signal.change_index)
+        now.samples = check.index + 1 - scratch.signal.change_index
+    if now.stalled or now.silent or (now.waiting and not now.high):
+        now.statistic = FLOW
 
 
 @routine
-def _growth(watch: Record, backlog: Record, samples: int) -> float:
-    """The growth in a sample. The ring buffer has no step across a gap that has just ended."""
-    ring, length = watch.ring, backlog.ladder.last
-    skipped = watch.index - ring.index[window_start(ring, 1, 0)]
-    if ring.written and skipped > 1 and watch.last != length:
-        return float((length - watch.last) / skipped)
-    growth = slope(ring, samples)
+def _take_pace(stream: Record, meter: Record, now: Record) -> None:
+    """Growth and rates, over one span: that of the trouble, or since the peak if it drains."""
+    check, ring, trail = stream.check, stream.watch.ring, meter.trail
+    fall = check.peak - check.last
+    draining = fall > min(now.bound - now.usual, (check.peak - now.usual) / 2) and not now.stalled
+    samples = check.index - check.peak_at if draining else now.samples
+    matters = check.found or stream.alert.backlog or now.news
+    samples = int(min(samples if now.samples and matters else CAPACITY // 2, CAPACITY))
+    now.growth = slope(ring, samples) / now.interval
+    now.wait, now.wait_is_given, now.consumers = math.nan, meter.age >= 0, math.nan
+    now.arrival_rate = now.completion_rate = now.earlier_rate = now.completed_at = math.nan
+    if trail.count:
+        now.wait, now.consumers, now.completed_at = meter.wait, meter.consumers, meter.completed_at
+    if is_counting(meter) and trail.count > 1:
+        since = meter.time - (samples + 0.5) * now.interval
+        if now.stalled or now.silent:
+            since = max(since, now.since)
+        first, last = entry_since(trail, since), trail.count - 1
+        now.growth = rate_between(trail, trail.length, first, last)
+        now.arrival_rate = rate_between(trail, trail.arrived, first, last)
+        now.completion_rate = rate_between(trail, trail.completed, first, last) * (not now.stalled)
+        if meter.uncounted_at < since:
+            onset = entry_since(trail, now.since - now.interval * 1.5)
+            earlier = entry_since(trail, now.since - now.interval * CAPACITY)
+            now.earlier_rate = rate_between(trail, trail.arrived, min(earlier, onset - 1), onset)
+    elif check.index - ring.index[step_at(ring, 0)] > 1:  # No step crosses a gap.
+        now.growth = math.nan
     # A backlog that fell, and is back above its mean of that time, is not draining.
-    rebounded = growth < 0 and length > recent_mean(ring, samples + 1, length)
-    return 0.0 if rebounded and backlog.stance != WITHIN else growth
+    if now.samples and now.growth < 0 and check.last > recent_mean(ring, samples + 1, check.last):
+        now.growth = 0.0
 
 
 @routine
-def forecast_limit(plan: Record, finding: Record) -> None:
-    """Set the time until the first stated limit is reached, at the present pace."""
-    soonest = math.inf
-    if finding.growth > 0 and finding.length <= plan.max_length:
-        soonest = (plan.max_length - finding.length) / finding.growth
+def _forecast(plan: Record, now: Record) -> None:
+    """The times until the usual level, and until the first stated limit, at the present pace."""
+    draining = now.samples > 0 and now.growth < 0 and now.length > now.usual
+    now.drained_in = (now.usual - now.length) / now.growth if draining else math.nan
+    soonest = (plan.max_length - now.length) / now.growth if now.growth > 0 else math.inf
     # The oldest job ages by a second each second, less the arrivals that completions work off.
-    ageing = 1 - finding.completion_rate / finding.arrival_rate
-    if ageing > 0 and finding.growth > 0 and finding.wait <= plan.max_wait:
-        soonest = min(soonest, (plan.max_wait - finding.wait) / ageing)
-    passed = finding.length > plan.max_length or finding.wait > plan.max_wait
-    finding.limit_in = soonest if soonest < math.inf and not passed else math.nan
-
-
-@routine
-def _read_flows(meter: Record, span: float, finding: Record) -> None:
-    arrivals, completions = rates_over(meter, span)
-    finding.wait, finding.arrival_rate, finding.completion_rate = meter.wait, arrivals, completions
-    if finding.growth > 0 and arrivals > completions > 0:
-        finding.extra_capacity = arrivals / completions - 1
-        if meter.consumers > 0:
-            finding.extra_consumers = np.ceil(meter.consumers * finding.extra_capacity)
-
-
-@routine
-def cause_from_flows(watch: Record, backlog: Record, meter: Record, samples: float) -> int:
-    """Why the queue has been long for so many samples, as far as the flows can tell.
-
-    A healthy queue can serve more than its usual traffic. So if work waits and less than that is
-    completed, or no more than that arrives, service has slowed.
-    """
-    if have_consumers_stopped(backlog, meter):
-        return CONSUMERS_STOPPED
-    if backlog.stance == BEYOND and run_beyond(backlog.ladder, 1.0) == MISSED:
-        return PRODUCERS_STOPPED
-    # Arrivals that are not counted follow from the length, which also leaps when it is read late.
-    if not meter.counters[0].begun and (samples <= SUDDEN or _spans_gap(watch, samples)):
-        return UNKNOWN
-    span = min(max(samples, 2.0), 2 * _CALM_SPAN) * watch.plan.interval
-    usual = usual_rate(meter.traffic, hour_of_week(watch, watch.index), span)
-    arrivals, completions = rates_over(meter, span)
-    pause = backlog.ladder.memory.whole.profile.runs[STALL]
-    if meter.stall > pause:
-        return UNKNOWN
-    # A count of n varies by the root of n at least.
-    noise = 3 * math.sqrt(usual / span)
-    # Consumers that work in batches may not have had their turn yet.
-    keeping_up = completions > _SLOWER * usual or samples <= pause
-    surge = arrivals > max(MORE * usual, usual + noise)
-    if surge and keeping_up:
-        return MORE_TRAFFIC
-    if surge and samples <= SUDDEN:  # The consumers have had no time for it yet.
-        return UNKNOWN
-    slower = completions < _SLOWER * usual or arrivals < (1 + MORE) / 2 * usual
-    return SLOWER_SERVICE if slower and completions > 0 else UNKNOWN
-
-
-@routine
-def _spans_gap(watch: Record, samples: float) -> bool:
-    """Whether samples were missing among the latest so many, or just before them."""
-    ring = watch.ring
-    steps = int(min(samples + 1, ring.written, _CALM_SPAN))
-    return bool(watch.index - ring.index[window_start(ring, steps, 0)] >= steps)
-
-
-@routine
-def duration_of(watch: Record, backlog: Record, meter: Record) -> float:
-    """For how many samples the backlog, or the stop of a flow, has lasted."""
-    ladder = backlog.ladder
-    if meter.stall and have_consumers_stopped(backlog, meter):
-        return float(meter.stall + 1)
-    if run_beyond(ladder, 1.0) == MISSED:
-        return float(meter.silence + 1)
-    rises = ladder.runs[RISES] if run_beyond(ladder, 1.0) == RISES else 1.0
-    stay, top = backlog_stay(watch, backlog), spike_length(ladder)
-    # A leap from a long backlog is a new beginning.
-    return float(max(top if 0 < FAR * top < stay else stay, rises))
-
-
-@routine
-def have_consumers_stopped(backlog: Record, meter: Record) -> bool:
-    """Once there is a backlog, a pause need only be clearly longer than any that health has had."""
-    if not meter.trail.count:
-        return False
-    ladder = backlog.ladder
-    longest = ladder.memory.whole.profile.runs[STALL]
-    stalled = backlog.stance == BEYOND and ladder.runs[STALL] > _STOPPED * longest + 1
-    worked = stay_above(ladder.stairs, ladder.usual) > meter.stall + SUDDEN
-    stalled &= max(meter.stall_jobs, meter.length - meter.stalled_at) >= _SEVERAL[int(worked)]
-    return bool(stalled or (meter.consumers == 0 and meter.length > 0))
+    ageing = 1 - now.completion_rate / now.arrival_rate
+    if ageing > 0 and now.growth > 0 and now.wait <= plan.max_wait:
+        soonest = min(soonest, (plan.max_wait - now.wait) / ageing)
+    passed = now.length > plan.max_length or now.wait > plan.max_wait
+    now.limit_in = soonest if soonest < math.inf and not passed else math.nan

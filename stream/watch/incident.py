@@ -1,157 +1,242 @@
-"""The state machine of an incident. It alone makes alarms, and it alone writes to `INCIDENT`."""
+"""The incident: it turns evidence into reports. It alone raises alarms.
+
+`Incident.respond` lists what can happen, in the order in which it is looked at. The judgements that
+it asks for are in `rules`.
+"""
 
 import math
-from enum import IntEnum
+from dataclasses import dataclass
+from typing import NamedTuple, get_args
 
-import numpy as np
+from queuewatch.detectors.arrays import record_of
+from queuewatch.detectors.statistics import NAMES
+from queuewatch.stream.durations import HOUR
+from queuewatch.stream.events import Cause
+from queuewatch.stream.watch import rules
+from queuewatch.stream.watch.evidence import ACCEPT, CAME_HOME, FORGET, Evidence, Signal
+from queuewatch.stream.watch.precedents import REAL, Precedent, kind_of
+from queuewatch.stream.watch.reports import Kind, Report
+from queuewatch.stream.watch.rules import CRITICAL, INFO, WARNING
 
-from queuewatch.detectors.arrays import Record, record
-from queuewatch.detectors.backlog.course import COURSE, begin_course
-from queuewatch.detectors.compiled import routine
-from queuewatch.detectors.copying import clear_record, copy_record
-from queuewatch.stream.watch.findings import (
-    ALARM,
-    FINDING,
-    RECOVERED,
-    SETTLED,
-    WARNING,
-    report,
-)
+# None is open; the charts have found a change; the check has found trouble; either has lasted.
+CALM, CHANGED, TROUBLED, SETTLED = range(4)
+CAUSES: tuple[Cause, ...] = get_args(Cause)
 
-
-class Phase(IntEnum):
-    CALM = 0
-    CHANGED = 1  # The control charts have found a change.
-    PILED_UP = 2  # There is a backlog, a flow has stopped, or a limit is passed.
-    DIPPED = 3
-    SETTLED = 4  # A change has become the new normal, and may yet be undone.
+_PLAIN_FACTS = "messages_lost", "over_limit", "consumers_stopped", "producers_stopped"
+_STATISTICS = {"over_limit": "limit", "messages_lost": "flow"}
+_CALM = 3  # Samples at a usual level that end a backlog.
+_LINGER = 16  # The same for one of a few jobs, which may well be gone for a moment.
+_REST = 64  # Samples. A backlog has rested after so many, and has come straight back within them.
 
 
-class Evidence(IntEnum):
-    CHANGE = 0  # The charts have left the regime they knew.
-    FURTHER_CHANGE = 1
-    RETURN = 2  # The charts are back in it.
-    BACKLOG = 3  # A backlog is new, or materially worse.
-    DIP = 4
-    OVER = 5  # The backlog or the dip has ended.
-    EASED = 6  # So has the backlog, but the charts still find a change.
-    LASTED = 7
+class Response(NamedTuple):
+    """What the incident has to tell, the trouble that has ended, and its word to the charts."""
+
+    report: Report | None = None
+    ended: Precedent | None = None
+    charts: int = 0
 
 
-MOST_TOLD = 3  # Alarms of one incident, after which a better cause is no reason for another.
+@dataclass(slots=True)
+class Incident:
+    """A stream's latest incident. It is stored in the stream's record, as `INCIDENT`."""
 
-_STRAIGHT_BACK = 64  # Samples within which a new backlog is probably the last one again.
+    phase: int = CALM
+    severity: int = INFO  # As it is now.
+    told_severity: int = INFO  # That of its latest alarm.
+    verdict: int = 0
+    alarms: int = 0
+    causes: int = 0  # Those that it has named, as bits.
+    opened: float = 0.0  # The time of its first alarm, which names it.
+    usual: float = 0.0  # The level that it left.
+    # Its latest alarm.
+    rising: bool = True
+    statistic: int = 0
+    after: float = 0.0
+    wafm_after: float = 0.0
+    told_at: float = 0.0  # The stream's latest alarm, recovery or settling.
+    told_points: int = 0
+    # Its trouble.
+    kind: int = 0
+    began: float = 0.0
+    first_slot: int = 0
+    bound: float = 0.0
+    worst: int = INFO
+    far: bool = False
+    peak: float = 0.0
+    ceiling: float = 0.0  # The length from which it is worse than was said.
+    rested: bool = False
+    floor: float = 0.0  # The level from which its latest rise is measured.
+    next_floor: float = 0.0
+    linger: float = 0.0  # The samples at a usual level that end it.
+    passed_at: float = 0.0  # When it was last seen over a limit.
+    lost_before: float = 0.0
+    lost_told: float = 0.0
 
-SILENT = -1
-_P, _E = Phase, Evidence
+    @property
+    def is_open(self) -> bool:
+        return self.phase in (CHANGED, TROUBLED)
 
-# Evidence that has no row here changes nothing.
-TRANSITIONS = {
-    (_P.CALM, _E.CHANGE): (_P.CHANGED, ALARM),
-    (_P.CALM, _E.FURTHER_CHANGE): (_P.CHANGED, ALARM),
-    (_P.CALM, _E.BACKLOG): (_P.PILED_UP, ALARM),
-    (_P.CALM, _E.DIP): (_P.DIPPED, ALARM),
-    (_P.CHANGED, _E.FURTHER_CHANGE): (_P.CHANGED, ALARM),
-    (_P.CHANGED, _E.RETURN): (_P.CALM, RECOVERED),
-    (_P.CHANGED, _E.BACKLOG): (_P.PILED_UP, ALARM),
-    (_P.CHANGED, _E.LASTED): (_P.SETTLED, SETTLED),
-    (_P.PILED_UP, _E.BACKLOG): (_P.PILED_UP, ALARM),
-    (_P.PILED_UP, _E.OVER): (_P.CALM, RECOVERED),
-    (_P.PILED_UP, _E.EASED): (_P.CHANGED, SILENT),
-    (_P.PILED_UP, _E.LASTED): (_P.SETTLED, SETTLED),
-    (_P.DIPPED, _E.FURTHER_CHANGE): (_P.DIPPED, ALARM),
-    (_P.DIPPED, _E.BACKLOG): (_P.PILED_UP, ALARM),
-    (_P.DIPPED, _E.OVER): (_P.CALM, RECOVERED),
-    (_P.DIPPED, _E.LASTED): (_P.SETTLED, SETTLED),
-    (_P.SETTLED, _E.CHANGE): (_P.CHANGED, ALARM),
-    (_P.SETTLED, _E.RETURN): (_P.CALM, RECOVERED),
-    (_P.SETTLED, _E.BACKLOG): (_P.PILED_UP, ALARM),
-    (_P.SETTLED, _E.DIP): (_P.DIPPED, ALARM),
-}
-_TABLE = np.array([[TRANSITIONS.get((p, e), (p, SILENT)) for e in Evidence] for p in Phase], int)
+    def respond(self, now: Evidence, signal: Signal, patience: float) -> Response:
+        """Act on one moment's evidence. At most one thing happens."""
+        if self.phase != CALM:
+            self._follow(now)
+        if rules.is_troubled(now) and (alarm := self._meet_trouble(now, patience)):
+            return Response(alarm)
+        if self.phase == TROUBLED and now.calm >= self.calm_needed(now) and not now.trend:
+            return self._end_trouble(now)
+        if now.news and self.phase != TROUBLED:
+            return self._meet_change(now, signal)
+        if self.phase == CHANGED and not now.changed:
+            return Response(self.close("recovered", now, now.recent, now.time))
+        if self.is_open and self._has_lasted(now):
+            ended = self._as_precedent(now) if self.phase == TROUBLED else None
+            self.kind *= self.phase == TROUBLED
+            return Response(self.close("settled", now, now.mean, now.time), ended, ACCEPT)
+        return Response()
 
-INCIDENT = record(
-    phase="u1",
-    severity="u1",
-    verdict="u1",
-    alarms="i8",
-    piled_up="?",  # It has had a backlog beyond the bounds of the ladder.
-    opened="f8",  # The time of its first alarm, which names it.
-    usual="f8",  # The level that it left.
-    passed_at="f8",  # When a stated limit was last passed; NaN if none has been.
-    patience="f8",  # Seconds for which the feed must then stay under it.
-    linger="f8",  # Samples for which it stays open after its backlog, having come straight back.
-    told_at="f8",  # The time of the stream's latest alarm, recovery or settling.
-    told_index="i8",
-    latest=FINDING,  # Its latest alarm.
-    course=COURSE,
-)
+    def _follow(self, now: Evidence) -> None:
+        """Keep up with the queue. None of this is news."""
+        if now.length <= self.ceiling:
+            self.peak = max(self.peak, now.highest)
+            if not self.rested or now.length <= now.edge:
+                self._set_ceiling(now, rested=now.samples >= _REST and now.resting)
+        if self.phase == SETTLED and not rules.is_troubled(now):
+            self.kind = 0
+        if now.length <= self.floor:
+            self.floor = -math.inf
+        if now.over_limit and not now.high:  # A queue that hovers at its limit is one incident.
+            self.linger = max(self.linger, rules.FAR * (now.time - self.passed_at) / now.interval)
+        self.passed_at = now.passed_at if self._has_named("over_limit") else math.inf
+        drained = now.length - self.usual < (self.peak - self.usual) / 2
+        if self.severity == CRITICAL and drained and rules.severity_of(now) < CRITICAL:
+            self.severity = WARNING
+
+    def _set_ceiling(self, now: Evidence, *, rested: bool) -> None:
+        self.ceiling = rules.ceiling_of(now, self.usual, self.peak, rested)
+        self.rested, self.next_floor = rested, self.peak
+
+    def _meet_trouble(self, now: Evidence, patience: float) -> Report | None:
+        cause, severity = rules.cause_of(now), rules.severity_of(now, patience)
+        rising, lost = cause not in ("dip", "producers_stopped"), now.lost - self.lost_before
+        worse = rising and now.length > self.ceiling
+        # What has settled may be beyond the bounds until the fit has caught up.
+        if self.phase == SETTLED and self.kind and not (worse or rules.does_harm(now)):
+            return None
+        is_news = (
+            not self.is_open
+            or severity > self.told_severity
+            or (worse and (self.rested or self.severity < CRITICAL))
+            or (cause in _PLAIN_FACTS and not self._has_named(cause))
+            or (rising and not self.rising and now.high)
+            or (now.losing and lost > 10 * self.lost_told)
+        )
+        self._join(now, cause)
+        if worse:
+            self.floor, self.peak = self.next_floor, now.length
+            self._set_ceiling(now, rested=False)
+        if not is_news:
+            return None
+        statistic, self.lost_told = _STATISTICS.get(cause, NAMES[now.statistic]), lost
+        if cause == "growing_backlog" and now.trend > 0 and not now.growing:
+            left = (now.max_length - now.length) / now.trend
+            now = now._replace(growth=now.trend, limit_in=left if 0 < left < math.inf else math.nan)
+            statistic = "leak"
+        since = now.time if cause in _STATISTICS else now.since
+        usual = now.length if math.isnan(now.usual) else now.usual
+        report = Report("alarm", now, since, now.length, usual, rising, statistic, cause, severity)
+        return self.tell(report._replace(wafm_before=now.wafm, wafm_after=now.wafm, number=lost))
+
+    def _join(self, now: Evidence, cause: Cause) -> None:
+        """Take trouble into the open incident, or into a new one."""
+        gap = now.points - self.told_points if self.kind and self.phase == CALM else math.inf
+        if not self.is_open:
+            self._open(now, now.usual)
+            self.linger = max(self.linger, 2 * gap) if gap <= _REST else 0.0
+        if self.phase != TROUBLED:
+            self.phase, self.began, self.bound, self.kind = TROUBLED, now.since, now.bound, 0
+            self.first_slot = math.floor(now.slot - (now.time - now.since) / now.slot_length)
+        self.kind = min(kind := kind_of(now, cause), self.kind or kind)
+        self.far |= now.excess >= rules.FAR or not (now.high or now.trend)
+
+    def _open(self, now: Evidence, usual: float) -> None:
+        self.phase, self.verdict, self.alarms, self.causes, self.kind = CHANGED, 0, 0, 0, 0
+        self.severity = self.told_severity = self.worst = INFO
+        self.usual, self.peak = now.length if math.isnan(usual) else usual, now.length
+        self.far, self.floor, self.passed_at = False, -math.inf, math.inf
+        self._set_ceiling(now, rested=False)
+
+    def tell(self, alarm: Report) -> Report:
+        """Make an alarm the incident's latest. It opens one if none is open."""
+        now, since = alarm.now, alarm.since
+        if not self.is_open:
+            self._open(now, alarm.before)
+        if self.told_points:  # No two alarms share a time, and so an id.
+            now = now._replace(time=max(now.time, self.told_at + 1e-3))
+        if not self.alarms:  # Nothing began before the last incident ended.
+            self.opened, since = now.time, max(since, self.told_at) if self.told_points else since
+        self.alarms, self.causes = self.alarms + 1, self.causes | 1 << CAUSES.index(alarm.cause)
+        self.severity = self.told_severity = max(alarm.severity, self.severity)
+        self.worst = max(self.worst, self.severity)
+        self.rising, self.statistic = alarm.rising, NAMES.index(alarm.statistic)
+        self.after, self.wafm_after = alarm.after, alarm.wafm_after
+        self.told_at, self.told_points = now.time, max(now.points, 1)
+        return alarm._replace(now=now, since=since, incident=self.opened, severity=self.severity)
+
+    def _has_named(self, cause: Cause) -> bool:
+        return bool(self.causes >> CAUSES.index(cause) & 1)
+
+    def calm_needed(self, now: Evidence) -> float:
+        few = 0 <= self.peak - self.usual <= _LINGER * now.grain and self.rising
+        hovers = self._has_named("over_limit") and now.bound > now.max_length
+        least = _REST if hovers or self._has_named("messages_lost") else _LINGER if few else 0
+        return max(min(max(self.linger, least), 2 * HOUR / now.interval), _CALM)
+
+    def _end_trouble(self, now: Evidence) -> Response:
+        """Trouble that was slight may be part of a change, and there the charts decide."""
+        if now.changed and not self.far and self.worst == INFO:
+            self.phase = CHANGED
+            return Response(ended=self._as_precedent(now))
+        report = self.close("recovered", now, now.recent, now.time - (now.calm - 1) * now.interval)
+        return Response(report, self._as_precedent(now), FORGET * (self.far or now.changed))
+
+    def _meet_change(self, now: Evidence, signal: Signal) -> Response:
+        since = now.time - (signal.index - signal.change_index) * now.interval
+        now = now._replace(wafm=signal.wafm_after, seasonal=signal.seasonal)
+        after, before, rising = signal.after, signal.before, signal.rising
+        if now.news == CAME_HOME:
+            return Response(self.close("recovered", now, after, since) if self.is_open else None)
+        turned = self.phase != CALM and rising != self.rising
+        if turned and not self.is_open and abs(after - self.usual) < abs(before - self.usual) / 2:
+            return Response(self.close("recovered", now, after, since), charts=ACCEPT)
+        if turned and self.is_open and self.rising and after >= self.usual:
+            return Response()  # It is on its way back.
+        told = rules.cause_from_rates(now) if after > rules.MATERIAL * before else "unknown"
+        cause = told if rising and told != "unknown" else CAUSES[signal.cause]
+        alarm = Report("alarm", now, since, after, before, rising, NAMES[signal.statistic], cause)
+        alarm = alarm._replace(wafm_before=signal.wafm_before, wafm_after=signal.wafm_after)
+        return Response(self.tell(alarm))
+
+    def _has_lasted(self, now: Evidence) -> bool:
+        """Time in which hardly any samples came does not count."""
+        sampled = rules.FAR * (now.points - self.told_points) * now.interval
+        lasted = min(now.time - self.told_at, sampled) >= now.settle_after
+        return lasted and self.verdict != REAL and rules.may_settle(now, self.severity)
+
+    def close(self, kind: Kind, now: Evidence, level: float, since: float, why: str = "") -> Report:
+        """End the incident. What settles for a reason of its own is no new level to be followed."""
+        now = now._replace(time=max(now.time, self.told_at))
+        since = min(max(since, self.told_at), now.time)
+        self.phase = SETTLED if kind == "settled" and not why else CALM
+        self.told_at, self.told_points, self.lost_before = now.time, now.points, now.lost
+        end = Report(kind, now, since, level, self.after, not self.rising, NAMES[self.statistic])
+        end = end._replace(wafm_before=self.wafm_after, wafm_after=now.wafm)
+        return end._replace(incident=self.opened, reason=why)
+
+    def _as_precedent(self, now: Evidence) -> Precedent:
+        slots, lasted = (self.first_slot, math.floor(now.slot)), now.time - self.began
+        figures = lasted, self.peak, self.bound, self.worst, self.verdict
+        return Precedent(self.kind, self.opened, *slots, *figures)
 
 
-@routine
-def is_open(incident: Record) -> bool:
-    return bool(incident.phase != Phase.CALM.value and incident.phase != Phase.SETTLED.value)
-
-
-@routine
-def event_for(incident: Record, evidence: int) -> int:
-    """The type of event that this evidence would raise."""
-    return int(_TABLE[incident.phase, evidence, 1])
-
-
-@routine
-def advance(incident: Record, evidence: int, finding: Record, findings: Record) -> None:
-    """Follow the table. `finding` describes the evidence, and is reported if the table says so."""
-    kind = event_for(incident, evidence)
-    if kind == ALARM and not is_open(incident):
-        _open(incident, finding)
-    incident.phase = _TABLE[incident.phase, evidence, 0]
-    if incident.phase == Phase.CHANGED.value:  # A backlog that has eased is critical no more.
-        incident.severity = min(incident.severity, WARNING)
-    if kind == SILENT:
-        return
-    finding.incident = incident.opened
-    if kind == ALARM:
-        incident.severity = finding.severity = max(finding.severity, incident.severity)
-        incident.alarms += 1
-        copy_record(incident.latest, finding)
-        begin_course(incident.course, finding.length)
-    incident.told_at, incident.told_index = finding.time, finding.index
-    report(findings, finding, kind)
-
-
-@routine
-def note_passing(incident: Record, time: float, patience: float) -> None:
-    """A limit is passed. A feed that hovers there must stay under it for longer each time."""
-    gap = time - incident.passed_at
-    incident.patience = max(incident.patience, patience, 4 * gap if gap > 0 else 0.0)
-    incident.passed_at = time if not gap < 0 else incident.passed_at
-
-
-@routine
-def note_backlog(incident: Record) -> None:
-    incident.piled_up = True
-
-
-@routine
-def note_relapse(incident: Record, gap: float) -> None:
-    """A backlog is back after `gap` samples. If that is soon, its next end is doubted longer."""
-    if gap <= _STRAIGHT_BACK:
-        incident.linger = max(incident.linger, 2 * gap)
-
-
-@routine
-def is_over_limit(incident: Record) -> bool:
-    return bool(is_open(incident) and not math.isnan(incident.passed_at))
-
-
-@routine
-def _open(incident: Record, finding: Record) -> None:
-    if incident.alarms:  # Nothing began before the last incident ended.
-        finding.change_time = max(finding.change_time, incident.told_at)
-        finding.change_index = max(finding.change_index, incident.told_index)
-    gap = finding.index - incident.told_index if incident.piled_up else math.inf
-    clear_record(incident)
-    incident.course.last = finding.before
-    note_relapse(incident, gap)
-    incident.opened, incident.usual, incident.passed_at = finding.time, finding.before, math.nan
+INCIDENT = record_of(Incident)

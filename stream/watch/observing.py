@@ -1,88 +1,172 @@
-"""One stream's way from evenly spaced samples to findings. All ways in come through here.
+"""One stream's way from evenly spaced samples to evidence. All ways in come through here.
 
-A `stream` is any record with a `watch`, a `backlog` and an `incident`.
+A sample goes to the summary, the check and the charts, and these never read each other. A `stream`
+is any record with the fields of `COUNTED_STREAM`.
 """
 
 import math
 
-from queuewatch.detectors.arrays import Floats, Record, record
-from queuewatch.detectors.backlog.ladder import BATCH, climb, is_beyond, set_run, start_ladder
-from queuewatch.detectors.backlog.profile import MISSED, STALL, SURPLUS, WAIT
+from queuewatch.detectors.arrays import Floats, Record
+from queuewatch.detectors.backlog.check import (
+    GAINING,
+    HIGH,
+    LOSING,
+    OVER_LIMIT,
+    check_flows,
+    check_sample,
+)
+from queuewatch.detectors.backlog.stairs import add_stair
+from queuewatch.detectors.baselines.seasonal import look_ahead
 from queuewatch.detectors.compiled import inline_routine, kernel, routine
-from queuewatch.detectors.flows.meter import follow_surplus
-from queuewatch.stream.watch.backlogs import BACKLOG, WITHIN
-from queuewatch.stream.watch.deciding import decide
-from queuewatch.stream.watch.fields import WATCH
-from queuewatch.stream.watch.findings import nearly_full
-from queuewatch.stream.watch.incident import INCIDENT, is_open
+from queuewatch.detectors.compiler.callbacks import call_back
+from queuewatch.detectors.flows.meter import is_counting
+from queuewatch.detectors.flows.trail import entry_since, rate_between
+from queuewatch.detectors.usual.summary import (
+    ARRIVALS,
+    RISES,
+    SILENCE,
+    STALL,
+    WAIT,
+    add_sample,
+    begin_flows,
+)
+from queuewatch.stream.watch.evidence import ACCEPT, CARRY_ON, FORGET, NO_NEWS
+from queuewatch.stream.watch.fitting import follow_calendar, is_calendar_due
+from queuewatch.stream.watch.gauges import take_evidence
+from queuewatch.stream.watch.history import note_range
+from queuewatch.stream.watch.judging import judge_window
+from queuewatch.stream.watch.regimes import accept_change, come_home
 from queuewatch.stream.watch.ring import push
-from queuewatch.stream.watch.sizing import is_judged_now
+from queuewatch.stream.watch.sizing import slot_at, time_at
 
 LARGEST_VALUE = 1e30  # Values count as at most this, so that their powers and sums stay finite.
-_HICCUP = 2.5  # Samples, or refreshes of a slower source, for which any counter may stand still.
 _LONELY = 8  # After this many values with no neighbour, steps are taken across the gaps.
-
-COUNTED_STREAM = record(watch=WATCH, backlog=BACKLOG, incident=INCIDENT)
 
 
 @inline_routine
 def observe(stream: Record, meter: Record, scratch: Record, value: float) -> None:
     """Take the next sample. NaN is a missing one, and no step is invented across it."""
-    watch, ladder = stream.watch, stream.backlog.ladder
+    watch, check, summary = stream.watch, stream.check, stream.summary
     if math.isnan(value):
         watch.adjacent = False
-    else:
-        value = min(max(value, -LARGEST_VALUE), LARGEST_VALUE)
-        watch.points += 1
-        watch.lonely = 0 if watch.adjacent or watch.points == 1 else watch.lonely + 1
-        stepped = watch.adjacent or watch.lonely >= _LONELY
-        if stepped:
-            push(watch.ring, watch.last, value - watch.last, watch.index)
-        if not ladder.stairs.seen:
-            start_ladder(ladder, value)
-        climb(ladder, value)
-        if needs_deciding(stream) or (stepped and is_judged_now(watch)):
-            decide(watch, stream.backlog, stream.incident, meter, scratch, stepped)
-        watch.last, watch.adjacent = value, True
+        watch.index += 1
+        return
+    value, durations = min(max(value, -LARGEST_VALUE), LARGEST_VALUE), watch.plan.terms.durations
+    scratch.news, scratch.evidence.refitted, due = NO_NEWS, False, False
+    if is_calendar_due(stream):
+        due = follow_calendar(stream, meter, scratch, value)
+    watch.points += 1
+    watch.lonely = 0 if watch.adjacent or watch.points == 1 else watch.lonely + 1
+    stepped = watch.adjacent or watch.lonely >= _LONELY
+    if watch.plan.dead_letters and value > check.last and not meter.counters[0].begun:
+        check.gained, check.noted = check.gained + value - check.last, check.noted | GAINING
+    add_sample(summary, value, (value - watch.last) * stepped)
+    add_stair(check.stairs, value, watch.index, durations, summary.so_far)
+    due |= check_sample(check, value, watch.index, durations) > 0
+    summary.so_far[RISES] = max(summary.so_far[RISES], check.runs[RISES])
+    if stepped:
+        push(watch.ring, watch.last, value - watch.last, watch.index)
+        if watch.seasonal:
+            slot, slots = slot_at(watch, watch.index), watch.plan.terms.per_day
+            within = slot % 1 - 0.5 + 0.5 / watch.plan.terms.slot_samples
+            look_ahead(watch.outlook, stream.usual, summary.slot % slots, slots, within)
+        if not watch.ring.written & (watch.plan.window - 1):
+            _chart(stream, meter, scratch)
+    if due or scratch.news or (stream.alert.armed and _is_alerted(stream, value)):
+        take_evidence(stream, meter, scratch)
+        wake(stream, scratch)
+    watch.last, watch.adjacent = value, True
     watch.index += 1
 
 
 @inline_routine
-def needs_deciding(stream: Record) -> bool:
-    """Whether the latest sample could matter. Most cannot, and go no further."""
-    ladder = stream.backlog.ladder
-    if stream.backlog.stance != WITHIN or is_open(stream.incident):
-        return True
-    due = (ladder.pending.count >= BATCH) & (ladder.last <= ladder.usual)
-    young = ladder.stairs.seen <= stream.watch.plan.first_backlog
-    return bool(due | young | (ladder.last < ladder.dip)) or is_beyond(ladder, ladder.usual)
+def _is_alerted(stream: Record, value: float) -> bool:
+    alert, now = stream.alert, time_at(stream.watch.plan, stream.watch.index)
+    return bool(
+        value > alert.above
+        or value < alert.below
+        or now >= alert.at
+        or stream.check.calm >= alert.calm
+    )
+
+
+@routine
+def _chart(stream: Record, meter: Record, scratch: Record) -> None:
+    watch, trail, arrivals, completions = stream.watch, meter.trail, math.nan, math.nan
+    _hold_charts(stream)
+    judge_window(watch, stream.usual, scratch)
+    if is_counting(meter):
+        first = entry_since(trail, meter.time - (watch.plan.window + 0.5) * watch.plan.interval)
+        arrivals = rate_between(trail, trail.arrived, first, trail.count - 1)
+        completions = rate_between(trail, trail.completed, first, trail.count - 1)
+    note_range(watch.history, stream.check.dip, stream.check.bounds[0], arrivals, completions)
+
+
+@routine
+def _hold_charts(stream: Record) -> None:
+    watch, alert = stream.watch, stream.alert
+    if (
+        alert.hold_reason
+        and time_at(watch.plan, watch.index - watch.plan.window) < alert.hold_until
+    ):
+        watch.withheld = alert.hold_reason
+
+
+@routine
+def wake(stream: Record, scratch: Record) -> None:
+    """Have the incident look at `scratch.evidence`, and do what it says."""
+    call_back(scratch.incident)
+    stream.check.highest = stream.check.last
+    if stream.alert.charts == FORGET:
+        come_home(stream.watch)
+    elif stream.alert.charts == ACCEPT:
+        accept_change(stream.watch)
+    stream.alert.charts = CARRY_ON
+    _hold_charts(stream)
 
 
 @routine
 def note_flows(stream: Record, meter: Record) -> None:
-    """Hand the ladder the runs of the flows that the meter has just read."""
-    ladder = stream.backlog.ladder
-    ladder.flow_samples += 1
-    hiccup = _HICCUP * max(meter.refresh / stream.watch.plan.interval, 1.0)
-    # A slow source that has shown nothing new since the last completion may only be late.
-    fresh = not (meter.refresh and 0 < meter.stall <= min(meter.silence, hiccup))
+    """Hand the check and the summary what the meter has just read."""
+    check, plan, so_far = stream.check, stream.watch.plan, stream.summary.so_far
+    if not meter.summary.begun:
+        begin_flows(meter.summary)
     # A small length that never moves may be an artefact, such as Kafka's transaction markers.
-    waiting = fresh and meter.length > ladder.usual
-    set_run(ladder, STALL, meter.stall * (waiting or meter.length > meter.stalled_at))
-    wait = meter.wait if waiting else meter.age
-    set_run(ladder, WAIT, wait / stream.watch.plan.interval if wait > 0 else 0.0)
-    # A short silence raises no alarm, but it joins the record: some traffic comes in bursts.
-    brief = 0.0 if meter.refresh else min(meter.missed, ladder.bounds.limits.runs[MISSED])
-    set_run(ladder, MISSED, meter.missed if meter.silence > hiccup else brief)
-    surplus = follow_surplus(meter, meter.length <= ladder.mean)
-    set_run(ladder, SURPLUS, max(surplus, ladder.runs[SURPLUS]) * (meter.surplus > 0))
+    waits = meter.length > min(meter.stalled_at, check.edge) or meter.consumers == 0
+    stall = min(meter.stall, check.runs[STALL] + 1) * (waits or check.runs[STALL] > 0)
+    wait = meter.age / plan.interval if meter.age > 0 else 0.0
+    check_flows(check, stall, wait, meter.silence, max(meter.length, check.level) >= plan.min_level)
+    for row in (STALL, WAIT, SILENCE):
+        so_far[row] = max(so_far[row], check.runs[row])
+    if is_counting(meter):
+        so_far[ARRIVALS] = max(so_far[ARRIVALS], 0.0) + meter.came
+    if meter.lost:
+        check.lost, check.noted = check.lost + meter.lost, check.noted | LOSING
+    if plan.dead_letters and meter.counters[0].begun and meter.came and not meter.uncounted:
+        check.gained, check.noted = check.gained + meter.came, check.noted | GAINING
+
+
+@routine
+def check_between(
+    stream: Record, meter: Record, scratch: Record, time: float, length: float, over: bool
+) -> None:
+    """Check a sample that is no point of the grid, against the limits and the highest bound."""
+    check, now, length = stream.check, scratch.evidence, min(length, LARGEST_VALUE)
+    high = stream.usual.fitted and length > check.bounds[0] and not stream.quiet
+    found = OVER_LIMIT * over | HIGH * high
+    if stream.watch.points and length > stream.summary.so_far[0] and not stream.quiet:
+        stream.summary.so_far[0] = length
+    check.passed_at, check.calm = time if over else check.passed_at, check.calm * (not found)
+    if found & ~check.found:
+        check.found, scratch.news, now.refitted = check.found | found, NO_NEWS, False
+        take_evidence(stream, meter, scratch)
+        now.since = now.since if now.samples else time
+        now.time, now.length, now.highest = time, length, max(length, now.highest)
+        wake(stream, scratch)
 
 
 @kernel
-def observe_many(streams: Record, meters: Record, scratches: Record, values: Floats) -> int:
-    """Observe values until the findings need collecting, and return how many were taken."""
-    stream, meter, scratch, taken = streams[0], meters[0], scratches[0], 0
-    while taken < len(values) and not nearly_full(scratch.findings):
-        observe(stream, meter, scratch, values[taken])
-        taken += 1
-    return taken
+def observe_many(streams: Record, meters: Record, scratches: Record, values: Floats) -> None:
+    stream, meter, scratch = streams[0], meters[0], scratches[0]
+    for value in values:
+        observe(stream, meter, scratch, value)

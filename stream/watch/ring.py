@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from queuewatch.detectors.arrays import Floats, Record, record
+from queuewatch.detectors.arrays import Record, record
 from queuewatch.detectors.compiled import inline_routine, routine
-from queuewatch.detectors.ranks import insert_sorted
 from queuewatch.detectors.statistics import FEWEST_MOVES, SHORTEST_SHAPED
 from queuewatch.detectors.wafm import transform, wafm
 
@@ -29,24 +28,16 @@ def push(ring: Record, level: float, step: float, index: int) -> None:
 
 
 @inline_routine
-def window_start(ring: Record, size: int, back: int) -> int:
-    """Where the window begins that ended `back` windows ago."""
-    return int((ring.written - (back + 1) * size) & (CAPACITY - 1))
-
-
-@routine
-def copy_latest(ring: Record, size: int, copy: Record) -> None:
-    """Put the last `size` steps at the start of `copy`, where they do not wrap around."""
-    for i in range(size):
-        at = window_start(ring, 1, size - 1 - i)
-        copy.level[i], copy.step[i] = ring.level[at], ring.step[at]
+def step_at(ring: Record, back: int) -> int:
+    """Where the step is that came `back` before the last."""
+    return int((ring.written - 1 - back) & (CAPACITY - 1))
 
 
 @routine
 def recent_mean(ring: Record, samples: int, otherwise: float) -> float:
     count, total = min(samples, ring.written, CAPACITY), 0.0
     for back in range(count):
-        at = window_start(ring, 1, back)
+        at = step_at(ring, back)
         total += ring.level[at] + ring.step[at]
     return total / count if count > 0 else otherwise
 
@@ -57,10 +48,10 @@ def slope(ring: Record, steps: int) -> float:
     count = min(max(steps, 1), ring.written, CAPACITY)
     if not count:
         return math.nan
-    first = window_start(ring, 1, count - 1)
+    first = step_at(ring, count - 1)
     x = y = xx = xy = 0.0  # Counted from the point before the first step.
     for back in range(count):
-        at = window_start(ring, 1, back)
+        at = step_at(ring, back)
         time = float(ring.index[at] - ring.index[first] + 1)
         rise = ring.level[at] + ring.step[at] - ring.level[first]
         x, y, xx, xy = x + time, y + rise, xx + time * time, xy + time * rise
@@ -68,36 +59,18 @@ def slope(ring: Record, steps: int) -> float:
 
 
 @routine
-def sort_steps(ring: Record, count: int, ordered: Floats) -> int:
-    """Sort the sizes of the last `count` steps that are not zero, and return their number.
-
-    With none, the first size is zero.
-    """
-    ordered[0], moves = 0.0, 0
-    for back in range(count):
-        size = abs(ring.step[window_start(ring, 1, back)])
-        if size:
-            moves = insert_sorted(ordered, moves, size)
-    return moves
-
-
-@routine
 def measure(ring: Record, start: int, plan: Record, spectrum: Record, window: Record) -> None:
     """Fill in the statistics of the window that begins at `start`."""
     size, first = plan.window, ring.level[start]
     above = drift = energy = still = 0.0
-    largest = np.int64(0)
     for i in range(np.uint64(start), np.uint64(start + size)):
         step, height = ring.step[i], ring.level[i] - first
         above += height
         drift += step
         energy += step * step
         still += 1.0 if step == 0 else 0.0
-        # Positive floats are ordered as their bits are, and only a maximum of integers vectorises.
-        largest = np.maximum(largest, np.float64(abs(step)).view(np.int64))
     window.mean = first + (above + drift) / size
-    window.drift, window.energy = drift / size, energy / size
-    window.stillness, window.largest_step = still / size, np.int64(largest).view(np.float64)
+    window.drift, window.energy, window.stillness = drift / size, energy / size, still / size
     transform(ring.step, start, size, spectrum)
     window.wafm = wafm(spectrum, size, plan.traffic_band[0], plan.traffic_band[1])
     slow = wafm(spectrum, size, plan.slow_band[0], plan.slow_band[1])

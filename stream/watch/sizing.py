@@ -13,6 +13,7 @@ from queuewatch.detectors.charts.budget import (
 from queuewatch.detectors.charts.charts import RUNGS
 from queuewatch.detectors.compiled import inline_routine, routine
 from queuewatch.detectors.statistics import BATCH_MEAN, CHARTED, NAMES, TROUGH
+from queuewatch.detectors.usual.table import AUTO, TERMS, set_terms
 from queuewatch.detectors.wafm import LONGEST_WINDOW
 from queuewatch.stream.watch.ring import CAPACITY
 
@@ -20,25 +21,20 @@ from queuewatch.stream.watch.ring import CAPACITY
 PARTS = (*NAMES[: TROUGH + 1], "shewhart", "ewma", "cusum", "envelope")
 _SHEWHART, _EWMA, _CUSUM, WITHOUT_ENVELOPE = range(TROUGH + 1, len(PARTS))
 
-SEASONS = ("off", "auto", "daily", "weekly")
-OFF, AUTO, DAILY, WEEKLY = range(len(SEASONS))
-
 DEFAULT_LEARN = CAPACITY  # Enough for the tail of the steps. The charts join as they become sound.
 _FIRST_WINDOWS = 16  # That do instead, if they are fewer samples.
 _ANCHOR_WINDOWS = 8
 WARNING = 0.7  # The score from which a change is suspected.
-SLIGHT = 0.25  # The share by which a day may be busier or calmer than its like.
 _CALM_SIGMAS = 2.6
 _SHORTEST_WINDOW = 4
 _WINDOWS_PER_FALSE_ALARM = 512  # So that waiting for a window's end is a small part of any delay.
 _WINDOWS_TO_LEARN = 32
 _LONG_LEARN = 128 * LONGEST_WINDOW  # Only who can wait this long gets the longest window.
 _SHORTEST_MEMORY = 512  # Windows: four times the slowest chart's.
-_SHORTEST_GAIN = 24
-_FEWEST_FOR_BACKLOGS = 16  # Samples that the ladder learns, however little `learn` is.
-_LASTING, _FEWEST_LASTING = 300.0, 3  # Seconds, and samples: what a static rule waits for.
-_SOON = 6  # Samples.
-_SLIDES = 4  # Places at which a window is judged, while a chart is near its limit.
+_GAIN_MEMORY, _SHORTEST_GAIN = 36.0, 24  # Hours and windows that a seasonal gain remembers.
+_FEWEST_FOR_BACKLOGS = 16  # Samples before the first fit, however little `learn` is.
+SUDDEN = 3  # Samples within which a rise is a spike.
+_FIRST_STALL = 1 / 6  # Hours for which work may wait, with none completed, before any is known.
 
 PLAN = record(
     # Given.
@@ -49,27 +45,27 @@ PLAN = record(
     traffic_band=("f8", 2),
     slow_band=("f8", 2),
     seasons="i8",
-    longest_window="f8",
-    gain_samples="f8",
+    hours_per_sample="f8",
     without=("u1", len(PARTS)),
     origin="f8",  # The time of sample 0.
     interval="f8",
+    timed="?",  # Times are seconds, and not samples.
     max_length="f8",  # Infinite if none is stated, and so is the next.
     max_wait="f8",
-    always_alarm="?",  # No backlog is to become a habit.
-    settle_after=("f8", 2),  # Samples, for a steady and for a seasonal feed.
+    always_alarm="?",  # No backlog is to become usual.
+    dead_letters="?",
+    settle_after=("f8", 2),  # For a steady and for a seasonal feed.
     # Derived.
     window="i8",  # Kept once set, since all that is learned depends on it.
     run_length="f8",  # Windows between false alarms.
     first_alarm="f8",  # Samples before any alarm.
-    first_backlog="f8",  # The same, for the ladder of backlogs.
-    lasting="f8",  # Samples after which a backlog is no passing spike.
-    soon="f8",  # Samples after an alarm before one that only refines it.
+    first_backlog="f8",  # The same, for the check.
+    first_stall="f8",
+    terms=TERMS,
     anchor_windows="i8",  # Windows that fix the floor and the typical step of a regime.
     relearn_windows="f8",  # Windows of a new regime before its charts may alarm.
     memory="f8",  # Windows that a baseline remembers.
     gain_memory="f8",  # The same for the gain on the usual week.
-    comeback_evidence="f8",
     calm="f8",  # The score under which the charts show nothing.
     budget=BUDGET,
     seasonal_budget=BUDGET,
@@ -81,7 +77,7 @@ def derive_plan(plan: Record) -> None:
     """Fill in the derived fields from the given ones."""
     learn_given = not math.isnan(plan.learn)
     if not plan.window:
-        longest = min(plan.false_alarm_every / _WINDOWS_PER_FALSE_ALARM, plan.longest_window)
+        longest = min(plan.false_alarm_every / _WINDOWS_PER_FALSE_ALARM, 1 / plan.hours_per_sample)
         if learn_given:
             longest = min(longest, plan.learn / _WINDOWS_TO_LEARN)
         if not plan.learn >= _LONG_LEARN:
@@ -92,16 +88,18 @@ def derive_plan(plan: Record) -> None:
     size = plan.window
     plan.first_alarm = plan.learn if learn_given else min(_FIRST_WINDOWS * size, DEFAULT_LEARN)
     # A feed that is said to follow the clock shows a whole day first.
-    day = 24 * plan.longest_window if plan.seasons > AUTO else 0.0
-    plan.first_backlog = max(plan.first_alarm, day, _FEWEST_FOR_BACKLOGS)
-    plan.lasting = max(_LASTING / plan.interval, _FEWEST_LASTING)
-    plan.soon = min(plan.lasting, _SOON)
+    day = 24 / plan.hours_per_sample if plan.seasons > AUTO else 0.0
+    first = plan.learn if learn_given else min(plan.first_alarm, 24 / plan.hours_per_sample)
+    plan.first_backlog = max(first, day, _FEWEST_FOR_BACKLOGS)
+    plan.first_stall = max(
+        _FIRST_STALL / plan.hours_per_sample - 1, SUDDEN, plan.first_alarm * learn_given
+    )
+    set_terms(plan.terms, plan.hours_per_sample, plan.seasons, plan.false_alarm_every)
     plan.anchor_windows = min(_ANCHOR_WINDOWS, CAPACITY // size)
     plan.relearn_windows = max(plan.first_alarm / 3 / size, _ANCHOR_WINDOWS)
     plan.run_length = run_length = max(plan.false_alarm_every / size, 2.0)
     plan.memory = max(run_length, 2 * plan.first_alarm / size, _SHORTEST_MEMORY)
-    plan.gain_memory = max(plan.gain_samples / size, _SHORTEST_GAIN)
-    plan.comeback_evidence = math.log(run_length) + 1
+    plan.gain_memory = max(_GAIN_MEMORY / plan.hours_per_sample / size, _SHORTEST_GAIN)
     shares = SHORT_WINDOW_SHARES if size == _SHORTEST_WINDOW else STEADY_SHARES
     share_budget(plan.budget, shares, run_length)
     plan.calm = min(_CALM_SIGMAS / plan.budget.ewma[BATCH_MEAN, RUNGS // 2], WARNING)
@@ -122,20 +120,8 @@ def time_at(plan: Record, index: int) -> float:
     return float(plan.origin + index * plan.interval)
 
 
-@routine
-def matters(plan: Record, before: float, after: float, latest: float) -> bool:
-    """Whether a change is as high and as large as the user has asked for."""
-    high_enough = max(before, after, latest) >= plan.min_level
-    return bool(high_enough and abs(after - before) >= plan.min_change)
-
-
 @inline_routine
-def stride_of(watch: Record) -> int:
-    """The samples by which the window slides: its length, or less while a change is suspected."""
-    size = watch.plan.window
-    return int(size // _SLIDES if watch.score >= WARNING and size >= 4 * _SLIDES else size)
-
-
-@inline_routine
-def is_judged_now(watch: Record) -> bool:
-    return not watch.ring.written & (stride_of(watch) - 1)
+def slot_at(watch: Record, index: int) -> float:
+    """The summary's slot of a point, with the share of it that has passed."""
+    hour = watch.first_hour + index * watch.plan.hours_per_sample
+    return float(hour / watch.plan.terms.slot_hours + 1e-7)  # So that it does not round down.

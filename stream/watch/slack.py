@@ -7,13 +7,9 @@ than many samples do.
 import math
 
 from queuewatch.detectors.arrays import Record
-from queuewatch.detectors.backlog.bounds import rung_for
-from queuewatch.detectors.backlog.profile import RISES
-from queuewatch.detectors.backlog.stairs import stay_of
+from queuewatch.detectors.backlog.stairs import stay_above
 from queuewatch.detectors.compiled import routine
-from queuewatch.stream.watch.backlogs import WITHIN
-from queuewatch.stream.watch.incident import Phase
-from queuewatch.stream.watch.sizing import stride_of
+from queuewatch.detectors.usual.summary import DURATIONS, RISES
 
 
 @routine
@@ -21,21 +17,23 @@ def measure_slack(stream: Record) -> tuple[int, int, int, float, float, float]:
     """Returns `room`, `run`, `longest_run`, `least`, `usual` and `most`.
 
     The next `room` samples raise nothing if they lie from `least` to `most`, and no more than
-    `run` of them rise or lie above `usual`. A fall to `usual` renews `run` to `longest_run`.
+    `run` of them lie above `usual`. A fall to `usual` renews `run` to `longest_run`.
     """
-    watch, ladder, stride = stream.watch, stream.backlog.ladder, stride_of(stream.watch)
-    room = stride - 1 - watch.ring.written % stride if watch.adjacent else 0
-    if ladder.stairs.seen + room <= watch.plan.first_backlog:
-        return room, room, room, -1e300, math.inf, 1e300
-    ending = stream.incident.phase in (Phase.PILED_UP.value, Phase.DIPPED.value)
-    outside = stream.backlog.stance != WITHIN or ladder.last < ladder.dip
-    if ending or outside or ladder.stairs.seen < watch.plan.first_backlog:
+    watch, check, alert, size = stream.watch, stream.check, stream.alert, stream.watch.plan.window
+    room = min(size - 1 - watch.ring.written % size, watch.fit_at - watch.points)
+    terms, least, most = watch.plan.terms, max(check.dip, -1e300), 1e300
+    if alert.armed:
+        room = min(room, alert.at - watch.index, alert.calm - check.calm - 1)
+        least, most = max(least, alert.below), min(most, alert.above)
+    if check.found or alert.refit or not watch.adjacent:
         room = 0
-    limits, haste, stairs = ladder.bounds.limits, ladder.bounds.haste, ladder.stairs
-    longest = int(min(limits.runs[RISES], room))
-    run = int(min(limits.runs[RISES] - ladder.runs[RISES], longest))
-    for at in range(stairs.count):
-        if stairs.level[at] > limits.held[rung_for(stay_of(stairs, at) + longest + 1, haste)]:
-            run = 0
-    most = min(limits.held[rung_for(longest + 1, haste)], 1e300)
-    return room, max(run, 0), longest, max(ladder.dip, -1e300), ladder.usual, most
+    usual = min(check.bounds[DURATIONS - 1], most)
+    stay, longest, bound = (
+        stay_above(check.stairs, usual, 0)[0],
+        min(check.bounds[RISES], room),
+        math.inf,
+    )
+    for rung in range(DURATIONS):
+        bound = check.bounds[rung] if terms.durations[rung] <= stay + max(longest, 1) else bound
+    run = min(longest, check.bounds[RISES] - check.runs[RISES]) * (check.last <= bound)
+    return int(max(room, 0)), int(max(run, 0)), int(max(longest, 0)), least, usual, min(most, bound)

@@ -82,3 +82,9 @@ def test_kernels_compiled_ahead_are_passed_over_once_the_source_has_changed(tmp_
     files = sorted((tmp_path / "ahead").iterdir())
     assert run(tmp_path, 20) == ["compiled", "21.0"]
     assert sorted((tmp_path / "ahead").iterdir()) == files
+
+
+def test_plain_numba_compiles_the_same_kernels_and_caches_them_as_surely(tmp_path):
+    assert run(tmp_path, 10, QUEUEWATCH_PLAIN_NUMBA="1") == ["compiled", "11.0"]
+    assert run(tmp_path, 10, QUEUEWATCH_PLAIN_NUMBA="1") == ["11.0"]
+    assert run(tmp_path, 20, QUEUEWATCH_PLAIN_NUMBA="1") == ["compiled", "21.0"]

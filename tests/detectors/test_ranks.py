@@ -1,15 +1,28 @@
-"""The kernels' own sorting, against Python's."""
+"""The kernels' own order statistics, against Python's."""
+
+import statistics
 
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from queuewatch.detectors.ranks import insert_sorted
+from queuewatch.detectors.ranks import gather, kth_largest, median
+
+some_values = st.lists(st.integers(-5, 5).map(float), min_size=1, max_size=20)
 
 
-@given(st.lists(st.integers(-5, 5), max_size=20))
-def test_values_are_kept_in_order(values):
-    ordered, count = np.empty(len(values)), 0
-    for value in values:
-        count = insert_sorted(ordered, count, value)
-    assert ordered[:count].tolist() == sorted(values)
+@given(some_values, st.integers(1, 25))
+def test_the_kth_largest_is_that_of_the_sorted_values_or_their_least(values, k):
+    expected = sorted(values, reverse=True)[min(k, len(values)) - 1]
+    assert kth_largest(np.array([*values, 99.0]), len(values), k) == expected
+
+
+@given(some_values)
+def test_the_median_is_pythons(values):
+    assert median(np.array(values), len(values)) == statistics.median(values)
+
+
+def test_only_known_values_are_gathered():
+    known = np.zeros(4)
+    assert gather(np.array([0, 1, 2, np.nan, 4, 5, 6, 7]), 1, 7, 2, known) == 2
+    assert known[:2].tolist() == [1, 5]

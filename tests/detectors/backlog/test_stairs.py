@@ -1,17 +1,10 @@
-"""The stairs and the profile, against loops over the whole feed. They run here as plain Python."""
+"""The stairs against loops over the whole feed. They run here as plain Python."""
 
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.ndimage import minimum_filter1d
 
-from queuewatch.detectors.backlog.profile import (
-    PROFILE,
-    RUNGS,
-    clear_profile,
-    merge_profile,
-    rung_of,
-)
 from queuewatch.detectors.backlog.stairs import (
     STAIRS,
     add_stair,
@@ -21,23 +14,21 @@ from queuewatch.detectors.backlog.stairs import (
 )
 from tests.detectors.records import blank
 
-DURATIONS = [2 ** (rung // 2) * (1 + rung % 2 / 2) for rung in range(RUNGS)]
+DURATIONS = np.array([1.0, 2, 5, 12, 26, 60])
 few_levels = st.lists(st.integers(0, 20).map(float), min_size=1, max_size=200)
 
 
 def climbed(values):
-    stairs, ended = blank(STAIRS), blank(PROFILE)
-    clear_profile(ended)
-    for value in values:
-        add_stair(stairs, value, ended)
-    return stairs, ended
+    stairs, held = blank(STAIRS), np.full(len(DURATIONS), -np.inf)
+    for index, value in enumerate(values):
+        add_stair(stairs, value, index, DURATIONS, held)
+    return stairs, held
 
 
 def held_levels(values):
-    stairs, profile = climbed(values)
-    note_open_stays(stairs, profile)
-    merge_profile(profile, profile)
-    return profile.held
+    stairs, held = climbed(values)
+    note_open_stays(stairs, DURATIONS, held)
+    return held
 
 
 def naive_stay(values, level):
@@ -51,23 +42,20 @@ def naive_held(values, samples):
     return minimum_filter1d(values, samples, mode="constant", cval=-np.inf).max()
 
 
-@given(st.integers(1, 100_000))
-def test_a_stay_is_on_the_longest_rung_that_it_covers(samples):
-    assert DURATIONS[rung_of(samples)] == max(each for each in DURATIONS if each <= samples)
-
-
 @given(few_levels, st.integers(-1, 20))
 def test_the_stay_above_any_level_is_exact(values, level):
-    assert stay_above(climbed(values)[0], level) == naive_stay(values, level)
+    stay, end = naive_stay(values, level), len(values)
+    assert stay_above(climbed(values)[0], level, end) == (stay, end - stay)
 
 
 @given(few_levels, st.integers(1, 200))
 def test_the_low_point_is_the_least_of_the_last_values(values, samples):
-    assert low_point(climbed(values)[0], samples) == min(values[-samples:])
+    expected = min(values[-samples:]) if samples <= len(values) else -np.inf
+    assert low_point(climbed(values)[0], samples) == expected
 
 
 @given(few_levels)
-def test_the_profile_is_the_record_of_every_static_rule(values):
+def test_the_held_levels_are_the_record_of_every_static_rule(values):
     expected = [naive_held(values, int(np.ceil(duration))) for duration in DURATIONS]
     assert held_levels(values).tolist() == expected
 
@@ -76,5 +64,5 @@ def test_a_climb_with_more_stairs_than_are_kept_is_never_overstated_nor_halved()
     values = np.arange(5_000.0).tolist()
     stairs, _ = climbed(values)
     for level in values[:-1:7]:
-        assert naive_stay(values, level) / 2 <= stay_above(stairs, level)
-        assert stay_above(stairs, level) <= naive_stay(values, level)
+        assert naive_stay(values, level) / 2 <= stay_above(stairs, level, 0)[0]
+        assert stay_above(stairs, level, 0)[0] <= naive_stay(values, level)

@@ -78,7 +78,6 @@ def test_the_fit_is_the_best_least_squares_line_over_the_caps():
     line = np.polynomial.Polynomial.fit(heights[best], steps, 1).convert()
     assert baseline["cap"] == best
     assert baseline["pull"] == pytest.approx(-line.coef[1], rel=1e-3)
-    assert baseline["spread"] == pytest.approx(values[:-1].std())
     expected = (steps - line(heights[best])).reshape(-1, SIZE).mean(axis=1)
     np.testing.assert_allclose(residuals, expected, atol=1e-3)
 

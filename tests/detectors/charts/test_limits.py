@@ -15,18 +15,18 @@ WHITE = TEXTBOOK * np.sqrt(WEIGHTS / (2 - WEIGHTS))
 
 
 @kernel
-def _learn(noise, charts, budget, residuals, winsorized):
+def _learn(noise, charts, budget, residuals, seasonal):
     for i in range(len(residuals)):
         advance_charts(charts, residuals[i])
-        learn_noise(noise, charts, residuals[i], np.inf, 1.0)
-    set_limits(charts, noise, budget, winsorized)
+        learn_noise(noise, charts, residuals[i], np.inf)
+    set_limits(charts, noise, budget, seasonal)
 
 
-def learn(series, winsorized=False):
+def learn(series, seasonal=False):
     """The noise, the charts and the first statistic's limits, by side and rung."""
     noise, charts, budget = (np.zeros(1, kind)[0] for kind in (NOISE, CHARTS, BUDGET))
     budget["ewma"], budget["cusum"] = TEXTBOOK, 10
-    _learn(noise, charts, budget, np.repeat(series[:, None], CHARTED, axis=1), winsorized)
+    _learn(noise, charts, budget, np.repeat(series[:, None], CHARTED, axis=1), seasonal)
     with np.errstate(divide="ignore"):
         return noise, charts, 1 / charts["per_limit"][:, 0]
 
@@ -60,8 +60,8 @@ def test_memory_widens_each_rung_to_its_own_deviation(memory):
     series = lfilter([np.sqrt(1 - memory**2)], [1, -memory], normal(200_000))
     kept = (1 - WEIGHTS) * memory
     theory = WHITE * np.sqrt((1 + kept) / (1 - kept))
-    # Residuals that are not winsorized get an allowance on top, for a rare event that lasts.
-    np.testing.assert_allclose(learn(series, winsorized=True)[2], [theory, theory], rtol=0.05)
+    # Those of a steady feed get an allowance on top, for a rare event that lasts.
+    np.testing.assert_allclose(learn(series, seasonal=True)[2], [theory, theory], rtol=0.05)
     assert (learn(series)[2] > 0.95 * theory).all()
 
 

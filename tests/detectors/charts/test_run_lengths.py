@@ -7,7 +7,6 @@ from scipy import stats
 from queuewatch.detectors.charts.charts import WEIGHTS
 from queuewatch.detectors.charts.run_lengths import (
     cusum_limit,
-    cusum_run_length,
     ewma_limit,
     ewma_run_length,
     student_limit,
@@ -33,7 +32,6 @@ def test_ewma_run_lengths_are_the_published_ones(weight, limit, published):
 
 @pytest.mark.parametrize(("limit", "published"), [(3, 117.59 / 2), (4, 168), (5, 465.44)])
 def test_cusum_run_lengths_are_the_published_ones(limit, published):
-    assert cusum_run_length(0.5, limit) == pytest.approx(published, rel=0.015)
     assert cusum_limit(0.5, published) == pytest.approx(limit, rel=0.005)
 
 
@@ -47,8 +45,8 @@ def test_every_rungs_limit_gives_the_run_length_asked_for(weight, run_length):
 @pytest.mark.parametrize("slack", [0.2, 0.3, 1])
 @pytest.mark.parametrize("run_length", [50, 1e4, 1e12])
 def test_the_cusum_limit_inverts_its_run_length(slack, run_length):
-    limit = cusum_limit(slack, run_length)
-    assert cusum_run_length(slack, limit) == pytest.approx(run_length, rel=0.01)
+    exponent = 2 * slack * (cusum_limit(slack, run_length) + 1.166)  # Siegmund's formula.
+    assert (np.exp(exponent) - exponent - 1) / (4 * slack**2) == pytest.approx(run_length, rel=0.01)
 
 
 @pytest.mark.parametrize("limit", [2, 3.5, 5])

@@ -15,16 +15,15 @@ from queuewatch import Detector, Engine
 from queuewatch.stream.state.migrations import earlier_layout, upgrade
 from queuewatch.stream.state.record import STREAM
 from queuewatch.stream.state.snapshots import LAYOUT, StateMismatch, unpack
+from queuewatch.stream.timing.held_flows import FLOWS, HELD
 from tests.fixtures import make_layout
 from tests.fixtures.make_layout import KINDS, SETTINGS, SPIKE, STEP, STORED, described
 
 TIMES, FEEDS = make_layout.feeds()
 HEADER = 12
-# What the rules that the ladder replaced had kept. The migration turns it into the ladder's record.
-RETIRED = re.compile(
-    r"\.envelope\.|^\.watch\.(jumps\.|troughs\.|week\.(largest_step|peak)$|alarm\.(row|type)$|"
-    r"(announced|away|cycle|drained_at|drains|firing|growing|habitual|jump_limit|last_drain|left|"
-    r"lowest|settle_after|spoiled|tooth)$)"
+# Fields that keep their names, but whose values a migration translates.
+TRANSLATED = re.compile(
+    r"\.incident\.(phase|passed_at)|\.seasonal\.(leverage|moment)|\.withheld$|\.comeback\.|\.away$"
 )
 every_layout = pytest.mark.parametrize("layout", range(1, LAYOUT + 1))
 every_feed = pytest.mark.parametrize("name", FEEDS)
@@ -56,14 +55,14 @@ def test_the_record_has_not_changed_without_a_new_layout():
 
 @every_layout
 @every_feed
-def test_every_stored_value_is_kept(layout, name):
+def test_a_field_that_keeps_its_name_keeps_its_value(layout, name):
     blob = stored(layout, name)
     old = leaves(np.frombuffer(blob[HEADER:], earlier_layout(layout)))
     new = leaves(unpack(name, blob)[0])
-    for path, value in old.items():
-        if layout < 3 and RETIRED.search(path):
-            continue
-        np.testing.assert_array_equal(new[path], np.broadcast_to(value, new[path].shape), path)
+    kept = [path for path in old if path in new and not TRANSLATED.search(path)]
+    assert {".grid.origin", ".watch.ring.level", ".watch.current.noise.power"} < set(kept)
+    for path in kept:
+        np.testing.assert_array_equal(new[path], old[path], path)
 
 
 @every_layout
@@ -77,20 +76,23 @@ def test_a_stream_goes_on_like_one_that_never_stopped(layout, name, way):
     else:
         engine = pickle.loads(stored(layout, "engine.pickle"))
     assert engine.status(name).state == unbroken.status(name).state
-    events = rest_of(name, engine)
-    assert events == rest_of(name, unbroken)
+    events, expected = rest_of(name, engine), rest_of(name, unbroken)
+    if layout == LAYOUT:
+        assert events == expected
     if name == "firing":
         assert [kind for kind, _ in events] == ["recovered"]
-    else:
-        assert [sample for kind, sample in events if kind == "alarm"][:2] == [SPIKE, STEP]
-        assert [kind for kind, _ in events].count("recovered") == 1
+    else:  # A stream with a made-up past has other bounds, so it may differ by a sample.
+        assert [kind for kind, _ in events[:3]] == ["alarm", "recovered", "alarm"]
+        assert [events[0][1], events[2][1]] == pytest.approx([SPIKE, STEP], abs=1)
 
 
 @every_layout
 def test_a_pickled_detector_goes_on(layout):
     detector = pickle.loads(stored(layout, "detector.pickle"))
     events = detector.update_many(FEEDS["steady"][STORED:])
-    assert [event.index for event in events if event.type == "alarm"] == [SPIKE, STEP]
+    unbroken = Detector(false_alarm_every=1e6).update_many(FEEDS["steady"])
+    assert [(e.type, e.index) for e in events] == [(e.type, e.index) for e in unbroken]
+    assert [event.type for event in events] == ["alarm", "recovered", "alarm"]
 
 
 @every_layout
@@ -111,7 +113,7 @@ def test_pickles_take_up_the_limits_of_this_release(layout):
 
 
 def test_a_stream_that_has_seen_nothing_stays_blank():
-    blank = upgrade(np.zeros(3, earlier_layout(1)), STREAM)
+    blank, _ = upgrade(np.zeros(3, earlier_layout(1)), STREAM)
     assert blank.tobytes() == np.zeros(3, STREAM).tobytes()
 
 
@@ -122,19 +124,34 @@ def test_state_that_claims_another_layout_is_refused(layout, claimed):
         unpack("steady", blob[:4] + struct.pack("<I", claimed) + blob[8:])
 
 
-def test_stored_flows_go_on():
-    engine = Engine(SETTINGS)
-    engine.load("flowing", stored(3, "flowing"))
+@pytest.mark.parametrize("layout", range(3, LAYOUT + 1))
+@pytest.mark.parametrize("way", ["load", "pickle"])
+def test_stored_flows_go_on(layout, way):
+    engine = pickle.loads(stored(layout, "engine.pickle"))
+    if way == "load":
+        engine = Engine(SETTINGS)
+        engine.load("flowing", stored(layout, "flowing"))
     assert engine.status("flowing").arrival_rate == pytest.approx(1_000 / 300)
     times, stuck = TIMES[STORED : STORED + 10], 100 + 1_000.0 * np.arange(1, 11)
     events = engine.feed("flowing", times, stuck, arrived=1_000.0 * np.arange(STORED, STORED + 10))
     assert events[-1].cause == "consumers_stopped"
 
 
-@pytest.mark.parametrize("layout", [1, 2])
+@pytest.mark.parametrize("layout", [1, 2, 3])
 @pytest.mark.parametrize("name", ["steady", "seasonal"])
 def test_an_upgraded_stream_that_stays_healthy_raises_nothing(layout, name):
     engine, index = Engine(SETTINGS), np.arange(STORED, STORED + 20_000)
     engine.load(name, stored(layout, name))
     level = 100 + 60 * np.sin(index * np.pi / 144) * (name == "seasonal")
     assert engine.feed(name, 300.0 * index, np.random.default_rng(1).poisson(level)) == []
+
+
+def test_a_held_sample_of_layout_3_has_its_six_flows_and_no_count_of_losses():
+    blob, held = stored(3, "flowing"), earlier_layout("3-held")
+    old = np.frombuffer(
+        blob[HEADER + earlier_layout(3).itemsize + earlier_layout("3-flows").itemsize :], held
+    )
+    new = unpack("flowing", blob)[1][FLOWS.itemsize :].view(HELD)
+    np.testing.assert_array_equal(new["time"], old["time"])
+    np.testing.assert_array_equal(new["figures"][:, :6], old["figures"])
+    assert np.isnan(new["figures"][:, 6]).all()

@@ -6,7 +6,7 @@ import pytest
 from queuewatch.detectors.compiled import kernel
 from queuewatch.detectors.statistics import WINDOW
 from queuewatch.detectors.wafm import SPECTRUM
-from queuewatch.stream.watch.ring import RING, measure, push, window_start
+from queuewatch.stream.watch.ring import RING, measure, push, step_at
 from queuewatch.stream.watch.sizing import PLAN
 
 
@@ -14,7 +14,7 @@ from queuewatch.stream.watch.sizing import PLAN
 def _measure(ring, plan, spectrum, window, values, back):
     for i in range(1, len(values)):
         push(ring, values[i - 1], values[i] - values[i - 1], i)
-    measure(ring, window_start(ring, plan.window, back), plan, spectrum, window)
+    measure(ring, step_at(ring, (back + 1) * plan.window - 1), plan, spectrum, window)
 
 
 def measured(values, size, back=0):
@@ -37,7 +37,6 @@ def test_a_windows_statistics_are_numpys_after_the_ring_has_wrapped(size, back, 
         "drift": steps.mean(),
         "energy": np.mean(steps**2),
         "stillness": np.mean(steps == 0),
-        "largest_step": np.abs(steps).max(),
         "wafm": magnitudes.mean(),
         "band_ratio": magnitudes[: size // 4].mean() / magnitudes.mean(),
     }

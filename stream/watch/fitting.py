@@ -1,0 +1,101 @@
+"""When a stream's summary moves on and is fitted, and how the fit and the settings reach the check.
+
+These moments depend on the samples' times alone, so the same samples always give the same events.
+"""
+
+import math
+
+from queuewatch.detectors.arrays import Record
+from queuewatch.detectors.backlog.stairs import note_open_stays
+from queuewatch.detectors.compiled import inline_routine, routine
+from queuewatch.detectors.statistics import JUMP, TROUGH
+from queuewatch.detectors.usual.fit import fit
+from queuewatch.detectors.usual.summary import (
+    DAYS,
+    DURATIONS,
+    MEASURES,
+    RISES,
+    SLOTS,
+    STALL,
+    begin_slot,
+    store_slot,
+    unpack,
+)
+from queuewatch.detectors.usual.table import OFF
+from queuewatch.stream.watch.sizing import SUDDEN, WITHOUT_ENVELOPE, slot_at
+
+_GROWTH = 0.25  # A young stream is fitted each time that it has grown by this share.
+
+
+@inline_routine
+def is_calendar_due(stream: Record) -> bool:
+    watch = stream.watch
+    return bool(
+        (watch.index >= watch.slot_ends) | (watch.points >= watch.fit_at) | stream.alert.refit
+    )
+
+
+@routine
+def follow_calendar(stream: Record, meter: Record, scratch: Record, value: float) -> bool:
+    """Before a sample is taken: close the last slot, or fit. Says whether to wake the incident."""
+    watch, summary, plan, terms = (
+        stream.watch,
+        stream.summary,
+        stream.watch.plan,
+        stream.watch.plan.terms,
+    )
+    position = slot_at(watch, watch.index)
+    ahead = math.floor(position) - summary.slot
+    if not watch.points:
+        summary.first = summary.slot = math.floor(position)
+        begin_slot(summary, meter.summary, summary.slot)
+        stream.check.last, stream.check.grain, ahead = value, math.inf, 0
+    elif ahead < 0:  # The clock went back. After an hour of that, the slots go on a week later.
+        ahead = (ahead + 1) % (DAYS * terms.per_day) - 1
+    watch.slot_ends = watch.index + math.ceil((1 - position % 1) * terms.slot_samples)
+    note_open_stays(stream.check.stairs, terms.durations, summary.so_far)
+    new_day = terms.seasons != OFF and summary.slot % terms.per_day + ahead >= terms.per_day
+    if ahead > 0:
+        begin_slot(summary, meter.summary, summary.slot + ahead)
+    due = new_day or watch.points >= watch.fit_at or stream.alert.refit
+    refitted = due and watch.points >= plan.first_backlog
+    if refitted:
+        alert, past = stream.alert, scratch.past
+        store_slot(summary, meter.summary)
+        unpack(summary, meter.summary, terms, alert.open_from if alert.armed else math.inf, past)
+        past.grain = stream.check.grain
+        fit(past, terms, float(watch.points), stream.usual)
+    if due:
+        wait = min(watch.points * _GROWTH, max(plan.false_alarm_every, SLOTS))
+        watch.fit_at = watch.points + math.ceil(wait) if refitted else plan.first_backlog
+    stream.alert.refit, scratch.evidence.refitted = False, refitted
+    set_bounds(stream)
+    return bool(refitted and (stream.alert.on_fit or stream.check.trend))
+
+
+@routine
+def set_bounds(stream: Record) -> None:
+    """Give the check the bounds of the slot in progress, under the stream's settings."""
+    check, usual, plan = stream.check, stream.usual, stream.watch.plan
+    slot, watched = (
+        usual.slots[stream.summary.slot % plan.terms.per_day],
+        usual.fitted and not plan.dead_letters,
+    )
+    check.level, check.due = usual.base + slot.level[0], slot.due
+    least = max(plan.min_level - 1e-9 * abs(plan.min_level), check.level + plan.min_change)
+    check.edge = max(usual.base + slot.edge, check.level) if watched else math.inf
+    for row in range(MEASURES):
+        bound = max(usual.base + slot.bounds[row], least) if row < DURATIONS else slot.bounds[row]
+        check.bounds[row] = bound if watched else math.inf
+    for rung in range(DURATIONS):  # A part that is left out has the bound of the one before.
+        if plan.without[JUMP if plan.terms.durations[rung] <= SUDDEN else TROUGH]:
+            check.bounds[rung] = check.bounds[rung - 1] if rung else math.inf
+    if plan.without[WITHOUT_ENVELOPE] or plan.without[TROUGH]:
+        check.bounds[RISES] = math.inf
+    if check.bounds[STALL] == math.inf and not plan.dead_letters:
+        check.bounds[STALL] = plan.first_stall
+    stream.watch.scheduled = slot.bounds[0] > usual.busy
+    dips = watched and check.level >= plan.min_level and not plan.without[JUMP]
+    check.dip = min(usual.dip, check.level - plan.min_change) if dips else -math.inf
+    matters = watched and check.last >= plan.min_level and not plan.without[TROUGH]
+    check.trend = usual.trend / plan.interval if matters and not plan.min_change else 0.0
