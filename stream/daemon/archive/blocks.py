@@ -1,9 +1,9 @@
 """Columns of samples, and the blocks of bytes in which they are stored without loss.
 
-A block is a checksummed Zstandard frame of MessagePack: the columns' names, their scales, and their
-bytes. A column is made whole numbers by its scale, or with a scale of 0 is its doubles' bits. Then
-come the differences between neighbours, with the sign in the lowest bit, and each byte of the
-eight in a plane of its own. Most planes are then zeros.
+A block is a checksummed Zstandard frame of MessagePack: a count, and for each name a scale, a first
+number and planes of bytes. A column is made whole numbers by its scale, or with a scale of 0 is its
+doubles' bits. The planes hold the differences between neighbours, with the sign in the lowest bit:
+the lowest byte of each, then the next, for as many bytes as the largest has.
 """
 
 from collections.abc import Iterator, Sequence
@@ -23,39 +23,40 @@ Columns = dict[str, Floats]
 _SCALES = 1, 1_000  # Counts, and milliseconds.
 _LARGEST_WHOLE = 2.0**53
 _UNKNOWN = -(2**62)  # NaN, among whole numbers.
-_decode = msgspec.msgpack.Decoder(tuple[list[str], list[int], memoryview]).decode
+_decode = msgspec.msgpack.Decoder(tuple[int, dict[str, tuple[int, int, list[memoryview]]]]).decode
 
 
 def pack(columns: Columns) -> bytes:
-    names, scales, rows = [], [], []
+    packed = {}
     for name, column in columns.items():
-        unknown = np.isnan(column)
-        if not unknown.all():
+        if not (unknown := np.isnan(column)).all():
             scale, numbers = _as_whole(column, unknown)
-            names.append(name)
-            scales.append(scale)
-            rows.append(numbers)
-    steps = np.array(rows)
-    steps[:, 1:] -= steps[:, :-1]
-    folded = ((steps << 1) ^ (steps >> 63)).astype("<i8", copy=False)
-    planes = folded.view(np.uint8).reshape(len(rows), -1, 8).transpose(0, 2, 1)
+            steps = numbers[1:] - numbers[:-1]
+            folded = ((steps << 1) ^ (steps >> 63)).view(np.uint64)
+            bits = range(0, int(folded.max(initial=0)).bit_length(), 8)
+            planes = [(folded >> bit if bit else folded).astype(np.uint8).data for bit in bits]
+            packed[name] = scale, int(numbers[0]), planes
     compress = zstandard.ZstdCompressor(level=1, write_checksum=True).compress
-    return compress(msgspec.msgpack.encode((names, scales, planes.tobytes())))
+    return compress(msgspec.msgpack.encode((len(columns["time"]), packed)))
 
 
 def unpack(block: bytes) -> Columns:
     """A damaged block has no samples, so that it costs nothing but its own."""
     try:
-        names, scales, data = _decode(zstandard.decompress(block))
+        (count, packed), columns = _decode(zstandard.decompress(block)), {}
     except (zstandard.ZstdError, msgspec.DecodeError, MemoryError, TypeError):
         return {"stream": np.zeros(0), "time": np.zeros(0)}
-    planes = np.frombuffer(data, np.uint8).reshape(len(names), 8, -1)
-    folded = np.stack(list(planes.transpose(1, 0, 2)), axis=-1).view("<u8")[:, :, 0]
-    rows = ((folded >> 1) ^ -(folded & 1)).view(np.int64).cumsum(axis=1)
-    return {
-        name: np.where(row == _UNKNOWN, np.nan, row / scale) if scale else row.view(np.float64)
-        for name, scale, row in zip(names, scales, rows, strict=True)
-    }
+    for name, (scale, first, planes) in packed.items():
+        folded = np.zeros(count, "<u8")
+        for place, plane in enumerate(planes):
+            folded.view(np.uint8)[8 + place :: 8] = np.frombuffer(plane, np.uint8)
+        steps = ((folded >> 1) ^ -(folded & 1)).view(np.int64)
+        steps[0] = first
+        numbers = steps.cumsum()
+        columns[name] = numbers / scale if scale else numbers.view(np.float64)
+        if scale:
+            columns[name][numbers == _UNKNOWN] = np.nan
+    return columns
 
 
 def as_row(
@@ -102,10 +103,11 @@ def by_stream(columns: Columns, together: int = 1) -> Iterator[tuple[int, Column
 
 
 def _as_whole(column: Floats, unknown: NDArray[np.bool_]) -> tuple[int, Integers]:
-    if np.fmax.reduce(np.abs(column)) < _LARGEST_WHOLE / _SCALES[-1]:
+    known = np.where(unknown, 0, column) if unknown.any() else column
+    if max(known.max(), -known.min()) < _LARGEST_WHOLE / _SCALES[-1]:
         for scale in _SCALES:
-            numbers = np.rint(column * scale)
-            if ((numbers / scale == column) | unknown).all():
+            numbers = (known if scale == 1 else np.rint(known * scale)).astype(np.int64)
+            if ((numbers if scale == 1 else numbers / scale) == known).all():
                 numbers[unknown] = _UNKNOWN
-                return scale, numbers.astype(np.int64)
+                return scale, numbers
     return 0, column.view(np.int64)
