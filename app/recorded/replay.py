@@ -12,7 +12,6 @@ import numpy as np
 from queuewatch.detectors.arrays import Floats
 from queuewatch.stream.cores import all_cores
 from queuewatch.stream.daemon.archive import Archive
-from queuewatch.stream.daemon.archive.file import judging
 from queuewatch.stream.daemon.archive.upkeep import Upkeep
 from queuewatch.stream.daemon.store import Store
 from queuewatch.stream.engine import Engine
@@ -80,15 +79,16 @@ def replay(
         if feed.name in states:
             engine.load(feed.name, states[feed.name])
             before = engine.status(feed.name)
-        judged = judging(len(feed.times)) if store or traced else {}
-        events, trace = _feed(engine, feed, feed.flows | judged, traced, advance, stopping)
+        judged = np.full((len(feed.times), 3), np.nan) if store or traced else None
+        beside = feed.flows if judged is None else feed.flows | {"judged": judged}
+        events, trace = _feed(engine, feed, beside, traced, advance, stopping)
         if store:  # The stream goes on later, so the samples that it holds back stay held.
             states[feed.name] = engine.dump(feed.name)
         else:
             events += engine.finish(feed.name)
         status = engine.status(feed.name)
         engine.remove(feed.name)
-        notes = trace, excused[feed.name], judged.get("judged")
+        notes = trace, excused[feed.name], judged
         return Outcome(feed, settings(feed.name), events, status, before, *notes)
 
     with ThreadPoolExecutor(all_cores()) as pool:

@@ -138,12 +138,13 @@ function partRow({ kind, name, problem, last_success: worked, pending, dropped }
   return element("li", {}, span("name", name), state, span("hint", detail));
 }
 
-function verdict({ state, severity, progress, stale, silenced }) {
+function verdict({ state, severity, progress, stale, silenced, retired }) {
   const kind = state === "alarm" ? severity ?? "warning" : stateName(state);
   const text = state === "learning" && progress < 1 ? `learning ${percent(progress)}` : kind;
   return span("tally",
     Object.assign(badge(kind, text), { title: MEANINGS[state] ?? "" }),
     ...(stale && state !== "stale" ? [badge("stale", "stale")] : []),
+    ...(retired ? [badge("", "retired")] : []),
     ...(silenced ? [badge("", "silenced")] : []));
 }
 

@@ -17,7 +17,8 @@ function worstAlarm({ events }) {
 }
 
 // How a live stream is now. `present` says so for an open incident.
-function headline({ status: { state, progress }, present, desk }) {
+function headline({ status: { state, progress, retired }, present, desk }) {
+  if (retired) return "Retired. It is left alone until somebody reads it again.";
   if (desk.stale && state === "alarm") return `No samples are arriving. At the last one: ${present}`;
   return {
     alarm: present || "An incident is open.",
@@ -64,9 +65,9 @@ function figures(now, flow) {
 
 function figuresOfStatus(status, flow) {
   if (status.state === "gone") return [];
-  const open = status.state === "alarm";
-  // On a healthy queue, growth is only noise.
-  return figures({ ...status, length: status.last_value, growth: open ? status.growth : null, backlog: open }, flow);
+  const backlog = status.state === "alarm" && status.last_value > (status.usual ?? 0);
+  // Without a backlog, growth is only noise.
+  return figures({ ...status, length: status.last_value, growth: backlog ? status.growth : null, backlog }, flow);
 }
 
 function figuresOfEvent(event, flow) {

@@ -190,13 +190,3 @@ def _rounded(columns: Columns) -> Columns:
         digits = 2 - np.floor(np.log10(edges["usual_high"] - edges["usual_low"]))
         scale = 10 ** np.fmax(0, np.minimum(digits, 3))
         return columns | {name: np.rint(edge * scale) / scale for name, edge in edges.items()}
-
-
-def judging(samples: int) -> dict[str, Floats]:
-    """The keyword with which an engine that can do so notes what it made of each sample."""
-    from inspect import signature
-
-    from queuewatch.stream.engine import Engine
-
-    able = "judged" in signature(Engine.feed_rows).parameters
-    return {"judged": np.full((samples, 3), np.nan)} if able else {}

@@ -11,7 +11,6 @@ import numpy as np
 
 from queuewatch.detectors.arrays import Floats, Integers
 from queuewatch.stream.daemon.archive import Archive
-from queuewatch.stream.daemon.archive.file import judging
 from queuewatch.stream.daemon.setup.rules import Rules
 from queuewatch.stream.daemon.store.recorder import Recorder
 from queuewatch.stream.events import Event, Verdict
@@ -94,9 +93,9 @@ class Watch:
         """Feed a batch. Events before the time `live_from` are only history."""
         if (shared := self.rules.shared_by(len(self.engine))) is not self.rules:
             self.follow(shared)
-        now, judged = self.clock(), judging(len(rows)) if self.archive else {}
+        now, judged = self.clock(), np.full((len(rows), 3), np.nan) if self.archive else None
         try:
-            events = self.engine.feed_rows(rows, times, values, now, **judged, **flows)
+            events = self.engine.feed_rows(rows, times, values, now, judged=judged, **flows)
         except Exception:
             # Kept out of the journal, so that a fault cannot recur at every start.
             log.exception("A batch of %d samples is lost to a fault in queuewatch.", len(rows))
@@ -105,7 +104,7 @@ class Watch:
             self._recorder.fed(rows, times, values, flows, now)
         if self.archive:
             columns = {"time": times, "value": values, **flows}
-            self.archive.add(self._names[rows], columns, events, **judged)
+            self.archive.add(self._names[rows], columns, events, judged)
         self.raised += len(events)
         samples = tabulate(rows, times, values, flows) if flows or self.rules.profiles else None
         for event in self.culprits.relate(events, samples):

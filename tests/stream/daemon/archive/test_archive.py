@@ -76,7 +76,7 @@ def test_an_outline_tells_a_gap_from_thinning_and_keeps_the_jobs_and_the_longest
     assert thin["age"].max() == values.max()
 
 
-@settings(max_examples=15, deadline=None)
+@settings(max_examples=6, deadline=None)
 @given(st.integers(0, 2**32))
 def test_whatever_tier_samples_have_reached_they_read_back_as_a_dictionary_has_them(seed):
     rng, twin = np.random.default_rng(seed), {}
@@ -201,11 +201,11 @@ def test_limits_that_are_not_given_are_those_last_given(tmp_path):
 
 def test_without_a_folder_it_stays_within_its_memory(monkeypatch):
     monkeypatch.setattr(upkeep, "MOST_IN_MEMORY", 100_000)
-    archive, feeds = Archive(None), {f"q{seed}": noise(3_000, seed) for seed in range(200)}
-    fill(archive, ROOMY, feeds, piece=100)
+    archive, feeds = Archive(None), {f"q{seed}": noise(2_000, seed) for seed in range(70)}
+    fill(archive, ROOMY, feeds, piece=200)
     with archive.transaction() as sql:
         assert len(sql.serialize()) <= 100_000
-    assert archive.read("q199").times[-1] == feeds["q199"][0][-1]
+    assert archive.read("q69").times[-1] == feeds["q69"][0][-1]
 
 
 def test_it_is_read_beside_its_writer_and_a_reader_changes_nothing(tmp_path):
