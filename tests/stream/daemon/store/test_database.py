@@ -7,6 +7,8 @@ from pathlib import Path
 import pytest
 
 from queuewatch.detectors.errors import InputError
+from queuewatch.stream.daemon.archive import Archive
+from queuewatch.stream.daemon.setup.in_force import load_in_force
 from queuewatch.stream.daemon.sources.sender import Sender
 from queuewatch.stream.daemon.store import Store
 from queuewatch.stream.daemon.store.database import Changes, Database, Entry, StoreError
@@ -164,10 +166,28 @@ def test_format_1_becomes_format_3_at_the_first_write_and_keeps_everything(tmp_p
     assert format_of(folder) == 3
 
 
-@pytest.mark.parametrize("fresh", [False, True])
-def test_format_2_keeps_its_open_incident_and_its_answers(tmp_path, fresh):
-    folder = tmp_path / "new" if fresh else fixture_of(2, tmp_path)
-    if fresh:
+def test_format_3_keeps_its_samples_its_routes_and_its_settings(tmp_path):
+    folder = fixture_of(3, tmp_path)
+    with Archive.reading(folder) as archive:
+        assert archive.query("SELECT DISTINCT tier FROM blocks ORDER BY 1") == [(0,), (1,), (2,)]
+        kept = dict(archive.each(archive.names()))
+    times, lengths, flows = make_state.flows()
+    wanted = {"time": times, "value": lengths, **flows}
+    for name, column in wanted.items():
+        assert list(kept["flows"][name]) == list(column[: make_state.STORED])
+    assert list(kept["journal"].values) == list(make_state.levels()[1][: make_state.STORED])
+    assert kept["journal"]["usual_low"][-1] < 20 < kept["journal"]["usual_high"][-1]
+    with closing(Database(folder)) as database:
+        assert {record.sinks for record in database.records()} == {(make_state.SINK,)}
+        assert [verdict for _, verdict in database.answers()[1].earlier] == ["acknowledged"]
+    rules, [sink] = load_in_force(folder)
+    assert (rules("q").learn, sink.name) == (3_000, make_state.SINK)
+
+
+@pytest.mark.parametrize("number", [2, 3, None])
+def test_a_format_keeps_its_open_incident_and_its_answers(tmp_path, number):
+    folder = fixture_of(number, tmp_path) if number else tmp_path / "new"
+    if not number:
         make_state.main(folder)
     times, lengths, flows = make_state.flows()
     with Served(state=folder) as daemon:
@@ -179,7 +199,7 @@ def test_format_2_keeps_its_open_incident_and_its_answers(tmp_path, fresh):
         until(lambda: daemon.ask(f"incidents/{incident['id']}").body["ended"])
 
 
-@pytest.mark.parametrize("number", [1, 2])
+@pytest.mark.parametrize("number", [1, 2, 3])
 def test_every_format_still_opens_and_goes_on(tmp_path, number):
     folder = fixture_of(number, tmp_path)
     times, values = make_state.levels()
