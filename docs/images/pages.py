@@ -4,8 +4,6 @@ Needs Chromium.
 """
 
 import io
-import time
-from itertools import pairwise
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -13,13 +11,13 @@ import numpy as np
 from PIL import Image
 
 from benchmarks.browsers import chromium
+from benchmarks.speed.daemon_load import await_samples
 from queuewatch import Engine
 from queuewatch.process.child import Child
 from queuewatch.sim.production.model import EPOCH, Fault, Queue
 from queuewatch.sim.production.shapes import SHAPES
 from queuewatch.stream.daemon.sources.sender import Sender
 from queuewatch.stream.durations import DAY, HOUR, MINUTE
-from queuewatch.web.long_lines import EVERY
 from queuewatch.web.report import Section, write_report
 
 ORDERS, INVOICES = "kafka/billing/orders", "rabbitmq/invoices"
@@ -49,12 +47,9 @@ def photograph(browser, url: str, name: str, height: int) -> None:
 
 def live_page(browser) -> None:
     with Child() as daemon, Sender(daemon.listen) as sender:
-        # In two parts, so that the server has seen the incident begin.
-        edges = 0, OUTAGE.start + 6 * MINUTE, OUTAGE.start + 14 * MINUTE
-        for start, end in pairwise(edges):
-            time.sleep(2 * EVERY if start else 0)
-            sender.play([(name, *feed(name, start, end)) for name in STREAMS])
-        time.sleep(1)
+        feeds = [(name, *feed(name, 0, OUTAGE.start + 14 * MINUTE)) for name in STREAMS]
+        sender.play(feeds)
+        await_samples(daemon, sum(len(times) for _, times, *_ in feeds))
         photograph(browser, daemon.http, "page.png", 768)
 
 
@@ -66,8 +61,11 @@ def report(browser) -> None:
     engine.feed(INVOICES, times, values, **flows)
     excused.clear()
     times, values, flows = feed(INVOICES, 14 * DAY, 16 * DAY, INVOICES)
-    events, trace = engine.trace(INVOICES, times, values, **flows)
-    section = Section(INVOICES, times, values, events, trace, engine.status(INVOICES), excused)
+    judged = np.zeros((len(times), 3))
+    events, trace = engine.trace(INVOICES, times, values, judged=judged, **flows)
+    beside = flows | {"usual_low": judged[:, 0], "usual_high": judged[:, 1]}
+    made = events, trace, engine.status(INVOICES), excused, beside
+    section = Section(INVOICES, times, values, *made)
     with TemporaryDirectory() as folder:
         path = Path(folder, "report.html")
         write_report(path, [section], title="A simulated queue")
