@@ -133,7 +133,7 @@ def _gauges(
 
     # An autoscaler must not act on the last figures of a feed that has gone silent or frozen.
     silent = np.isin(now.state, [STATES.index("stale"), STATES.index("stuck")])
-    latest = now.last_value, gauges["arrival_rate"], gauges.get("consumers", now.score * np.nan)
+    latest = now.last_value, gauges["arrival_rate"], gauges["consumers"]
     length, rate, consumers = np.where(silent, np.nan, latest)
     capacity, each, is_lower_bound, standing, peak_load, full_in = sizings
     capacity = np.where(np.isnan(each * consumers), capacity, each * consumers)

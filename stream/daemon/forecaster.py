@@ -54,7 +54,7 @@ class Forecaster:
         for at in np.flatnonzero(now.gauges["arrival_rate"] >= 0).tolist():
             first, last = self._fresh.get(name := now.names[at], (0, 0))
             if not first <= now.last_time[at] < last:
-                counted = "consumers" in now.gauges and now.gauges["consumers"][at] >= 0
+                counted = now.gauges["consumers"][at] >= 0
                 due.append((name in self._fresh or not counted, last, name))
         return heapq.nsmallest(_AT_ONCE, due)
 

@@ -11,7 +11,7 @@ from tests.on_call import Served
 
 START = 1_767_571_200.0
 TIMES = START + 60.0 * np.arange(3_000)
-# The consumers stop for an hour, in which the queue passes 100 after 10 minutes and 300 after 30.
+# The consumers stop for an hour, in which the queue passes 25 after 3 minutes and 300 after 30.
 STOPPED = np.random.default_rng(1).poisson(5, len(TIMES)).astype(float)
 STOPPED[2_500:2_560] = 10 * np.arange(1, 61)
 NAMES = "mail[0]", "orders"
@@ -88,15 +88,15 @@ def test_a_page_goes_with_its_route_and_comes_to_a_new_sink(folder):
 
 
 def test_a_page_moves_with_a_setting(folder):
-    new = folder.now + '[[streams]]\nmatch = "orders"\nmin_level = 300\n'
+    new = folder.now + '[[streams]]\nmatch = "orders"\nmax_length = 25\n'
     found = folder.backtest(new)["pager"]
     [moved] = found["move"]
     assert found["come"] == found["go"] == []
-    assert moved["time"] >= TIMES[2_529]
+    assert moved["time"] == TIMES[2_502]
     assert moved["time"] - moved["moved_by"] in [alarm.time for alarm in folder.alarms]
     text = folder.run(new).stdout
     assert "pager: pages now 1, then 1; 0 come, 0 go, 1 move." in text
-    assert "m later  critical  orders" in text
+    assert "m earlier  critical  orders" in text
 
 
 def test_flags_lie_over_the_new_file_and_a_name_is_its_own_pattern(folder):

@@ -113,6 +113,8 @@ def test_the_consumers_needed_serve_the_arrivals_and_clear_the_backlog(view, get
     sized(view, "q", consumers=5)
     for query, needed in (("", (12 + 300 / 300) / 4), ("?catch_up=30s", (12 + 300 / 30) / 4)):
         assert scrape(get, query)["stream_consumers_needed", "q"] == pytest.approx(needed)
+    now = [scrape(get)[f"stream_{name}", "q"] for name in ("consumers", "capacity", "load")]
+    assert now == [5, 5 * 4, pytest.approx(12 / 20)]
     assert {get(f"/metrics?catch_up={bad}").status for bad in ("0", "soon", "-5", "nan")} == {400}
 
 

@@ -27,7 +27,7 @@ def set_fleet(view, size):
         last_value=np.arange(size, dtype=float),
         heard=np.zeros(size),
         severity=np.full(size, -1),
-        gauges={name: np.full(size, np.nan) for name in ("usual", *GAUGES)},
+        gauges={name: np.full(size, np.nan) for name in ("usual", "consumers", *GAUGES)},
     )
     view.engine.overview = lambda: overview
     return list(zip(overview.state, -overview.score, overview.names, strict=True))
