@@ -1,14 +1,24 @@
 import time
 from dataclasses import replace
 from datetime import datetime
+from typing import get_args
 
 import pytest
 
-from queuewatch.stream.daemon.setup.plan import Alertmanager, Limits, Secret, Url, Webhook
+from queuewatch.stream.daemon.setup.plan import (
+    Alertmanager,
+    EventType,
+    Limits,
+    Secret,
+    Url,
+    Webhook,
+)
 from queuewatch.stream.daemon.store import Store
 from queuewatch.stream.engine import Engine
 from queuewatch.stream.events import Event
 from tests.daemons import SETTINGS, Inside, Server, expected, feed, free_port, until
+
+EVERY_TYPE = get_args(EventType)
 
 
 def hook(url, **details):
@@ -27,7 +37,10 @@ def ids(documents):
 
 def test_an_outage_and_a_restart_lose_nothing_and_repeat_nothing(tmp_path):
     port, wanted = free_port(), expected("q", *feed())
-    plan = {"state": tmp_path, "receivers": hook(f"http://127.0.0.1:{port}/hunter2")}
+    plan = {
+        "state": tmp_path,
+        "receivers": hook(f"http://127.0.0.1:{port}/hunter2", events=EVERY_TYPE),
+    }
     with Inside(**plan) as daemon:
         daemon.play("q", *feed())
         until(lambda: daemon.part("hook").pending == len(wanted))
@@ -89,7 +102,8 @@ def test_the_outbox_is_bounded_keeps_alarms_longest_and_survives_a_corrected_url
 
 def test_a_receiver_that_hangs_blocks_no_other():
     with Server(lambda _: time.sleep(5) or (200, b"")) as slow, Server() as quick:
-        receivers = (Webhook(url=Url(slow.url), name="slow", timeout=0.2), *hook(quick.url))
+        hanging = Webhook(url=Url(slow.url), name="slow", timeout=0.2)
+        receivers = hanging, *hook(quick.url, events=EVERY_TYPE)
         with Inside(receivers=receivers) as daemon:
             daemon.play("q", *feed())
             until(lambda: len(quick.accepted) == len(expected("q", *feed())))
@@ -128,7 +142,9 @@ def test_a_name_cannot_summon_a_channel(form, keys):
 
 
 def test_an_alert_fires_is_repeated_through_a_restart_and_is_resolved(tmp_path):
-    *replaced, alarm = (event for event in expected("q", *feed()) if event.type == "alarm")
+    times, events = feed()[0], expected("q", *feed())
+    *replaced, alarm = (one for one in events if one.type == "alarm" and one.time < times[9_000])
+    end = next(one for one in events if one.type == "recovered" and one.time > alarm.time)
 
     def alerts(event=alarm):
         posted = (alert for post in server.accepted for alert in post)
@@ -149,11 +165,11 @@ def test_an_alert_fires_is_repeated_through_a_restart_and_is_resolved(tmp_path):
         with Inside(**plan) as daemon:
             until(lambda: len(alerts()) > repeats)
             assert not any(map(is_over, alerts()))
-            # Each further alarm of the incident has resolved the alert before it, once.
+            # The alert of each earlier alarm has been resolved, once.
             for event in replaced:
                 *firing, last = map(is_over, alerts(event))
                 assert (set(firing), last) == ({False}, True)
-            daemon.play("q", *feed())
+            daemon.play("q", *(column[times <= end.time + 10] for column in feed()))
             until(lambda: is_over(alerts()[-1]) and server.accepted[-1] == [])
     assert sum(map(len, map(alerts, [*replaced, alarm]))) == sum(map(len, server.accepted))
     labels = {"alertname": "QueueChanged", "severity": "warning", "team": "a", "stream": "q"}
