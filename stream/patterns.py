@@ -9,5 +9,5 @@ def fits(stream: str, pattern: str) -> bool:
     return stream == pattern or fnmatchcase(stream, pattern)
 
 
-def is_chosen(stream: str, match: Iterable[str], ignore: Iterable[str]) -> bool:
+def is_chosen(stream: str, match: Iterable[str], ignore: Iterable[str] = ()) -> bool:
     return any(fits(stream, it) for it in match) and not any(fits(stream, it) for it in ignore)

@@ -299,6 +299,30 @@ def test_what_retention_takes_is_foreseen_and_lost_and_never_completed(kafka):
     assert (after.length, after.lost, after.completed) == (0, 890, 100)
 
 
+def test_a_dead_group_is_warned_then_paged_for_its_losses_until_it_is_retired(kafka, tmp_path):
+    url, stream = kafka.topic("dead", **{"retention.ms": "36000000"}), "kafka/dead/dead"
+    producer, nine_hours_ago = kafka.client(Producer), round(1_000 * (time.time() - 9 * 3_600))
+    for _ in range(1_000):
+        producer.produce("dead", b"job", partition=0, timestamp=nine_hours_ago)
+    producer.flush(PATIENCE)
+    commit(kafka, "dead", "dead", [10])
+    client, flags = kafka.client(admin.AdminClient), (url, "--every", "200ms", "--state", tmp_path)
+    with Watcher(*flags) as daemon:
+        warning = until(lambda: [it for it in daemon.events("alarm") if "lost_in" in it])[0]
+        assert warning["severity"] == "warning" and "start to expire in" in warning["summary"]
+        assert warning["lost_in"] == pytest.approx(3_600, rel=0.3)
+        [deleting] = client.delete_records([TopicPartition("dead", 0, 900)]).values()
+        deleting.result()
+        loss = daemon.alarm(stream, 0, "messages_lost")
+        assert (loss["severity"], loss["lost"], loss["length"]) == ("critical", 890, 100)
+        client.delete_consumer_groups(["dead"])["dead"].result()  # As when its offsets expire.
+        daemon.wait_for_polls(stream, 15)
+        assert not daemon.events("recovered") and daemon.states()[stream] != "stale"
+    with Watcher(*flags) as daemon:
+        daemon.logged("if it is retired, answer so")
+        assert "100 waiting" in daemon.retire(loss)["summary"]
+
+
 def test_only_what_can_be_read_is_lag_even_in_a_group_with_no_members(kafka):
     url = kafka.topic("flink")
     producer = kafka.client(Producer, transactional_id="flink")

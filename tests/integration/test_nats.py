@@ -11,7 +11,7 @@ from queuewatch.brokers import RemoteError
 from queuewatch.brokers.checks import check_adapter
 from tests.daemons import free_port, until
 from tests.integration.brokers import NATS, nats_server
-from tests.integration.traffic import adapter, lengths, read
+from tests.integration.traffic import Watcher, adapter, lengths, read
 
 
 class Client:
@@ -106,6 +106,33 @@ def test_what_a_cap_or_an_age_removes_is_foreseen_and_lost(client, url):
     client.run(client.jetstream.update_stream(**shorter, max_age=0.2))
     until(lambda: read(reader)["fleeting/c"].lost == 6)
     assert read(reader)["fleeting/c"].completed == 0
+
+
+def test_a_consumer_that_loses_is_critical_unless_it_is_retired_and_until_it_reads(client, url):
+    client.stream("old", max_msgs=20)
+    consumer, stream = client.consumer("old.*", "c"), "nats/old/c"
+    with Watcher(f"{url}?match={stream}", "--every", "50ms") as daemon:
+
+        def publish(count):
+            client.publish("old.a", count)
+            daemon.wait_for_polls(stream, 2)
+
+        for _ in range(10):
+            publish(2)
+        assert any("start to be dropped" in each["summary"] for each in daemon.events("alarm"))
+        publish(1)
+        loss = daemon.alarm(stream, 0, "messages_lost")
+        assert (loss["severity"], loss["lost"]) == ("critical", 1)
+        retired = daemon.retire(loss)
+        assert "retired" in retired["summary"]
+        publish(200)
+        daemon.wait_for_polls(stream, 10)
+        assert daemon.events("alarm")[-1]["time"] <= retired["time"]
+        client.consume(consumer, 20)
+        daemon.wait_for_polls(stream, 10)
+        publish(20)
+        publish(1)
+        assert daemon.alarm(stream, retired["time"], "messages_lost")["lost"] == 1
 
 
 def test_a_consumer_of_a_cluster_is_read_from_its_leader(installed, tmp_path):

@@ -34,7 +34,8 @@ def connect(ports, host="/"):
     return pika.BlockingConnection(pika.ConnectionParameters("127.0.0.1", ports[0], host))
 
 
-def test_stopped_consumers_are_named_whether_they_leave_or_hang(ports, url):
+def test_stopped_consumers_are_named_whether_they_leave_or_hang_and_dead_letters_too(ports, url):
+    """One daemon sees both, since each takes it a minute."""
     streams = "rabbitmq///left", "rabbitmq///hung"
     with connect(ports) as producer, connect(ports) as consumer, ExitStack() as consuming:
         sending, channels = producer.channel(), {}
@@ -43,6 +44,13 @@ def test_stopped_consumers_are_named_whether_they_leave_or_hang(ports, url):
             channels[queue] = consumer.channel()
             channels[queue].basic_qos(prefetch_count=5)
             channels[queue].basic_consume(queue, lambda on, got, *_: on.basic_ack(got.delivery_tag))
+        sending.queue_declare("letters")
+        failing = {"x-dead-letter-exchange": "", "x-dead-letter-routing-key": "letters"}
+        sending.queue_declare("fragile", arguments=failing)
+        publish(sending, "fragile", 3)
+        for _ in range(3):  # A standing pile.
+            sending.basic_reject(take(sending, "fragile"), requeue=False)
+        settled(adapter(url), "letters", lambda it: it.length == 3)
         consuming.enter_context(repeating(lambda: consumer.process_data_events(0.05)))
         with (
             repeating(
@@ -50,6 +58,11 @@ def test_stopped_consumers_are_named_whether_they_leave_or_hang(ports, url):
             ),
             Watcher(f"{url}?refresh={REFRESH}", "--every", REFRESH) as daemon,
         ):
+            daemon.wait_for_polls("rabbitmq///letters", 3)
+            with connect(ports) as rejecting:
+                publish(channel := rejecting.channel(), "fragile", 5)
+                for _ in range(5):
+                    channel.basic_reject(take(channel, "fragile"), requeue=False)
             daemon.wait_until_armed(*streams)
             stopping = time.time()
             consuming.close()
@@ -58,6 +71,8 @@ def test_stopped_consumers_are_named_whether_they_leave_or_hang(ports, url):
             for stream in streams:
                 # The server's figures are up to a few refreshes old.
                 daemon.expect_stopped_consumers(stream, stopping, stopped, slack=3 * REFRESH)
+            [warning] = until(lambda: daemon.events("alarm", "rabbitmq///letters"))
+    assert (warning["severity"], warning["summary"]) == ("warning", "5 new dead letters. 8 in all.")
 
 
 def test_a_monitoring_user_sees_every_queue_of_its_virtual_hosts_across_pages(ports):

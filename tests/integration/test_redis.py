@@ -361,6 +361,21 @@ def test_what_a_trim_takes_unread_is_foreseen_and_lost_and_leaves_no_lag(client,
     assert [each.cap_used for each in found[2:5]] == [0, 0.5, 1]
 
 
+def test_a_trim_is_a_critical_loss_and_a_retired_group_is_not_revived_by_one(client, url):
+    client.xgroup_create("s", "g", mkstream=True)
+    work_on_stream(client, 300, 100)
+    with Watcher(url, "--every", "50ms") as daemon:
+        daemon.wait_for_polls("redis/s/g", 5)
+        client.xtrim("s", maxlen=150, approximate=False)
+        loss = daemon.alarm("redis/s/g", 0, "messages_lost")
+        assert (loss["severity"], loss["lost"], loss["length"]) == ("critical", 50, 150)
+        retired = daemon.retire(loss)
+        for length in (100, 50):
+            client.xtrim("s", maxlen=length, approximate=False)
+            daemon.wait_for_polls("redis/s/g", 10)
+        assert daemon.events("alarm")[-1]["time"] <= retired["time"]
+
+
 @pytest.mark.parametrize("tidying", ["xdel", "xtrim"])
 def test_entries_that_are_removed_once_they_are_done_are_not_lost(client, url, tidying):
     client.xgroup_create("s", "g", mkstream=True)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from queuewatch.cli.daemon_api import DaemonApi
 from queuewatch.config import Flags, load_plan
 from queuewatch.process.child import Child
 from queuewatch.stream.daemon.sources.brokers.worker import adapter_for
@@ -93,6 +94,20 @@ class Watcher(Child):
             return until(found)[0]
         except AssertionError:
             pytest.fail(f"no alarm of {cause} on {stream}, but: {self.events('alarm')}")
+
+    def wait_for_polls(self, stream, count):
+        def samples():
+            streams = get(f"{self.http}/api/streams")
+            return sum(each["samples"] for each in streams if each["name"] == stream)
+
+        enough = samples() + count
+        until(lambda: samples() >= enough)
+
+    def retire(self, alarm):
+        """Give the answer, and return the event that ends the incident."""
+        incident = alarm["incident"]
+        DaemonApi(self.http, None).ask(f"api/incidents/{incident}", "POST", {"verdict": "retired"})
+        return until(lambda: [it for it in self.events("settled") if it["incident"] == incident])[0]
 
     def expect_stopped_consumers(self, stream, stopping, stopped, *, slack=0.5):
         """The consumers stopped between the two times, so the oldest job dates from then."""

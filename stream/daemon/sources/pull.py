@@ -62,9 +62,6 @@ class Pull:
         """A flow that fits nothing is no failure: a broker may have none while it is idle."""
         matched = await asyncio.to_thread(accompany, lengths, role, flows)
         if role in self._unchecked and not matched:
-            log.warning(
-                "No series of `flows.%s` has the labels of a stream yet.",
-                role,
-                extra={"source": self.health.name},
-            )
+            said = "No series of `flows.%s` has the labels of a stream yet."
+            log.warning(said, role, extra={"source": self.health.name})
         self._unchecked.discard(role)

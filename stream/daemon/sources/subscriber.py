@@ -54,7 +54,6 @@ class Subscriber:
         self.health = Health(kind="source", name=name, problem=None if bind else "not connected")
         self._abandoned = False
         self._again: asyncio.Handle | None = None
-        self._reading = False
         self._resume()
         self._loop.add_reader(self._monitor.fileno(), self._follow)
         self._follow()

@@ -141,7 +141,7 @@ class KafkaAdapter(Adapter[Kafka]):
                 continue
             held = {holders.get((topic, number)) for number in part} - {None} if holders else ()
             consumers = None if holders is None else len(held)
-            reading = lag.read(part, consumers, now, self._retentions[topic])
+            reading = lag.read(part, consumers, now, self._retentions.get(topic, 0))
             lags.append(lag)
             # A partition that the group has never touched is a queue once something waits in it.
             touched = held or any(each.committed is not None for each in part.values())
@@ -165,10 +165,9 @@ class KafkaAdapter(Adapter[Kafka]):
             asked = self._admin.describe_configs(topics, **self._limit)
             self._configs |= {topic.name: answer for topic, answer in asked.items()}
             wait(asked.values(), _BRIEF)  # A server that lacks this request may never answer.
-        self._retentions = {
-            topic: _retention(answer) if answer.done() else self._retentions.get(topic, 0)
-            for topic, answer in self._configs.items()
-        }
+        for topic, answer in self._configs.items():
+            if answer.done() and not answer.exception():
+                self._retentions[topic] = _retention(answer.result())
 
     def _list_groups(self) -> set[str]:
         if (listed := self._listing()).errors:  # Some broker's groups are missing from the list.
@@ -249,8 +248,7 @@ class KafkaAdapter(Adapter[Kafka]):
         return answer.result()
 
 
-def _retention(answer: Future[Any]) -> float:
-    config = {} if answer.exception() else answer.result()
+def _retention(config: dict[str, Any]) -> float:
     limit, policy = (it and it.value for it in map(config.get, ("retention.ms", "cleanup.policy")))
     return max(0, int(limit or 0)) / 1_000 if "delete" in (policy or "") else 0
 

@@ -46,8 +46,7 @@ class Heads:
             unsure = head is None or (head.time is None and head.offset < ends[position])
             if unsure and place[0] not in self._forbidden and len(due) < _MOST:
                 due.setdefault(place, offset)
-        if due:
-            heads |= self._fetch(due)
+        heads |= self._fetch(due) if due else {}
         return heads
 
     def close(self) -> None:

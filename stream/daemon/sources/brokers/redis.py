@@ -2,8 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
-from fnmatch import fnmatchcase
+from collections.abc import Collection
 from typing import Any
 
 from redis.exceptions import AuthenticationError, NoPermissionError, RedisError, ResponseError
@@ -25,6 +24,7 @@ from queuewatch.stream.daemon.sources.brokers.redis_queues import (
 from queuewatch.stream.daemon.sources.brokers.redis_servers import Servers, checked
 from queuewatch.stream.daemon.sources.brokers.redis_streams import Stream
 from queuewatch.stream.daemon.sources.brokers.remembered import Remembered
+from queuewatch.stream.patterns import fits, is_chosen
 
 # Queues that share a round trip.
 _BATCH = 250
@@ -119,7 +119,7 @@ class RedisAdapter(Adapter[Redis]):
         found = self._scan()
         for key in found["streams"]:
             # BullMQ's streams of events have no groups, and so give no readings.
-            stream = Stream(key, asked_for=_matches(name_of(key), self.spec.lists))
+            stream = Stream(key, asked_for=is_chosen(name_of(key), self.spec.lists))
             self._streams.setdefault(stream.name, stream)
         bindings = [key for key in found["celery"] if not _is_control(key)]
         counters = [key.removesuffix(b"id") for key in found["bull"]]
@@ -139,11 +139,11 @@ class RedisAdapter(Adapter[Redis]):
             if confirmed or base.startswith(b"bull:"):
                 seen.append(self._add(BullMQ, base + b"wait"))
         for each in (PlainList(b"retry", "ZCARD"), Failures(b"dead")) if sidekiq else ():
-            if not _matches(each.name, self.spec.lists):
+            if not is_chosen(each.name, self.spec.lists):
                 seen.append(self._lists.setdefault(each.name, each).name)
         keys = [*found["lists"], *map(str.encode, self._named)]
         names = {name_of(key): self._add_list(key) for key in keys}
-        others = [it for it in names if not names[it] and not _matches(it, _FRAMEWORK_LISTS)]
+        others = [it for it in names if not names[it] and not is_chosen(it, _FRAMEWORK_LISTS)]
         # A list that is empty at a restart has no key to be found by.
         known = [name for name in self._known if name.rpartition("/")[0] not in self._streams]
         seen += filter(None, [*names.values(), *(self._add_list(name.encode()) for name in known)])
@@ -185,9 +185,9 @@ class RedisAdapter(Adapter[Redis]):
             return self._add(RQ, key)
         if name.startswith("queue:"):
             return self._add(Sidekiq, key)
-        if fnmatchcase(name, "bull:*:wait"):
+        if fits(name, "bull:*:wait"):
             return self._add(BullMQ, key)
-        return self._add(PlainList, key) if _matches(name, self.spec.lists) else None
+        return self._add(PlainList, key) if is_chosen(name, self.spec.lists) else None
 
     def _add_celery(self, key: bytes, separator: bytes, *others: bytes) -> str:
         self._separators.add(separator)
@@ -215,10 +215,6 @@ def read_binding(member: bytes) -> tuple[bytes, bytes]:
         return PRIORITY, member.rpartition(PRIORITY)[2]
     found = (shape.fullmatch(member[:_LONGEST_BINDING]) for shape in _BINDING_SHAPES)
     return next(((each["sep"], each["queue"]) for each in found if each), (b"", b""))
-
-
-def _matches(name: str, patterns: Sequence[str]) -> bool:
-    return any(fnmatchcase(name, pattern) for pattern in patterns)
 
 
 def _is_control(key: bytes) -> bool:

@@ -5,7 +5,7 @@ import logging
 import math
 import time
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import closing
 
 from queuewatch.stream.daemon.feeding.admission import Intake
@@ -75,10 +75,10 @@ class BrokerSource:
                 await asyncio.sleep(slot * interval - time.time())
 
     async def poll(self, moment: float) -> None:
-        known = self._queues(self._absent)
-        troubled = set(self._queues(filter(self._roster.alarms.latest, self._absent)))
+        in_alarm = filter(self._roster.alarms.latest, self._absent)
+        troubled = set(self._queues(filter(self._is_watched, in_alarm)))
         try:
-            readings = await self._worker.read(time.time(), known, troubled)
+            readings = await self._worker.read(time.time(), self._queues(self._absent), troubled)
         except RemoteError as error:
             self._roster.last_failure[self._spec.name] = time.time()
             self._show(Outage.TOTAL, str(error))
@@ -134,11 +134,13 @@ class BrokerSource:
     def _is_left_alone(self, name: str) -> bool:
         settings, now = self._intake.settings_of(name), time.time()
         quiet = any(start <= now < end for start, end in settings.quiet)
-        return quiet or settings.role != "work" or name not in self._view.engine
+        return quiet or settings.role != "work" or not self._is_watched(name)
+
+    def _is_watched(self, name: str) -> bool:
+        return name in self._view.engine and not self._view.engine.status(name).retired
 
     def _drop_gone(self, listed: set[str]) -> None:
         absent = {name: 0 if name in listed else polls + 1 for name, polls in self._absent.items()}
-        over = {name for name, polls in absent.items() if polls >= _FORGOTTEN}
         if gone := sorted(name for name, polls in absent.items() if polls == _GONE):
             log.info("Gone: %s.", listing(gone, _SHOWN, str), extra={"source": self._spec.name})
         for name in gone:
@@ -147,11 +149,11 @@ class BrokerSource:
             left = f" It had {length:,.0f} waiting when last seen." if length else ""
             # An incident that has been ended must not live on in the engine, and hide the next.
             if self._roster.end_incidents(name, GONE + left) or not status or status.progress < 1:
-                over.add(name)
-        for name in over:
+                absent[name] = _FORGOTTEN
+        self._absent = {name: polls for name, polls in absent.items() if polls < _FORGOTTEN}
+        for name in absent.keys() - self._absent:
             self._intake.remove(name)
             self._roster.release(name)
-        self._absent = {name: polls for name, polls in absent.items() if name not in over}
 
     def _queues(self, streams: Iterable[str]) -> list[str]:
         """The queues behind some of this source's streams."""
@@ -183,7 +185,7 @@ async def preview(plan: Plan) -> None:
             log.warning("The source fails: %s", error, extra={"source": spec.name})
 
 
-def _wanted(spec: Broker, readings: Sequence[Reading]) -> list[tuple[str, Reading]]:
+def _wanted(spec: Broker, readings: Iterable[Reading]) -> list[tuple[str, Reading]]:
     return [(spec.stream_of(each.queue), each) for each in readings if spec.wants(each.queue)]
 
 

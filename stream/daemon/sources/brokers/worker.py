@@ -9,6 +9,8 @@ from importlib.metadata import entry_points
 from queue import SimpleQueue
 from typing import Any
 
+import msgspec
+
 from queuewatch.detectors.errors import InputError
 from queuewatch.stream.daemon.net.remote import RemoteError
 from queuewatch.stream.daemon.setup.brokers import BROKERS, ENTRY_POINTS, Broker
@@ -77,6 +79,7 @@ class Worker:
             self._polls = None
 
     def _serve(self, polls: _Polls) -> None:
+        """An adapter may be anyone's, so the types of its figures are checked."""
         adapter = None
         while poll := polls.get():
             now, known, troubled, answer = poll
@@ -85,7 +88,7 @@ class Worker:
             try:
                 adapter = adapter or adapter_for(self._spec, known)
                 adapter.troubled = troubled
-                readings = adapter.read(now)
+                readings = msgspec.convert(list(map(tuple, adapter.read(now))), list[Reading])
                 self.advice = adapter.advice
                 answer.set_result(readings)
             except RemoteError as error:

@@ -4,6 +4,7 @@ import asyncio
 import json
 import threading
 from collections import Counter
+from contextlib import closing
 
 import pytest
 
@@ -42,6 +43,17 @@ def test_an_adapter_that_ignores_its_timeout_is_left_behind_only_so_often(monkey
     until(lambda: set(made[:3]) <= set(closed))
     until(lambda: poll() == [Reading("q", 1)])
     polling.close()
+
+
+@pytest.mark.parametrize(
+    "answer", [None, [Reading("q", "5")], [Reading(7, 5)], [Reading("q", 5, role="dead")], [{}]]
+)
+def test_an_adapter_that_gives_nonsense_fails_its_poll_and_not_the_daemon(monkeypatch, answer):
+    odd = type("Odd", (Adapter,), {"read": lambda *_: answer})
+    monkeypatch.setattr(worker, "adapter_for", odd)
+    polling = worker.Worker(Redis(url=BrokerUrl("redis://unused")))
+    with closing(polling), pytest.raises(RemoteError, match="answer could not be used"):
+        asyncio.run(polling.read(0))
 
 
 @pytest.fixture
