@@ -145,6 +145,8 @@ def test_stopped_consumers_and_one_stalled_partition_are_noticed(cluster):
             stalling.set()
             first.close()
             daemon.expect_stopped_consumers(streams[0], stopping, time.time())
+            if cluster.real:  # The mock cannot tell a group's members.
+                daemon.expect_page(streams[0])
             for stream in streams[1:]:
                 alarm = daemon.alarm(stream, stopping, "partition_stuck")
                 assert alarm["time"] - alarm["wait"] == pytest.approx(stopping, abs=1.5)

@@ -71,6 +71,7 @@ def test_stopped_consumers_are_named_whether_they_leave_or_hang_and_dead_letters
             for stream in streams:
                 # The server's figures are up to a few refreshes old.
                 daemon.expect_stopped_consumers(stream, stopping, stopped, slack=3 * REFRESH)
+            daemon.expect_page("rabbitmq///left")
             [warning] = until(lambda: daemon.events("alarm", "rabbitmq///letters"))
     assert (warning["severity"], warning["summary"]) == ("warning", "5 new dead letters. 8 in all.")
 

@@ -246,6 +246,36 @@ def test_a_broker_that_hangs_or_restarts_gives_one_notice_each_time(port, url, t
     assert PASSWORD not in str([shown, daemon.log])
 
 
+def test_consumers_that_come_back_later_than_their_broker_are_not_blamed(port, url, tmp_path):
+    names, client = [f"s{number}" for number in range(6)], redis.Redis("127.0.0.1", port)
+    streams = [f"redis/{name}/g" for name in names]
+
+    def produce():
+        for name in names:
+            client.xadd(name, {"n": 1})
+
+    def consume():
+        for name, entries in client.xreadgroup("g", "one", dict.fromkeys(names, ">"), block=50):
+            client.xack(name, "g", *(entry for entry, _ in entries))
+
+    with client, Watcher(url, "--every", "50ms") as daemon:
+        with redis_server(tmp_path, port):
+            for name in names:
+                client.xgroup_create(name, "g", mkstream=True)
+            with repeating(produce, RATE), repeating(consume):
+                daemon.wait_until_armed(*streams)
+            client.save()
+            stopping = time.time()
+        until(lambda: [each for each in daemon.events("stale") if each["time"] > stopping])
+        with redis_server(tmp_path, port), repeating(produce, RATE):
+            alarms = [daemon.alarm(stream, stopping, "consumers_stopped") for stream in streams]
+            notices = [each for each in daemon.events("stale") if each["time"] > stopping]
+    assert [each["stream"] for each in notices] == ["redis"]
+    # On a busy machine, a stream may have been in trouble before.
+    older = {it["incident"] for it in daemon.events("alarm") if it["time"] <= notices[0]["time"]}
+    assert all(each["incident"] in older or each["because"] == "redis" for each in alarms)
+
+
 def test_the_adapter_keeps_the_contract(client, port):
     client.xgroup_create("s", "g", mkstream=True)
     check_adapter(

@@ -49,6 +49,7 @@ def test_stopped_consumers_are_named(endpoint, sqs):
             stopping = time.time()
             consuming.close()
             assert daemon.alarm("sqs/orders", stopping, "consumers_stopped")["length"] > 0
+            daemon.expect_page("sqs/orders")
 
 
 def test_queues_are_found_by_prefix_and_count_what_is_in_flight(endpoint, sqs):

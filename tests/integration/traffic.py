@@ -96,12 +96,15 @@ class Watcher(Child):
             pytest.fail(f"no alarm of {cause} on {stream}, but: {self.events('alarm')}")
 
     def wait_for_polls(self, stream, count):
-        def samples():
-            streams = get(f"{self.http}/api/streams")
-            return sum(each["samples"] for each in streams if each["name"] == stream)
+        """Until the stream has had so many samples that were taken after this call."""
+        times, called = set(), time.time()
 
-        enough = samples() + count
-        until(lambda: samples() >= enough)
+        def enough():
+            streams = get(f"{self.http}/api/streams")
+            times.update(each["last_time"] for each in streams if each["name"] == stream)
+            return sum((moment or 0) > called for moment in times) >= count
+
+        until(enough)
 
     def retire(self, alarm):
         """Give the answer, and return the event that ends the incident."""
@@ -112,5 +115,8 @@ class Watcher(Child):
     def expect_stopped_consumers(self, stream, stopping, stopped, *, slack=0.5):
         """The consumers stopped between the two times, so the oldest job dates from then."""
         alarm = self.alarm(stream, stopping, "consumers_stopped")
-        assert alarm["severity"] == "critical"
         assert stopping - slack <= alarm["time"] - alarm["wait"] <= stopped + slack
+
+    def expect_page(self, stream):
+        """A stream this young pages at once only if its broker says that it has no consumers."""
+        until(lambda: any(each["severity"] == "warning" for each in self.events("alarm", stream)))

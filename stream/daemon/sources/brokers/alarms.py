@@ -114,7 +114,7 @@ def _amended(alarm: Event, reading: Reading, forecast: Forecast) -> Event:
         summary = f"{reading.stuck} {limit * (alarm.cause == 'over_limit')}{_waiting(reading)}"
         alarm = replace(alarm, cause="partition_stuck", summary=summary)
         alarm = replace(alarm, extra_capacity=None, extra_consumers=None)
-    if alarm.severity == "info" and (reading.stuck or forecast.near):
+    if alarm.severity == "info" and forecast.near:
         alarm = replace(alarm, severity="warning")
     summary = f"{alarm.summary} {forecast.sentence}".strip()
     return replace(alarm, lost_in=forecast.lost_in, summary=summary)

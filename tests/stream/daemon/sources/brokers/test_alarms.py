@@ -122,6 +122,13 @@ def test_a_stuck_partition_is_named_in_place_of_the_advice(source, known_first):
     assert source.events[-1].type == "recovered"
 
 
+def test_a_partition_that_stands_is_no_page_until_the_engine_says_so(source):
+    source.poll(stuck=STUCK)
+    source.engine(severity="info")
+    source.engine(severity="warning")
+    assert source.story == [("alarm", "partition_stuck", level) for level in ("info", "warning")]
+
+
 def test_a_loss_stays_the_cause(source):
     source.poll(stuck=STUCK)
     source.engine(cause="messages_lost", summary="9 lost.")
