@@ -1,8 +1,8 @@
 """A summary for a stream of layout 3, which kept only records.
 
-The past that is made up holds those records: the ordinary ones in every slot, and those of habits
-and incidents at their own hours. So the fit gives about the old bounds, until real hours have
-pushed it out. It is a table with a column for each slot. Its rows are the levels held for the short
+The past that is made up holds those records: the ordinary ones for any time of day, and those of
+habits and incidents at their own hours. So the fit gives about the old bounds, until real hours
+have pushed it out. It is a table with a column a slot. Its rows are the levels held for the short
 durations, the lowest level, and the longest runs: rises, stall, wait, and jobs that failed to come.
 """
 
@@ -21,6 +21,7 @@ _RUNS = np.arange(-4, 0)  # Where those runs are among a profile's figures.
 _WEEK, _WORKING_DAY = 168, 6  # Hours. Shorter habits were kept out of the usual week.
 _DOUBT = 3.0  # A habit that had come n times had so many nths more room.
 _LEAKING = 12.0  # A trend was a leak if it passed the feed's swing in so many spans.
+_ROOM = 0.15  # The share of its swing that a record of one stretch gains, as a daily one would.
 _LOWEST = SHORT  # Its row.
 
 
@@ -79,6 +80,8 @@ def _lay_out_records(
     level = np.where(seasonal & (week["weeks"] > 0), week["origin"] + week["usual"][0], mean)
     cap = np.full((len(rows), len(slots)), math.inf)
     cap[SHORT - 1], cap[_LOWEST] = level[slots * int(width) % _WEEK], -math.inf
+    if rare := not seasonal and len(slots) >= 48:  # Its records go in the stretch below.
+        cap[:SHORT] = mean
     past = np.full(cap.shape, -math.inf)
     for habit, worst in _habits(was):
         worst = floor + (worst - floor) * (1 + _DOUBT / max(habit["count"], _DOUBT))
@@ -93,9 +96,11 @@ def _lay_out_records(
     # The long durations follow from the lowest levels, so one stretch holds their records.
     steps = np.arange(min(int(durations[-1] / samples), len(slots) // 4))
     stretch = max(len(slots) - 2 * _WEEK, 0) + steps
-    past[_LOWEST, stretch] = np.maximum(
-        past[_LOWEST, stretch], ordinary[_rung(samples * (steps + 1))]
-    )
+    held = ordinary[_rung(samples * (steps + 1))]
+    past[_LOWEST, stretch] = np.maximum(past[_LOWEST, stretch], held)
+    if rare:
+        held = ordinary[rows[:SHORT], None] + _ROOM * (ordinary[0] - mean)
+        past[:SHORT, stretch] = np.maximum(past[:SHORT, stretch], held)
     stream["summary"]["weight"][slots[stretch] % SLOTS] = IN_FULL
     return past
 

@@ -81,9 +81,23 @@ def test_a_stream_goes_on_like_one_that_never_stopped(layout, name, way):
         assert events == expected
     if name == "firing":
         assert [kind for kind, _ in events] == ["recovered"]
-    else:  # A stream with a made-up past has other bounds, so it may differ by a sample.
+    else:
         assert [kind for kind, _ in events[:3]] == ["alarm", "recovered", "alarm"]
-        assert [events[0][1], events[2][1]] == pytest.approx([SPIKE, STEP], abs=1)
+        assert events[0][1] == SPIKE
+        # The spike widens the bounds. Those of a seasonal feed were its peak's at every hour, so
+        # there the step may be left to the charts.
+        assert STEP <= events[2][1] <= STEP + (16 if name == "seasonal" else 1)
+
+
+@every_layout
+@pytest.mark.parametrize("name", ["steady", "seasonal"])
+def test_a_step_is_found_at_once(layout, name):
+    engine, values = Engine(SETTINGS), FEEDS[name].copy()
+    engine.load(name, stored(layout, name))
+    values[SPIKE] = values[SPIKE - 1]
+    first, *_ = engine.feed(name, TIMES[STORED:], values[STORED:])
+    assert (first.type, first.severity) == ("alarm", "warning")
+    assert TIMES[STEP] <= first.time <= TIMES[STEP + 1]
 
 
 @every_layout
