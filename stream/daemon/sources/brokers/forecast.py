@@ -23,7 +23,7 @@ class Forecast:
 
     def __init__(self) -> None:
         self.lost_in: float | None = None
-        self.near, self.far, self.sentence = False, True, ""
+        self.near, self.far, self.sentence = False, False, ""
         self._polls: deque[tuple[float, float]] = deque(maxlen=_MOST + 1)
 
     def note(self, now: float, reading: Reading) -> None:
@@ -31,8 +31,10 @@ class Forecast:
         if polls and now <= polls[-1][0]:  # The clock was set back.
             polls.clear()
         polls.append((now, used))
-        self.lost_in, self.near, self.far, self.sentence = None, False, used < _FAR, ""
         shares = [share for _, share in polls]
+        # The share also falls as the oldest jobs are lost, a few polls before that is counted.
+        self.far = len(shares) > _FEWEST and max(shares) < _FAR
+        self.lost_in, self.near, self.sentence = None, False, ""
         # The rise is measured from its start, so that the calm before does not dilute it.
         length = shares[::-1].index(min(shares))
         if length < _FEWEST or used < max(shares) or used == shares[-1 - _FEWEST]:

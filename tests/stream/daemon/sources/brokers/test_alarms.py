@@ -61,7 +61,7 @@ def test_a_loss_is_foreseen_once_and_the_warning_outlasts_a_restart(source):
     source.restart()
     source.expiring(50, 51, 52, 53, 54, 40, 33)
     assert source.events == [warning] and source.alarms.has_warned("q")
-    source.expiring(0)
+    source.expiring(*13 * [0])
     assert (source.events[-1].type, source.events[-1].incident) == ("recovered", warning.incident)
     assert not source.alarms.has_warned("q")
 
@@ -81,6 +81,12 @@ def test_no_warning_without_a_rise_that_nears_the_limit(source, shares):
     for share in shares:
         source.poll(cap_used=share)
     assert source.events == []
+
+
+def test_a_fall_that_turns_out_to_be_a_loss_is_no_recovery(source):
+    source.expiring(*range(80), 0, 0, 0)
+    source.engine(cause="messages_lost")
+    assert [each.type for each in source.events] == ["alarm", "settled", "alarm"]
 
 
 def test_a_stream_that_is_left_alone_gets_no_warning_and_loses_the_one_it_has(source):
