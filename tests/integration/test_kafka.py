@@ -139,7 +139,8 @@ def test_stopped_consumers_and_one_stalled_partition_are_noticed(cluster):
         first.enter_context(closing(consumers[0]))
         first.enter_context(repeating(lambda: consumers[0].poll(0.05)))
         time.sleep(1)
-        with Watcher(*urls, "--every", "150ms") as daemon:
+        with Watcher(*urls, "--every", "100ms") as daemon:
+            daemon.wait_for_polls(streams[1], 300)  # A younger stream learns so slow a leak.
             daemon.wait_until_armed(*streams)
             stopping = time.time()
             stalling.set()
