@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from queuewatch.detectors.arrays import Floats, Record, record
-from queuewatch.detectors.compiled import inline_routine, routine
+from queuewatch.detectors.compiled import routine
 
 LONGEST_WINDOW = 64
 _HALF = LONGEST_WINDOW // 2
@@ -33,16 +33,6 @@ def transform(steps: Floats, start: int, size: int, spectrum: Record) -> None:
     `size` is a power of two. Magnitudes are scaled so that their squares average the mean
     squared step. Even and odd steps travel as the two parts of one half-length complex FFT.
     """
-    if size == LONGEST_WINDOW:  # With a constant size, the loops unroll.
-        _transform(steps, start, LONGEST_WINDOW, spectrum)
-    elif size == _HALF:
-        _transform(steps, start, _HALF, spectrum)
-    else:
-        _transform(steps, start, size, spectrum)
-
-
-@inline_routine
-def _transform(steps: Floats, start: int, size: int, spectrum: Record) -> None:
     re, im, half = spectrum.re, spectrum.im, size // 2
     stride = _HALF // half
     for i in range(half):

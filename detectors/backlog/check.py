@@ -56,7 +56,7 @@ def check_sample(check: Record, value: float, index: int, durations: Floats) -> 
         found |= HIGH
     news, check.found = found & ~check.found, found
     check.noted &= STALLED | WAITING | SILENT  # These stand until the flows say otherwise.
-    check.calm = 0 if found else check.calm + ((check.dip + check.level) / 2 <= value <= check.edge)
+    check.calm = 0 if found else check.calm + (value <= check.edge)
     return int(news)
 
 
@@ -74,15 +74,16 @@ def _is_high(check: Record, durations: Floats) -> bool:
 
 
 @routine
-def check_flows(check: Record, stall: float, wait: float, silence: float, enough: bool) -> None:
-    """Check the runs of the flows. They count only if the queue is long `enough` to matter."""
+def check_flows(check: Record, stall: float, wait: float, silence: float, slot: float) -> None:
+    """Check the runs of the flows. `slot` is the number of samples in one."""
     runs, bounds = check.runs, check.bounds
     runs[STALL], runs[WAIT], runs[SILENCE] = stall, wait, silence
-    check.missed = check.missed + check.due if silence and check.due else 0.0
+    # After a long silence, a slot's jobs may all come at its end. They are added there.
+    check.missed = check.missed + check.due * (silence <= slot) if silence else 0.0
     found = STALLED * (stall > bounds[STALL]) | WAITING * (wait > bounds[WAIT])
     overdue = silence > bounds[SILENCE] and check.missed >= _DUE
     found |= SILENT * (overdue or (silence > 0 and check.noted & SILENT > 0))
-    check.noted = check.noted & ~(STALLED | WAITING | SILENT) | found * enough
+    check.noted = check.noted & ~(STALLED | WAITING | SILENT) | found
 
 
 @routine

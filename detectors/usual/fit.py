@@ -48,7 +48,9 @@ def _fit_bounds(past: Record, terms: Record, usual: Record, shortfall: float, sl
         chance = _chance(values, routine_of, past, base, swing, 1 + int(1 / shortfall))
         if not row:
             room = _ROOM * swing + min(past.grain, max(swing, chance))
-            doubt = _DOUBT * (chance * min(shortfall, 1.0) ** 2 + swing / slots)
+        if row < SHORT // 2:  # Brief spikes say nothing of what lasts.
+            slow = max(swing - _APART * usual.step, 0.0)  # A slow feed has shown less of itself.
+            doubt = _DOUBT * chance * min(shortfall, 1.0) ** 2 + slow / slots
         wider = margin * _FLOWS if row > RISES else margin
         for at in range(day):
             slot, usually = usual.slots[at], routine_of[past.columns - day + at] - base
@@ -73,17 +75,12 @@ def _find_routine(values: Floats, past: Record, terms: Record, routine_of: Float
     last three did. Returns what a third of all slots reached, which stands in while days are few.
     """
     day, near, known = terms.per_day, past.work[2], past.work[0]
-    alarmed = count = 0
-    for column in range(past.columns):
-        alarmed += past.weight[column] == ALARMED and not math.isnan(values[column])
-    seldom = alarmed < min(_TIMES, gather(values, 0, past.columns, 1, known))
+    count, seldom = 0, past.alarmed < _TIMES
     for column in range(past.columns):
         known[count], doubted = values[column], seldom and past.weight[column] == ALARMED
         count += not (doubted or math.isnan(values[column]))
-    typical, standing = (
-        kth_largest(known, count, (count + 2) // 3),
-        lowest_of_last_day(values, past),
-    )
+    typical = kth_largest(known, count, (count + 2) // 3)
+    standing = lowest_of_last_day(values, past)
     for column in range(past.columns):
         before, after = max(column - (day > 1), 0), min(column + (day > 1), past.columns - 1)
         near[column] = _most(values[column], _most(values[before], values[after]))
@@ -112,7 +109,8 @@ def _chance(
     """
     peaks, count, turn, rising, accepted = past.work[0], 0, 0.0, False, 0.0
     for column in range(past.columns):
-        surprise = values[column] - base - _MARGIN * max(routine_of[column] - base, 0.0)
+        usually = max(routine_of[column], routine_of[max(column - 1, 0)], base)  # Jobs run late.
+        surprise = values[column] - base - _MARGIN * (usually - base)
         if math.isnan(surprise):
             continue
         surprise = max(surprise, 0.0)
@@ -156,7 +154,7 @@ def fit(past: Record, terms: Record, samples: float, usual: Record) -> None:
     known = past.work[0]
     find_closed(past, terms, usual)
     count = gather(past.rows[LOW], 0, past.columns, 1, known)
-    if not count:
+    if count == past.alarmed < _TIMES:
         return
     usual.fitted, usual.base = True, kth_largest(known, count, count - count // 4)
     usual.seasonal = has_pattern(past, terms, usual.seasonal)

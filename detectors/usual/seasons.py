@@ -42,11 +42,8 @@ def _sign_test(values: Floats, end: int, period: int, nearer: int) -> float:
 def expect(past: Record, terms: Record, usual: Record) -> None:
     """Set each slot's level, step and arrivals: the medians of this weekday, and of all days."""
     day, known, means, steps = terms.per_day, past.work[0], past.rows[MEAN], past.rows[STEP]
-    today, week, end = (
-        past.columns - day,
-        day * (1 if terms.seasons == DAILY else DAYS),
-        past.now + 1,
-    )
+    today, week = past.columns - day, day * (1 if terms.seasons == DAILY else DAYS)
+    end = past.now + 1
     recent = gather(means, max(past.now - _RECENT_DAYS * day, 0), end, 1, known)
     steady = median(known, recent if recent else gather(means, 0, end, 1, known))
     standing = lowest_of_last_day(means, past)
@@ -90,13 +87,10 @@ def _profiles(
 
 @routine
 def lowest_of_last_day(values: Floats, past: Record) -> float:
-    """What a feed has kept up for a whole day, and still does. Minus infinity if nothing."""
-    first, known = max(past.now - DAY_SLOTS, 0), past.work[0]
-    count = gather(past.low, first, past.now, 1, known)
-    ended = past.low[past.now] < kth_largest(known, count, count)
-    count = gather(values, first, past.now, 1, known)
-    whole = past.now >= DAY_SLOTS and 4 * count >= DAY_SLOTS and not ended
-    return kth_largest(known, count, count) if whole else -math.inf
+    """What a feed has kept up for a whole day is usual, unless it was an incident that ended."""
+    count = gather(values, max(past.now - DAY_SLOTS, 0), past.now, 1, past.work[0])
+    whole = past.now >= DAY_SLOTS and 4 * count >= DAY_SLOTS and not past.weight[past.now - 1]
+    return kth_largest(past.work[0], count, count) if whole else -math.inf
 
 
 @routine

@@ -54,6 +54,7 @@ PAST = record(
     rows=("f8", (ROWS, _COLUMNS)),
     low=("f8", _COLUMNS),  # That row again, with the slots that are left out.
     weight=("u1", _COLUMNS),
+    alarmed="i8",  # The slots with samples that have that weight.
     grain="f8",  # The smallest step that the feed has taken.
     work=("f8", (3, _COLUMNS)),
 )
@@ -108,7 +109,7 @@ def unpack(summary: Record, flows: Record, terms: Record, open_from: float, past
     """Fill in `past`. The slots from `open_from` on are an open incident, and are left out."""
     oldest, rows = max(summary.first, summary.slot + 1 - SLOTS), past.rows
     past.start = oldest - oldest % terms.per_day
-    past.now = summary.slot - past.start
+    past.now, past.alarmed = summary.slot - past.start, 0
     past.columns = (past.now // terms.per_day + 1) * terms.per_day
     for column in range(past.columns):
         slot = past.start + column
@@ -116,6 +117,7 @@ def unpack(summary: Record, flows: Record, terms: Record, open_from: float, past
         past.low[column] = summary.low[at] if oldest <= slot <= summary.slot else math.nan
         past.weight[column] = LEFT_OUT if slot >= open_from else summary.weight[at]
         low = rows[LOW, column] = math.nan if past.weight[column] == LEFT_OUT else past.low[column]
+        past.alarmed += past.weight[column] == ALARMED and not math.isnan(low)
         nothing = 0 * low  # NaN if the slot does not count.
         for place, row in enumerate(_OF_LENGTH):
             rows[row, column] = _unpacked(summary.figures[at, place])

@@ -127,7 +127,7 @@ def _add_precedents(
         found.append(
             new._replace(opened=old["incident"], first=first, last=last, verdict=old["verdict"])
         )
-        weigh(stream, found[-1])
+        weigh(stream, found[-1].first, found[-1].last, found[-1].verdict)
     stream["precedents"][: len(found)] = found
 
 

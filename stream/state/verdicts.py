@@ -6,7 +6,7 @@ from typing import get_args
 from queuewatch.detectors.arrays import Record
 from queuewatch.stream.events import Verdict
 from queuewatch.stream.state.reporting import incident_id
-from queuewatch.stream.watch.precedents import Precedent, weigh
+from queuewatch.stream.watch.precedents import weigh
 
 
 def give_verdict(stream: Record, name: str, incident: str, verdict: Verdict | None) -> bool:
@@ -19,7 +19,7 @@ def give_verdict(stream: Record, name: str, incident: str, verdict: Verdict | No
     for past in stream["precedents"]:
         if past["kind"] and incident_id(name, past["opened"]) == incident:
             past["verdict"], found = code, True
-            weigh(stream, Precedent._make(past.item()))
+            weigh(stream, past["first"], past["last"], code)
     if latest["alarms"] and incident_id(name, latest["opened"]) == incident:
         latest["verdict"], found = code, True
     if found:

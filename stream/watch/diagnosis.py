@@ -9,15 +9,11 @@ from queuewatch.detectors.compiled import routine
 from queuewatch.detectors.statistics import BAND_RATIO, BATCH_MEAN, CHARTED, PACE, SERVICE, WAFM
 from queuewatch.stream.events import Cause
 from queuewatch.stream.watch.history import LENGTH, place, total_of, windows_changed
-from queuewatch.stream.watch.ring import CAPACITY, step_at
 
 MORE_TRAFFIC, LESS_TRAFFIC, SLOWER_SERVICE, FASTER_SERVICE = range(4)
-CHANGED_VARIABILITY, GROWING_BACKLOG, UNKNOWN = map(
-    get_args(Cause).index, ("changed_variability", "growing_backlog", "unknown")
-)
+CHANGED_VARIABILITY, UNKNOWN = map(get_args(Cause).index, ("changed_variability", "unknown"))
 
 _UNMOVED = 1.5  # Sigmas within which the level counts as unchanged.
-_RUNAWAY = 3.0  # Sigmas by which a queue must outclimb a balanced one to count as overloaded.
 
 
 @routine
@@ -42,12 +38,8 @@ def diagnose(watch: Record, scratch: Record) -> int:
         moved = abs(load) > _UNMOVED or strongest not in (WAFM, PACE)
         signal.cause = UNKNOWN
         signal.rising = signal.after > signal.before if moved else scores[strongest] > 0
-        if moved and not watch.seasonal:
-            _date_by_sample(watch, windows, signal)
         if not moved:
             signal.cause = CHANGED_VARIABILITY if abs(load) < _UNMOVED / 2 else UNKNOWN
-    elif load > 0 and _runs_away(watch, windows):
-        signal.cause, signal.rising = GROWING_BACKLOG, True
     elif abs(traffic) > abs(service):
         signal.cause, signal.rising = MORE_TRAFFIC if traffic > 0 else LESS_TRAFFIC, traffic > 0
     else:
@@ -74,32 +66,7 @@ def describe_windows(watch: Record, windows: int, signal: Record) -> None:
         at = place(history, back)
         if not back or history.residual[at, BATCH_MEAN]:  # A spike is no part of the change.
             level, wafm, counted = level + history.mean[at], wafm + history.wafm[at], counted + 1
-            excess, expected_wafm = (
-                excess + history.excess[at],
-                expected_wafm + history.expected_wafm[at],
-            )
+            excess += history.excess[at]
+            expected_wafm += history.expected_wafm[at]
     signal.after, signal.before = level / counted, (level - excess) / counted
     signal.wafm_after, signal.wafm_before = wafm / counted, expected_wafm / counted
-
-
-@routine
-def _date_by_sample(watch: Record, windows: int, signal: Record) -> None:
-    """Date a shift of level more finely, if the ring buffer still holds its start."""
-    ring, samples = watch.ring, (windows + 1) * watch.plan.window
-    sign, best, total = 1 if signal.rising else -1, 0.0, 0.0
-    for back in range(samples if samples <= min(CAPACITY, ring.written) else 0):
-        at = step_at(ring, back)
-        total += ring.level[at] + ring.step[at] - signal.before
-        if sign * total / math.sqrt(back + 1) > best:
-            best = sign * total / math.sqrt(back + 1)
-            signal.change_index = ring.index[at]
-            signal.after = signal.before + total / (back + 1)
-
-
-@routine
-def _runs_away(watch: Record, windows: int) -> bool:
-    """Whether the queue has risen by more than a random walk with the same steps would."""
-    history, energy = watch.history, 0.0
-    for back in range(windows):
-        energy += float(history.wafm[place(history, back)]) ** 2 * watch.plan.window
-    return bool(history.excess[place(history, 0)] > _RUNAWAY * math.sqrt(energy))

@@ -34,7 +34,6 @@ class Evidence(NamedTuple):
     max_length: float = math.inf
     max_wait: float = math.inf
     settle_after: float = math.inf
-    always_alarm: bool = False
     dead_letters: bool = False
     # What is usual.
     refitted: bool = False

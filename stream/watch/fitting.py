@@ -15,6 +15,7 @@ from queuewatch.detectors.usual.summary import (
     DURATIONS,
     MEASURES,
     RISES,
+    SILENCE,
     SLOTS,
     STALL,
     begin_slot,
@@ -24,6 +25,7 @@ from queuewatch.detectors.usual.summary import (
 from queuewatch.detectors.usual.table import OFF
 from queuewatch.stream.watch.sizing import SUDDEN, WITHOUT_ENVELOPE, slot_at
 
+_SHORTEST_STALL = 5.0  # Seconds. Any consumer may pause for so long.
 _GROWTH = 0.25  # A young stream is fitted each time that it has grown by this share.
 
 
@@ -38,12 +40,8 @@ def is_calendar_due(stream: Record) -> bool:
 @routine
 def follow_calendar(stream: Record, meter: Record, scratch: Record, value: float) -> bool:
     """Before a sample is taken: close the last slot, or fit. Says whether to wake the incident."""
-    watch, summary, plan, terms = (
-        stream.watch,
-        stream.summary,
-        stream.watch.plan,
-        stream.watch.plan.terms,
-    )
+    watch, summary = stream.watch, stream.summary
+    plan, terms = watch.plan, watch.plan.terms
     position = slot_at(watch, watch.index)
     ahead = math.floor(position) - summary.slot
     if not watch.points:
@@ -57,6 +55,8 @@ def follow_calendar(stream: Record, meter: Record, scratch: Record, value: float
     new_day = terms.seasons != OFF and summary.slot % terms.per_day + ahead >= terms.per_day
     if ahead > 0:
         begin_slot(summary, meter.summary, summary.slot + ahead)
+        check, late = stream.check, stream.check.runs[SILENCE] > terms.slot_samples
+        check.missed += check.due * terms.slot_samples * late if check.due else -check.missed / 2
     due = new_day or watch.points >= watch.fit_at or stream.alert.refit
     refitted = due and watch.points >= plan.first_backlog
     if refitted:
@@ -77,10 +77,8 @@ def follow_calendar(stream: Record, meter: Record, scratch: Record, value: float
 def set_bounds(stream: Record) -> None:
     """Give the check the bounds of the slot in progress, under the stream's settings."""
     check, usual, plan = stream.check, stream.usual, stream.watch.plan
-    slot, watched = (
-        usual.slots[stream.summary.slot % plan.terms.per_day],
-        usual.fitted and not plan.dead_letters,
-    )
+    slot = usual.slots[stream.summary.slot % plan.terms.per_day]
+    watched = usual.fitted and not plan.dead_letters
     check.level, check.due = usual.base + slot.level[0], slot.due
     least = max(plan.min_level - 1e-9 * abs(plan.min_level), check.level + plan.min_change)
     check.edge = max(usual.base + slot.edge, check.level) if watched else math.inf
@@ -92,8 +90,9 @@ def set_bounds(stream: Record) -> None:
             check.bounds[rung] = check.bounds[rung - 1] if rung else math.inf
     if plan.without[WITHOUT_ENVELOPE] or plan.without[TROUGH]:
         check.bounds[RISES] = math.inf
-    if check.bounds[STALL] == math.inf and not plan.dead_letters:
-        check.bounds[STALL] = plan.first_stall
+    if not plan.dead_letters:
+        stall = check.bounds[STALL] if check.bounds[STALL] < math.inf else plan.first_stall
+        check.bounds[STALL] = max(stall, _SHORTEST_STALL / plan.interval)
     stream.watch.scheduled = slot.bounds[0] > usual.busy
     dips = watched and check.level >= plan.min_level and not plan.without[JUMP]
     check.dip = min(usual.dip, check.level - plan.min_change) if dips else -math.inf

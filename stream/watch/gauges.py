@@ -31,33 +31,23 @@ def take_evidence(stream: Record, meter: Record, scratch: Record) -> None:
     """Fill in `scratch.evidence`, as of the latest sample."""
     now, watch, check, plan = scratch.evidence, stream.watch, stream.check, stream.watch.plan
     now.occasion, now.timed, now.interval = LOOK, plan.timed, plan.interval or 1.0
-    now.time, now.age, now.points = (
-        time_at(plan, check.index),
-        check.index * plan.interval,
-        watch.points,
-    )
+    now.time, now.age = time_at(plan, check.index), check.index * plan.interval
+    now.points = watch.points
     now.slot = stream.summary.slot + (slot_at(watch, check.index) % 1 if watch.points else 0.0)
     now.slot_length = plan.terms.slot_samples * plan.interval or math.inf
     now.max_length, now.max_wait = plan.max_length, plan.max_wait
     now.settle_after = plan.settle_after[int(watch.seasonal and not stream.alert.backlog)]
-    now.always_alarm, now.dead_letters = plan.always_alarm, plan.dead_letters
+    now.dead_letters = plan.dead_letters
     now.seasonal, now.usual_step, now.trend = stream.usual.seasonal, stream.usual.step, check.trend
     now.usual = check.level if stream.usual.fitted else math.nan
     now.edge, now.bound, now.grain = check.edge, check.bounds[0], check.grain
     found = check.found
     now.high, now.low, now.stalled = found & HIGH > 0, found & LOW > 0, found & STALLED > 0
-    now.waiting, now.silent, now.losing = (
-        found & WAITING > 0,
-        found & SILENT > 0,
-        found & LOSING > 0,
-    )
+    now.waiting, now.silent = found & WAITING > 0, found & SILENT > 0
+    now.losing = found & LOSING > 0
     now.over_limit, now.passed_at, now.calm = found & OVER_LIMIT > 0, check.passed_at, check.calm
-    now.length, now.highest, now.lost, now.gained = (
-        check.last,
-        check.highest,
-        check.lost,
-        check.gained,
-    )
+    now.length, now.highest = check.last, check.highest
+    now.lost, now.gained = check.lost, check.gained
     now.recent = recent_mean(watch.ring, SUDDEN, check.last)
     now.mean = recent_mean(watch.ring, CAPACITY, check.last)
     now.wafm = watch.history.wafm[place(watch.history, 0)]
@@ -71,7 +61,7 @@ def take_evidence(stream: Record, meter: Record, scratch: Record) -> None:
 def _date(stream: Record, meter: Record, scratch: Record) -> None:
     """Say since when the queue has been in trouble, and whether it has grown all the while."""
     now, check, alert, plan = scratch.evidence, stream.check, stream.alert, stream.watch.plan
-    floor = alert.next_floor if check.last > alert.above else alert.floor
+    floor = alert.next_floor if check.last > max(alert.above, alert.next_floor) else alert.floor
     floor = floor if alert.armed and check.edge < floor < check.last else check.edge
     samples, began = stay_above(check.stairs, floor, check.index)
     now.excess, shortest = furthest(check, stream.usual.base, plan.terms.durations)

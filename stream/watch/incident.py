@@ -10,11 +10,11 @@ from typing import NamedTuple, get_args
 
 from queuewatch.detectors.arrays import record_of
 from queuewatch.detectors.statistics import NAMES
-from queuewatch.stream.durations import HOUR
+from queuewatch.stream.durations import DAY, HOUR
 from queuewatch.stream.events import Cause
 from queuewatch.stream.watch import rules
 from queuewatch.stream.watch.evidence import ACCEPT, CAME_HOME, FORGET, Evidence, Signal
-from queuewatch.stream.watch.precedents import REAL, Precedent, kind_of
+from queuewatch.stream.watch.precedents import DIP, REAL, Precedent, kind_of
 from queuewatch.stream.watch.reports import Kind, Report
 from queuewatch.stream.watch.rules import CRITICAL, INFO, WARNING
 
@@ -23,6 +23,7 @@ CALM, CHANGED, TROUBLED, SETTLED = range(4)
 CAUSES: tuple[Cause, ...] = get_args(Cause)
 
 _PLAIN_FACTS = "messages_lost", "over_limit", "consumers_stopped", "producers_stopped"
+_OF_RATES: tuple[Cause, ...] = "more_traffic", "slower_service"
 _STATISTICS = {"over_limit": "limit", "messages_lost": "flow"}
 _CALM = 3  # Samples at a usual level that end a backlog.
 _LINGER = 16  # The same for one of a few jobs, which may well be gone for a moment.
@@ -77,34 +78,36 @@ class Incident:
     def is_open(self) -> bool:
         return self.phase in (CHANGED, TROUBLED)
 
-    def respond(self, now: Evidence, signal: Signal, patience: float) -> Response:
+    def respond(self, now: Evidence, signal: Signal) -> Response:
         """Act on one moment's evidence. At most one thing happens."""
         if self.phase != CALM:
             self._follow(now)
-        if rules.is_troubled(now) and (alarm := self._meet_trouble(now, patience)):
+        if rules.is_troubled(now) and (alarm := self._meet_trouble(now)):
             return Response(alarm)
-        if self.phase == TROUBLED and now.calm >= self.calm_needed(now) and not now.trend:
+        low = self.kind == DIP and now.recent < (self.usual + self.after) / 2 < now.usual
+        if self.phase == TROUBLED and now.calm >= self.calm_needed(now) and not (now.trend or low):
             return self._end_trouble(now)
         if now.news and self.phase != TROUBLED:
             return self._meet_change(now, signal)
         if self.phase == CHANGED and not now.changed:
             return Response(self.close("recovered", now, now.recent, now.time))
         if self.is_open and self._has_lasted(now):
-            ended = self._as_precedent(now) if self.phase == TROUBLED else None
             self.kind *= self.phase == TROUBLED
-            return Response(self.close("settled", now, now.mean, now.time), ended, ACCEPT)
+            return Response(self.close("settled", now, now.mean, now.time), charts=ACCEPT)
         return Response()
 
     def _follow(self, now: Evidence) -> None:
         """Keep up with the queue. None of this is news."""
-        if now.length <= self.ceiling:
-            self.peak = max(self.peak, now.highest)
-            if not self.rested or now.length <= now.edge:
-                self._set_ceiling(now, rested=now.samples >= _REST and now.resting)
+        self.peak = max(self.peak, now.highest)
+        if now.length <= self.floor:  # Its latest leap is over.
+            lower = self.usual + (self.next_floor - self.usual) / rules.FAR**2
+            self._set_ceiling(now, max(self.floor, lower), rested=False)
+            self.floor = -math.inf
+        elif now.length <= self.ceiling and (not self.rested or now.length <= now.edge):
+            rests = now.samples >= _REST and now.resting
+            self._set_ceiling(now, max(self.next_floor, now.highest), rested=rests)
         if self.phase == SETTLED and not rules.is_troubled(now):
             self.kind = 0
-        if now.length <= self.floor:
-            self.floor = -math.inf
         if now.over_limit and not now.high:  # A queue that hovers at its limit is one incident.
             self.linger = max(self.linger, rules.FAR * (now.time - self.passed_at) / now.interval)
         self.passed_at = now.passed_at if self._has_named("over_limit") else math.inf
@@ -112,29 +115,31 @@ class Incident:
         if self.severity == CRITICAL and drained and rules.severity_of(now) < CRITICAL:
             self.severity = WARNING
 
-    def _set_ceiling(self, now: Evidence, *, rested: bool) -> None:
-        self.ceiling = rules.ceiling_of(now, self.usual, self.peak, rested)
-        self.rested, self.next_floor = rested, self.peak
+    def _set_ceiling(self, now: Evidence, peak: float, *, rested: bool) -> None:
+        self.ceiling = rules.ceiling_of(now, self.usual, peak, rested)
+        self.rested, self.next_floor = rested, peak
 
-    def _meet_trouble(self, now: Evidence, patience: float) -> Report | None:
-        cause, severity = rules.cause_of(now), rules.severity_of(now, patience)
+    def _meet_trouble(self, now: Evidence) -> Report | None:
+        cause, severity = rules.cause_of(now), rules.severity_of(now)
         rising, lost = cause not in ("dip", "producers_stopped"), now.lost - self.lost_before
         worse = rising and now.length > self.ceiling
         # What has settled may be beyond the bounds until the fit has caught up.
         if self.phase == SETTLED and self.kind and not (worse or rules.does_harm(now)):
             return None
+        unexplained = not (self.told_severity or any(map(self._has_named, _OF_RATES)))
         is_news = (
             not self.is_open
             or severity > self.told_severity
-            or (worse and (self.rested or self.severity < CRITICAL))
+            or worse
             or (cause in _PLAIN_FACTS and not self._has_named(cause))
             or (rising and not self.rising and now.high)
             or (now.losing and lost > 10 * self.lost_told)
+            or (now.age < DAY and cause in _OF_RATES and unexplained)
         )
         self._join(now, cause)
         if worse:
-            self.floor, self.peak = self.next_floor, now.length
-            self._set_ceiling(now, rested=False)
+            self.floor = self.next_floor if self.worst or self.rested else -math.inf
+            self._set_ceiling(now, now.length, rested=False)
         if not is_news:
             return None
         statistic, self.lost_told = _STATISTICS.get(cause, NAMES[now.statistic]), lost
@@ -142,7 +147,10 @@ class Incident:
             left = (now.max_length - now.length) / now.trend
             now = now._replace(growth=now.trend, limit_in=left if 0 < left < math.inf else math.nan)
             statistic = "leak"
-        since = now.time if cause in _STATISTICS else now.since
+        same_start = (
+            0 < now.since - self.began < (now.time - now.since) / 2 and cause not in _PLAIN_FACTS
+        )
+        since = now.time if cause in _STATISTICS else self.began if same_start else now.since
         usual = now.length if math.isnan(now.usual) else now.usual
         report = Report("alarm", now, since, now.length, usual, rising, statistic, cause, severity)
         return self.tell(report._replace(wafm_before=now.wafm, wafm_after=now.wafm, number=lost))
@@ -157,14 +165,15 @@ class Incident:
             self.phase, self.began, self.bound, self.kind = TROUBLED, now.since, now.bound, 0
             self.first_slot = math.floor(now.slot - (now.time - now.since) / now.slot_length)
         self.kind = min(kind := kind_of(now, cause), self.kind or kind)
-        self.far |= now.excess >= rules.FAR or not (now.high or now.trend)
+        far_out = now.length > rules.ceiling_of(now, self.usual, self.usual, rested=False)
+        self.far |= far_out or not (now.high or now.trend)
 
     def _open(self, now: Evidence, usual: float) -> None:
         self.phase, self.verdict, self.alarms, self.causes, self.kind = CHANGED, 0, 0, 0, 0
         self.severity = self.told_severity = self.worst = INFO
         self.usual, self.peak = now.length if math.isnan(usual) else usual, now.length
         self.far, self.floor, self.passed_at = False, -math.inf, math.inf
-        self._set_ceiling(now, rested=False)
+        self._set_ceiling(now, now.length, rested=False)
 
     def tell(self, alarm: Report) -> Report:
         """Make an alarm the incident's latest. It opens one if none is open."""
@@ -187,7 +196,7 @@ class Incident:
         return bool(self.causes >> CAUSES.index(cause) & 1)
 
     def calm_needed(self, now: Evidence) -> float:
-        few = 0 <= self.peak - self.usual <= _LINGER * now.grain and self.rising
+        few = now.mean - self.usual <= _LINGER * now.grain and self.rising
         hovers = self._has_named("over_limit") and now.bound > now.max_length
         least = _REST if hovers or self._has_named("messages_lost") else _LINGER if few else 0
         return max(min(max(self.linger, least), 2 * HOUR / now.interval), _CALM)

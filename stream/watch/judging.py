@@ -108,11 +108,9 @@ def _act_on_signal(watch: Record, usual: Record, scratch: Record, start: int) ->
 @routine
 def _is_slight(usual: Record, signal: Record) -> bool:
     """Whether a seasonal feed differs from its usual week no more than any two days differ."""
-    zero = (
-        usual.zero - usual.step / 2
-    )  # Its quietest hours differ most in proportion, and matter least.
+    zero = usual.zero - usual.step / 2  # Quiet hours differ most in proportion, and matter least.
     level = (signal.after - zero) / (signal.before - zero)
-    movement = (signal.wafm_after + usual.step) / (signal.wafm_before + usual.step)
+    movement = (signal.wafm_after + usual.step / 2) / (signal.wafm_before + usual.step / 2)
     return bool(min(level, movement) > 1 / _SLIGHT and max(level, movement) < _SLIGHT)
 
 

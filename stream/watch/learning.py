@@ -65,10 +65,8 @@ def anchor(watch: Record, window: Record, work: Floats) -> None:
         return
     count, moves = min(regime.age * watch.plan.window, CAPACITY), 0
     for back in range(count):
-        steps[moves], levels[back] = (
-            abs(ring.step[step_at(ring, back)]),
-            ring.level[step_at(ring, back)],
-        )
+        steps[moves] = abs(ring.step[step_at(ring, back)])
+        levels[back] = ring.level[step_at(ring, back)]
         moves += steps[moves] > 0
     unit, floor = median(steps, moves), kth_largest(levels, count, count - 1)
     if not 0 <= floor - watch.floor <= _NEAR * unit:

@@ -135,7 +135,8 @@ def note_flows(stream: Record, meter: Record) -> None:
     waits = meter.length > min(meter.stalled_at, check.edge) or meter.consumers == 0
     stall = min(meter.stall, check.runs[STALL] + 1) * (waits or check.runs[STALL] > 0)
     wait = meter.age / plan.interval if meter.age > 0 else 0.0
-    check_flows(check, stall, wait, meter.silence, max(meter.length, check.level) >= plan.min_level)
+    check_flows(check, stall, wait, meter.silence, plan.terms.slot_samples)
+    check.noted *= max(meter.length, check.level) >= plan.min_level
     for row in (STALL, WAIT, SILENCE):
         so_far[row] = max(so_far[row], check.runs[row])
     if is_counting(meter):

@@ -10,7 +10,7 @@ from queuewatch.detectors.usual import summary
 from queuewatch.detectors.usual.summary import DURATIONS, LOW, SILENCE, SLOTS, STALL
 from queuewatch.stream.watch.evidence import Evidence
 from queuewatch.stream.watch.reports import Report
-from queuewatch.stream.watch.rules import INFO, YOUTH
+from queuewatch.stream.watch.rules import FAR, INFO
 
 NO_VERDICT, EXPECTED, REAL = range(3)
 _KINDS = "", "backlog", "pause", "wait", "dip"
@@ -51,25 +51,18 @@ def remember(stream: Record, known: list[Precedent], ended: Precedent) -> None:
     """Keep an incident that has ended. One that is like a real one is never learned either."""
     real = any(each.verdict == REAL and _covers(ended, each) for each in known)
     known.append(ended._replace(verdict=ended.verdict or REAL * real))
-    weigh(stream, known[-1])
+    weigh(stream, ended.first, ended.last, known[-1].verdict)
     if len(known) > KEPT:
         known.remove(next((each for each in known if not each.verdict), known[0]))
     stream["precedents"] = known + [Precedent()] * (KEPT - len(known))
 
 
-def weigh(stream: Record, past: Precedent) -> None:
+def weigh(stream: Record, first: int, last: int, verdict: int) -> None:
     """Tell the fit how an incident's slots count, and ask for a new one."""
     unmarked = summary.LEFT_OUT if stream["watch"]["plan"]["always_alarm"] else summary.ALARMED
-    slots = np.arange(max(past.first, stream["summary"]["slot"] + 1 - SLOTS), past.last + 1) % SLOTS
-    stream["summary"]["weight"][slots] = (unmarked, summary.IN_FULL, summary.LEFT_OUT)[past.verdict]
+    slots = np.arange(max(first, stream["summary"]["slot"] + 1 - SLOTS), last + 1) % SLOTS
+    stream["summary"]["weight"][slots] = (unmarked, summary.IN_FULL, summary.LEFT_OUT)[verdict]
     stream["alert"]["refit"] = True
-
-
-def patience_for(now: Evidence, known: list[Precedent]) -> float:
-    """How long a young stream waits before a page, since the like has soon mended itself."""
-    mild = [each for each in known if each.severity == INFO and each.verdict != REAL]
-    lasted = [each.lasted for each in mild if now.length <= _ALIKE * each.peak]
-    return _ALIKE * max(lasted, default=0.0) if now.age < YOUTH else 0.0
 
 
 def announce(stream: Record, known: list[Precedent], past: Record, now: Evidence) -> Report | None:
@@ -85,13 +78,14 @@ def announce(stream: Record, known: list[Precedent], past: Record, now: Evidence
     return None
 
 
-def excused_from(stream: Record, known: list[Precedent]) -> tuple[float, str]:
+def excused_from(stream: Record, known: list[Precedent], now: Evidence) -> tuple[float, str]:
     """The length from which a queue that raises no alarm is listed, and the reason given."""
     usual = [e for e in known if e.kind == BACKLOG and (e.usual or e.verdict == EXPECTED)]
     if not usual:
         return math.inf, ""
     level, verdict = min((max(each.bound, each.peak / _ALIKE**2), each.verdict) for each in usual)
     scheduled = stream["watch"]["scheduled"]
+    level = level if scheduled else max(level, FAR * now.usual)
     return level, "expected" if verdict == EXPECTED else "scheduled" if scheduled else "recurring"
 
 

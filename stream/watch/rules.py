@@ -9,12 +9,13 @@ from queuewatch.stream.watch.sizing import SUDDEN
 
 INFO, WARNING, CRITICAL = range(3)
 
-FAR = 4.0  # Times its bound from which a queue is far out.
+FAR = 4.0  # Times its bound from which a queue is far out. Half of that will do if it grows.
 FEW = 5.0  # Jobs. Fewer are no page.
 MATERIAL = 1.25  # Times the usual from which a length or a rate is materially more.
-YOUTH, CAUTION = 7 * DAY, 0.7  # Caution falls as this power of a stream's age, for so long.
-PATIENCE = 15 * MINUTE  # For which a backlog on a stream's first day may mend itself unpaged.
-# How long a pause, and growth, must last to be critical: once a stream is grown up, and at most.
+CAUTION, WARIEST = 0.7, 6.0  # Caution falls as this power of a stream's age, from at most this.
+# For how long trouble may mend itself unpaged: unless it is far out, and on a stream's first day.
+BLIP, PATIENCE = 3 * MINUTE, 15 * MINUTE
+# How long a pause, and growth, must last to be critical: once a stream is a week old, and at most.
 PAUSE, GROWTH = (2 * MINUTE, 10 * MINUTE), (5 * MINUTE, HOUR / 2)
 
 
@@ -30,12 +31,16 @@ def does_harm(now: Evidence) -> bool:
 def caution(now: Evidence) -> float:
     """A young stream has seen no deploy, night or weekend, so it needs so many times as much."""
     age = max(now.age - (now.time - now.since), MINUTE)
-    return 1.0 if now.consumers == 0 else float(max(YOUTH / age, 1.0) ** CAUTION)
+    return 1.0 if now.consumers == 0 else float(min(max(7 * DAY / age, 1.0) ** CAUTION, WARIEST))
 
 
-def is_many(now: Evidence) -> bool:
-    """Whether more than a few jobs wait, beyond the usual number."""
-    return not now.length - max(now.usual, 0.0) < FEW * min(now.grain, 1.0)
+def _more_than(jobs: float, now: Evidence) -> float:
+    return (now.usual if now.usual > 0 else 0.0) + jobs * min(now.grain, 1.0)
+
+
+def material_length(now: Evidence) -> float:
+    """The length from which somebody may be worse off."""
+    return max(_more_than(FEW, now), MATERIAL * caution(now) * now.usual)
 
 
 def time_to_critical(now: Evidence) -> float:
@@ -43,24 +48,22 @@ def time_to_critical(now: Evidence) -> float:
     return min(least * caution(now), most)
 
 
-def severity_of(now: Evidence, patience: float = 0.0) -> int:
-    """Critical if it will not mend itself or does harm; a warning if it is materially worse.
-
-    `patience` is how long backlogs like this one have taken to mend themselves.
-    """
+def severity_of(now: Evidence) -> int:
+    """Critical if it will not mend itself or does harm; a warning if it is materially worse."""
     lasted = now.time - now.since
     if now.over_limit or now.losing:
         return CRITICAL
     if not now.timed:
         return INFO
-    material = is_many(now) and now.length >= MATERIAL * caution(now) * now.usual
-    backlog = material and (now.high or now.trend > 0)
-    stopped = now.stalled and (is_many(now) or now.consumers == 0)
-    runs_away = backlog and now.growing and now.excess >= FAR
+    backlog = (now.high or now.trend > 0) and now.length >= material_length(now)
+    stopped = now.stalled and (now.length >= _more_than(FEW, now) or now.consumers == 0)
+    far_out = now.excess >= FAR / 2 and now.length >= _more_than(FAR * FEW, now)
+    runs_away = backlog and far_out and now.growing and not now.growth < 0
     if (stopped or runs_away) and lasted >= time_to_critical(now):
         return CRITICAL
     worse = stopped or now.silent or now.waiting or backlog
-    patience = max(patience, PATIENCE * (now.age < DAY)) * (now.consumers != 0)
+    blip = (BLIP - now.interval) * (now.excess < FAR and not now.stalled)
+    patience = max(blip, PATIENCE * (now.age < DAY)) * (now.consumers != 0)
     return WARNING if worse and (lasted >= patience or now.trend > 0) else INFO
 
 
@@ -98,10 +101,9 @@ def cause_from_rates(now: Evidence) -> Cause:
 
 def ceiling_of(now: Evidence, usual: float, peak: float, rested: bool) -> float:
     """The length from which a backlog is worse than was said: a leap, or a rise after a rest."""
-    swing = now.bound - now.usual if math.isfinite(now.bound) else 0.0
-    if rested:
-        return usual + MATERIAL * (peak - usual) + swing
-    return usual + FAR * max(peak - usual, swing, FEW * min(now.grain, 1.0))
+    height = peak - usual
+    swing = max(FEW * min(now.grain, 1.0), now.bound - now.usual if now.bound < math.inf else 0.0)
+    return usual + (MATERIAL * height + swing if rested else FAR * max(height, swing))
 
 
 def may_settle(now: Evidence, severity: int) -> bool:

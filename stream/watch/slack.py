@@ -28,11 +28,8 @@ def measure_slack(stream: Record) -> tuple[int, int, int, float, float, float]:
     if check.found or alert.refit or not watch.adjacent:
         room = 0
     usual = min(check.bounds[DURATIONS - 1], most)
-    stay, longest, bound = (
-        stay_above(check.stairs, usual, 0)[0],
-        min(check.bounds[RISES], room),
-        math.inf,
-    )
+    stay, longest = stay_above(check.stairs, usual, 0)[0], min(check.bounds[RISES], room)
+    bound = math.inf
     for rung in range(DURATIONS):
         bound = check.bounds[rung] if terms.durations[rung] <= stay + max(longest, 1) else bound
     run = min(longest, check.bounds[RISES] - check.runs[RISES]) * (check.last <= bound)

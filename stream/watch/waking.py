@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from operator import attrgetter
 
 from queuewatch.detectors.arrays import Record, record_of
-from queuewatch.stream.durations import HOUR, MINUTE
+from queuewatch.stream.durations import DAY, HOUR, MINUTE
 from queuewatch.stream.watch import precedents, rules
-from queuewatch.stream.watch.evidence import FORGET, LOOK, Evidence, Signal
+from queuewatch.stream.watch.evidence import ACCEPT, FORGET, LOOK, Evidence, Signal
 from queuewatch.stream.watch.history import REASONS
 from queuewatch.stream.watch.incident import (
-    CHANGED,
     INCIDENT,
     SETTLED,
     TROUBLED,
@@ -52,11 +51,12 @@ def wake_up(stream: Record, scratch: Record) -> list[Report]:
     alert, known = stream["alert"], precedents.recall(stream)
     if vigil.retired:
         response = _leave_alone(incident, vigil, now)
+        if not vigil.retired:
+            precedents.weigh(stream, incident.first_slot, int(now.slot), precedents.REAL)
     elif now.dead_letters and not (now.over_limit or now.losing or incident.phase == TROUBLED):
         response = Response(_count_letters(incident, vigil, now))
     else:
-        signal = Signal._make(scratch["signal"].item())
-        response = incident.respond(now, signal, precedents.patience_for(now, known))
+        response = incident.respond(now, Signal._make(scratch["signal"].item()))
     reports = [response.report]
     if response.ended:
         precedents.remember(stream, known, response.ended)
@@ -67,7 +67,8 @@ def wake_up(stream: Record, scratch: Record) -> list[Report]:
     if alert["backlog"]:
         vigil.excused_since = 0.0
     else:
-        reports.append(_list_excused(alert, vigil, now, *precedents.excused_from(stream, known)))
+        level, reason = precedents.excused_from(stream, known, now)
+        reports.append(_list_excused(alert, vigil, now, level, reason))
     alert["on_fit"] = any(not each.usual for each in known) or now.trend > 0
     stream["incident"], stream["vigil"] = _of_incident(incident), _of_vigil(vigil)
     return [report for report in reports if report]
@@ -77,20 +78,25 @@ def _set_alert(alert: Record, incident: Incident, vigil: Vigil, now: Evidence) -
     above = at = calm = open_from = math.inf
     below, troubled, settled = -math.inf, incident.phase == TROUBLED, incident.phase == SETTLED
     if vigil.retired:
-        below, at, open_from = now.length, now.time + HOUR, math.floor(now.slot) - 1
+        below, at, open_from = now.length, now.time + HOUR, incident.first_slot
     elif now.dead_letters and not troubled:
         untold = vigil.letters_seen > vigil.letters_told
         at = now.time if untold else now.time + MINUTE if incident.is_open else math.inf
+    elif troubled:
+        waits = rules.BLIP - now.interval, rules.PATIENCE, rules.time_to_critical(now)
+        due = (now.since + wait for wait in waits if now.since + wait > now.time)
+        look = min((now.time - max(incident.told_at, incident.began)) / _LOOKS, HOUR)
+        at, material = min([now.time + look, *due]), rules.material_length(now)
+        above, below = max(incident.ceiling, now.length), incident.floor
+        above = (
+            min(above, material - 1e-9) if now.length < material and not incident.worst else above
+        )
+        calm = max(incident.calm_needed(now), now.calm + 1) if not now.trend else math.inf
+        # A stream that falls on its first day may have begun in a backlog.
+        open_from = incident.first_slot if incident.rising or now.age > DAY else math.inf
     elif incident.is_open or (settled and now.high):
         above = max(incident.ceiling, now.length)
-        at = now.time + (now.time - incident.told_at) / _LOOKS if incident.is_open else math.inf
-    if incident.phase == CHANGED and not now.dead_letters:
-        at = max(at, incident.told_at + now.settle_after)
-    if troubled:
-        due = (now.since + rules.PATIENCE, now.since + rules.time_to_critical(now))
-        at = min(at, now.time + HOUR, *(time for time in due if time > now.time))
-        calm = max(incident.calm_needed(now), now.calm + 1) if not now.trend else math.inf
-        open_from = incident.first_slot if incident.far or incident.worst else math.inf
+        at = max(now.time + HOUR, incident.told_at + now.settle_after) if incident.is_open else at
     alert["armed"], alert["above"], alert["below"], alert["at"] = True, above, below, at
     alert["calm"], alert["open_from"] = 1 if settled and incident.kind else calm, open_from
     alert["floor"] = incident.floor if troubled else -math.inf
@@ -100,7 +106,7 @@ def _set_alert(alert: Record, incident: Incident, vigil: Vigil, now: Evidence) -
 
 def _tell_charts(alert: Record, incident: Incident, now: Evidence, word: int, off: bool) -> None:
     """The charts pass over a large backlog, which would teach them nothing."""
-    alert["charts"] = word
+    alert["charts"], alert["refit"] = word, alert["refit"] or word == ACCEPT
     if off or (incident.phase == TROUBLED and incident.far):
         alert["hold_reason"], alert["hold_until"] = REASONS.index("reported"), math.inf
     elif alert["hold_until"] == math.inf or word == FORGET:
@@ -121,11 +127,14 @@ def _list_excused(
         alert["hold_reason"], alert["hold_until"] = REASONS.index(reason), math.inf
         return None
     vigil.excused_since, alert["above"] = 0.0, min(alert["above"], level)
+    alert["at"] = min(alert["at"], now.time + HOUR) if reason else alert["at"]
     return Report("excused", now, since, vigil.excused_peak, reason=reason) if since else None
 
 
 def _leave_alone(incident: Incident, vigil: Vigil, now: Evidence) -> Response:
     """Nothing is told of a retired queue, until somebody reads it again."""
+    if not vigil.retired_at and incident.phase != TROUBLED:
+        incident.first_slot = math.floor(now.slot)
     vigil.retired_at, incident.lost_before = vigil.retired_at or now.time, now.lost
     read = now.completed_at > vigil.retired_at and now.completion_rate > 0
     read |= math.isnan(now.completion_rate) and now.length < now.highest

@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
 import numpy as np
+import pytest
 from scipy.signal import lfilter
 
 from queuewatch import Engine, Settings
@@ -27,6 +28,21 @@ def nearly_always(check):
         except AssertionError as error:
             failures.append(f"seed {seed}: {error}")
     assert len(failures) <= UNLUCKY, f"{len(failures)} of {SEEDS} seeds failed; {failures[0]}"
+
+
+def known_limit(why):
+    """Marks what users would want, and would take a rule of its own. The method lists these."""
+    return pytest.mark.xfail(reason=why, raises=AssertionError, strict=True)
+
+
+def unescalated(events):
+    """The events, without the alarms that only raise the severity of the one before."""
+    rank = {"info": 0, "warning": 1, "critical": 2}.get
+    return [
+        event
+        for last, event in zip([None, *events], events, strict=False)
+        if not (last and last.severity and rank(event.severity, 0) > rank(last.severity))
+    ]
 
 
 def wander(rng, size, memory):

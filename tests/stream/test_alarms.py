@@ -22,6 +22,7 @@ from tests.stream.feeds import (
     sample_of,
     story,
     types,
+    unescalated,
     watch,
 )
 
@@ -71,7 +72,7 @@ def test_an_overloaded_queue_says_that_the_backlog_is_growing_and_keeps_firing()
         engine = engine_with()
         events = engine.feed("q", clock(12_000), queue(rng, (0.6, 1.3, 1.3), 4_000))
         assert "growing_backlog" in [event.cause for event in events], story(events)
-        assert len(alarms(events)) <= 2, story(events)
+        assert len(unescalated(alarms(events, 4_000 * MINUTE / DAY))) <= 2, story(events)
         assert engine.status("q").state == "alarm", story(events)
 
     nearly_always(check)
@@ -85,12 +86,7 @@ def test_an_outage_of_the_server_is_an_alarm_and_ends_in_a_recovery():
             for start, servers in ((0, 1), (4_000, 0), (4_200, 1))
         ]
         events = watch(simulate(regimes, duration=7_000, seed=rng).sample(1), clock(7_000, 1))
-        steps = [event.severity or event.type for event in events]
-        assert steps in (
-            ["critical", "recovered"],
-            ["warning", "critical", "recovered"],
-            ["warning", "recovered"],
-        ), story(events)
+        assert types(unescalated(events)) == ["alarm", "recovered"], story(events)
         assert events[0].direction == "up"
         assert 4_000 <= sample_of(events[0].time, 1) < 4_200, story(events)
 
@@ -171,7 +167,7 @@ def test_a_change_that_lasts_settles_and_a_further_one_is_a_new_alarm(after):
         events += engine.feed("q", times[2_500:7_000], values[2_500:7_000])
         assert engine.status("q").state in ("ok", "warning")
         events += engine.feed("q", times[7_000:], values[7_000:])
-        assert types(events) == ["alarm", "settled", "alarm"], story(events)
+        assert types(unescalated(events)) == ["alarm", "settled", "alarm"], story(events)
         assert events[2].before == pytest.approx(after, rel=0.1)
 
     nearly_always(check)

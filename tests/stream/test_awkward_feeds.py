@@ -61,13 +61,15 @@ def test_usual_spikes_do_not_hide_a_small_change(period):
     nearly_always(check)
 
 
-def test_spikes_that_come_every_few_days_are_all_reported():
+def test_spikes_that_come_every_few_days_are_reported_until_they_are_declared_usual():
     def check(rng):
         values = rng.poisson(100, 4 * SAMPLES_A_WEEK).astype(float)
         spikes = np.arange(1_000, len(values), 4_111)
         values[spikes] = 5_000
-        events = alarms(watch(values, false_alarm_every=WEEK))
-        assert set(spikes) <= {sample_of(event.time) for event in events}, story(events)
+        events = watch(values, false_alarm_every=WEEK)
+        missed = set(spikes) - {sample_of(event.time) for event in alarms(events)}
+        notices = [sample_of(event.time) for event in events if event.type == "recurring"]
+        assert not missed or spikes[3] <= notices[0] < min(missed), story(events)
 
     nearly_always(check)
 

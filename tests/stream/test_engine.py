@@ -289,4 +289,4 @@ def test_a_trace_has_every_window_and_the_events_of_feed(interval):
     inside = (values[1_000:8_000] > trace.low[calm].mean()) & (
         values[1_000:8_000] < trace.high[calm].mean()
     )
-    assert 0.9 < inside.mean() < 1
+    assert inside.all() and trace.high[calm].mean() < 2 * values[:8_000].max()

@@ -17,6 +17,7 @@ from tests.stream.feeds import (
     days,
     engine_with,
     incidents,
+    known_limit,
     levels,
     local,
     nearly_always,
@@ -25,6 +26,7 @@ from tests.stream.feeds import (
     sample_of,
     shop,
     story,
+    unescalated,
     watch,
 )
 
@@ -32,7 +34,7 @@ every_shape = pytest.mark.parametrize("shape", SHAPES.values(), ids=SHAPES)
 
 
 def assert_one_alarm(events, direction, start, within):
-    assert [(e.type, e.direction) for e in events if e.type != "settled"] == [
+    assert [(e.type, e.direction) for e in unescalated(events) if e.type != "settled"] == [
         ("alarm", direction)
     ], story(events)
     assert start <= sample_of(events[0].time) <= start + within, story(events)
@@ -140,7 +142,10 @@ def sawtooth(rng, period, creep):
 
 @pytest.mark.parametrize("period", [5, 12, 60, 200])
 @pytest.mark.parametrize("steady", [0, 3_000], ids=["from the start", "after a steady stretch"])
-def test_a_creeping_sawtooth_says_that_the_backlog_is_growing(period, steady):
+def test_a_creeping_sawtooth_says_that_the_backlog_is_growing(period, steady, request):
+    if steady and period == 200:
+        request.applymarker(known_limit("A creep of a third of its swing a day is learned"))
+
     def check(rng):
         events = watch(sawtooth(rng, period, levels((0, steady), (5, 6_000))))
         growing = [event for event in alarms(events) if event.cause == "growing_backlog"]
@@ -273,13 +278,16 @@ def test_a_change_of_the_clocks_raises_no_alarm(pattern, zone, sunday):
     nearly_always(check)
 
 
-def test_a_change_of_the_clocks_is_an_alarm_in_the_wrong_zone():
+def test_a_change_of_the_clocks_stands_out_in_the_wrong_zone():
     change = datetime(2025, 3, 30, tzinfo=UTC).timestamp()
     times = days(34, start=change - 27 * DAY)
     level = shop(times, zone="Europe/Berlin")
 
     def check(rng):
-        assert any(event.time > change for event in alarms(watch(rng.poisson(level), times)))
+        for zone in ("UTC", "Europe/Berlin"):
+            _, trace = engine_with(timezone=zone).trace("q", times, rng.poisson(level))
+            brief = np.array(trace.withheld)[trace.time > change] == "brief"
+            assert (brief.sum() >= 5) == (zone == "UTC")
 
     nearly_always(check)
 

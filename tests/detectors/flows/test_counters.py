@@ -6,7 +6,13 @@ import numpy as np
 import pytest
 
 from queuewatch.detectors.flows.counters import COUNTER, read_counter
-from queuewatch.detectors.flows.trail import TRAIL, extend_trail, oldest_age, rate_over
+from queuewatch.detectors.flows.trail import (
+    TRAIL,
+    entry_since,
+    extend_trail,
+    oldest_age,
+    rate_between,
+)
 from tests.detectors.records import blank
 
 
@@ -38,9 +44,10 @@ def test_the_thinned_trail_dates_any_job_within_a_twentieth_of_its_age(swing):
     arrivals = np.random.default_rng(1).poisson(200 * (1 + swing * np.sin(times / 300)))
     trail = blank(TRAIL)
     for time, jobs in zip(times, arrivals, strict=True):
-        extend_trail(trail, time, jobs, 0.0)
+        extend_trail(trail, time, jobs, 0.0, 0.0)
     for age in (1, 3, 10, 60, 400, 1_500, 2_900):
         assert oldest_age(trail, times[-1], arrivals[-age:].sum()) == pytest.approx(age, rel=0.05)
     for span in (10, 100):
         true = arrivals[-span:].mean()
-        assert rate_over(trail, trail.arrived, span) == pytest.approx(true, rel=0.05)
+        ends = entry_since(trail, times[-1] - span), trail.count - 1
+        assert rate_between(trail, trail.arrived, *ends) == pytest.approx(true, rel=0.05)

@@ -139,7 +139,9 @@ def test_an_idle_queue_is_not_stuck(stuck_after, empty):
         values = empty + np.r_[queue(rng, [0.7], 2_000), np.zeros(1_000)]
         events = watch(values, stuck_after=stuck_after)
         assert "stuck" not in types(events), story(events)
-        assert [event.direction for event in alarms(events)] == ["down"], story(events)
+        assert [event.direction for event in alarms(events, 2_000 / 1_440)] == ["down"], story(
+            events
+        )
 
     nearly_always(check)
 

@@ -75,12 +75,12 @@ def test_a_long_wait_is_no_return_from_a_settled_fall():
     nearly_always(check)
 
 
-def test_a_critical_backlog_that_climbs_slowly_from_a_rest_is_an_alarm_again():
+def test_a_backlog_that_climbs_slowly_from_a_rest_is_an_alarm_again():
     def check(rng):
         start = FIRST + 6 * HOUR + MINUTE * rng.integers(60)
         level = 300 + 10_000 * span(FIRST, DAY) + pile(TIMES, start, 4 * HOUR, 12_000, HOUR)
         events = Engine().feed("q", TIMES, level + rng.normal(0, 100, len(TIMES)))
-        assert during(events, FIRST, start)[-1].severity == "critical"
+        assert during(events, FIRST, start)[-1].severity == "warning"
         assert during(events, start, start + 2 * HOUR)
 
     nearly_always(check)

@@ -73,7 +73,7 @@ def test_a_slow_leak_is_a_warning_long_before_it_reaches_the_limit():
         values = lag(rng, times) + pile(times, start, 12 * DAY, 3_000, DAY)
         events = events_of(times, values, max_length=3_000)
         passed = next(each for each in events if each.cause == "over_limit")
-        early = next(each for each in during(events, start, np.inf) if each.direction == "up")
+        early = next(each for each in during(events, start, np.inf) if each.severity != "info")
         assert early.severity == "warning" and early.time < passed.time - 3 * DAY
 
     nearly_always(check)

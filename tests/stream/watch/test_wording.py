@@ -2,28 +2,29 @@
 
 import math
 import re
+from typing import get_args
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from queuewatch.detectors.statistics import NAMES
 from queuewatch.stream.durations import parse_duration
-from queuewatch.stream.watch.findings import CAUSES, FIGURES, FINDING, SILENCE, TYPES
-from queuewatch.stream.watch.phrases import Clock, roughly
+from queuewatch.stream.watch.evidence import Evidence
+from queuewatch.stream.watch.phrases import roughly
+from queuewatch.stream.watch.reports import Kind, Report
 from queuewatch.stream.watch.wording import describe
 from tests.stream.feeds import DAY, alarms, days, office, unruly, watch
 
+REASONS = {"stale": "silence", "recurring": "backlog"}
 
-def described(type="alarm", cause="unknown", statistic="batch_mean", timed=True, **fields):
-    """A finding six minutes after a rise from 10 to 25 began, but for `fields`."""
-    finding = dict.fromkeys(FINDING.names, 0) | dict.fromkeys(FIGURES, math.nan)
-    finding |= {"time": 460, "change_time": 100, "before": 10, "after": 25, "rising": True}
-    finding |= {"type": TYPES.index(type), "cause": CAUSES.index(cause)}
-    finding |= {"statistic": NAMES.index(statistic), "length": fields.get("after", 25)}
-    finding["cause"] = SILENCE if type == "stale" else finding["cause"]
-    return describe(finding | fields, Clock(timed))
+
+def described(type="alarm", cause="unknown", statistic="batch_mean", change_time=100, **fields):
+    """A report six minutes after a rise from 10 to 25 began, but for `fields`."""
+    told = {"before": 10, "after": 25, "reason": REASONS.get(type, ""), "number": 3}
+    told |= {name: fields.pop(name) for name in Report._fields if name in fields}
+    now = Evidence(**{"time": 460, "length": told["after"], "wait_is_given": True} | fields)
+    return describe(Report(type, now, change_time, cause=cause, statistic=statistic, **told))
 
 
 def backlog(cause="growing_backlog", statistic="trough", **fields):
@@ -34,7 +35,7 @@ def change(cause="unknown", **fields):
     return described(cause=cause, **fields)["summary"]
 
 
-@pytest.mark.parametrize("kind", [kind for kind in TYPES if kind != "excused"])
+@pytest.mark.parametrize("kind", [kind for kind in get_args(Kind) if kind != "excused"])
 def test_each_type_has_whole_sentences_and_only_changes_have_a_direction(kind):
     fields = described(kind)
     assert re.fullmatch(r"[A-Z][^.]+\." + r" [^.]+\." * (kind == "alarm"), fields["summary"])
@@ -76,10 +77,10 @@ def test_an_outage_says_what_is_wrong_since_when_and_how_bad():
 
 
 def test_what_comes_next_is_said_with_the_pace_that_it_rests_on():
-    rising = {"after": 400, "growth": 1, "limit_in": 600, "extra_capacity": 0.25}
+    rising = {"after": 400, "growth": 1, "limit_in": 600, "arrival_rate": 5, "completion_rate": 4}
     assert backlog(**rising).endswith("limit in 10m. Stopping the growth takes 25% more capacity.")
-    assert backlog(**rising, extra_consumers=2).endswith("2 more consumers would stop the growth.")
-    assert backlog(**rising | {"extra_capacity": 95}, extra_consumers=380).endswith("limit in 10m.")
+    assert backlog(**rising, consumers=8).endswith("2 more consumers would stop the growth.")
+    assert backlog(**rising | {"arrival_rate": 384}, consumers=4).endswith("limit in 10m.")
     assert backlog("spike", "jump", **rising) == "A sudden spike. 400 waiting, usually 10."
 
 
@@ -105,7 +106,8 @@ def test_a_recovery_says_what_is_left(after, end):
 
 @pytest.mark.parametrize("growth", [0.01, -0.01, 0, math.nan])
 def test_a_flat_queue_gets_no_pace_and_no_forecast(growth):
-    figures = {"after": 4_000, "growth": growth, "drained_in": 4e5, "extra_capacity": 0.1}
+    figures = {"after": 4_000, "growth": growth, "drained_in": 4e5}
+    figures |= {"arrival_rate": 11, "completion_rate": 10}
     assert backlog("unknown", **figures).endswith("for 6m. 4,000 waiting, usually 10.")
     over = backlog("over_limit", "limit", max_length=3_000, change_time=460, **figures)
     assert over == "Over the limit of 3,000. 4,000 waiting, usually 10."
@@ -139,7 +141,7 @@ def test_limits_and_frozen_values_are_not_rounded():
     assert "limit of 12,345. 12,346" in backlog(
         "over_limit", "limit", max_length=12_345, after=12_346
     )
-    assert "limit of 7m 30s." in backlog("over_limit", "limit", max_length=math.nan, max_wait=450)
+    assert "limit of 7m 30s." in backlog("over_limit", "limit", max_wait=450)
     assert "frozen at 1,234,567 " in described("stuck", after=1_234_567)["summary"]
 
 
@@ -206,7 +208,19 @@ def test_a_wait_of_an_instant_is_told_only_where_the_wait_may_be_the_trouble():
     assert backlog("spike", "jump", wait=0.026) == "A sudden spike. 25 waiting, usually 10."
     assert backlog("spike", "jump", wait=2).endswith("The oldest has waited 2s.")
     assert backlog("spike", "flow", wait=0.4).endswith("The oldest has waited 400ms.")
-    assert backlog("over_limit", "limit", max_length=math.nan, max_wait=0.25, wait=0.4) == (
+    assert backlog("over_limit", "limit", max_wait=0.25, wait=0.4) == (
         "Jobs wait longer than the limit of 250ms. 25 waiting, usually 10. "
         "The oldest has waited 400ms."
     )
+
+
+def test_a_wait_that_is_worked_out_from_the_counts_says_what_it_assumes():
+    assert backlog(wait=58, wait_is_given=False).endswith(
+        "If jobs are served in order, the oldest has waited 58s."
+    )
+
+
+def test_consumers_that_keep_up_are_not_said_to_be_outrun():
+    rates = {"growth": 0.05, "arrival_rate": 500.05, "completion_rate": 500, "consumers": 4}
+    summary = backlog("more_traffic", **rates)
+    assert summary.startswith("Probably more traffic") and "consumer" not in summary
