@@ -1,6 +1,7 @@
 """The stretches of a feed that stood out and raised no alarm, each with the reason."""
 
 import math
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ _MOST = 200  # The highest are listed.
 def passed_over(section: Section) -> list[dict[str, Any]]:
     """In order of time. An excused backlog is listed as the engine gave it."""
     spans = [(each.start, each.end, each.peak, WITHHELD[each.reason]) for each in section.excused]
+    spans = spans or _excused_in_trace(section)
     told = [(start, end) for start, end, *_ in spans] + [
         (start_of(each), math.inf if each.ended is None else each.ended)
         for each in incidents_of(section.events)
@@ -33,6 +35,18 @@ def passed_over(section: Section) -> list[dict[str, Any]]:
             (start, end, peak, WITHHELD.get(next(filter(None, reasons), ""), WITHIN_LIMITS))
         )
     return [dict(zip(("start", "end", "peak", "why"), span, strict=True)) for span in sorted(spans)]
+
+
+def _excused_in_trace(section: Section) -> list[tuple[float, float, float, str]]:
+    """A daemon keeps no list of them, and they may lie within the usual range."""
+    spans, trace, samples = [], section.trace, section.samples
+    for reason, run in groupby(range(1, len(trace.time)), trace.withheld.__getitem__):
+        if reason in ("recurring", "expected"):
+            windows = list(run)
+            start, end = float(trace.time[windows[0] - 1]), float(trace.time[windows[-1]])
+            if len(values := samples.values[(start <= samples.times) & (samples.times <= end)]):
+                spans.append((start, end, float(np.nanmax(values)), WITHHELD[reason]))
+    return spans
 
 
 def _above_range(section: Section, told: list[tuple[float, float]]) -> list[list[float]]:

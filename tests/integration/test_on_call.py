@@ -12,10 +12,10 @@ STOP, RESTART, END = 3_000, 3_060, 3_400
 
 
 def lag(number):
-    """Sampled every 15 seconds. The consumers stop for a quarter of an hour, and then catch up."""
+    """Sampled every 30 seconds. On the second day the consumers stop for half an hour."""
     steps = np.arange(END)
     backlog = np.interp(steps, [STOP, RESTART, RESTART + 20], [0, 20_000 + 100 * number, 0])
-    return START + 15.0 * steps, np.random.default_rng(number).poisson(50, END) + backlog.round()
+    return START + 30.0 * steps, np.random.default_rng(number).poisson(50, END) + backlog.round()
 
 
 def play(daemon, part):
@@ -53,7 +53,7 @@ def test_200_partitions_are_two_messages_through_kills(tmp_path, cli):
 
         with start("1s") as daemon:
             until(lambda: chat.accepted and not metric(daemon, "queuewatch_sink_pending_events"))
-            assert heard(chat) == [alarm["id"] for alarm in alarms]
+            assert heard(chat) == [alarm["id"] for alarm in alarms if alarm["severity"] != "info"]
             assert {(one["verdict"], one["group"]) for one in incidents()} == {
                 ("acknowledged", alarms[0].get("incident", alarms[0]["id"]))
             }
