@@ -64,10 +64,10 @@ def prometheus(folder, config):
 
 
 @contextmanager
-def alertmanager(folder, port=None):
-    """Yields its URL. It shows alerts, and passes them to nobody."""
+def alertmanager(folder, port=None, config=None):
+    """Yields its URL. It shows alerts, and without a `config` passes them to nobody."""
     program = shutil.which("prometheus-alertmanager") or "alertmanager"
-    config = {"route": {"receiver": "nobody"}, "receivers": [{"name": "nobody"}]}
+    config = config or {"route": {"receiver": "nobody"}, "receivers": [{"name": "nobody"}]}
     flags = "--storage.path=data", "--cluster.listen-address="
     with _configured(folder, config, port or free_port(), program, *flags) as url:
         yield url
