@@ -10,7 +10,6 @@ import click
 
 from benchmarks.tables import DOCS, extent, markdown, paragraph, rewrite
 from queuewatch.sim.evaluation import (
-    CURVE,
     STANDARD_PEERS,
     SUITES,
     Evaluation,
@@ -19,7 +18,6 @@ from queuewatch.sim.evaluation import (
     evaluate,
     find_peer,
 )
-from queuewatch.sim.evaluation.plot import draw_curves
 from queuewatch.sim.evaluation.scores import BEST_PEER, Result, Score
 from queuewatch.sim.evaluation.tables import (
     Table,
@@ -220,23 +218,22 @@ TABLES: dict[str, tuple[list[Scenario], int, LayOut, LayOut]] = {
     "parts": (SUITES["delay"], 100, contributions, contributions_in_brief),
     "hajek-he": (SUITES["hajek-he"], 200, with_peers, contest_in_brief),
 }
-PLOT = "curve"
 
 
 @click.command()
-@click.argument("names", nargs=-1, type=click.Choice([*TABLES, PLOT]))
+@click.argument("names", nargs=-1, type=click.Choice(list(TABLES)))
 @click.option("--runs", type=click.IntRange(1), help="Runs of each scenario, for a quick look.")
 @click.option("--alone", is_flag=True, help="Leave out the peers, whose tuning takes the time.")
 @click.option("--seed", default=SEED, show_default=True)
 @click.option("--jobs", type=click.IntRange(1), help="Processes. [default: all cores]")
-@click.option("--write", is_flag=True, help="Rewrite the tables and plot of docs/evaluation.md.")
+@click.option("--write", is_flag=True, help="Rewrite the tables of docs/evaluation.md.")
 def main(
     names: tuple[str, ...], runs: int | None, alone: bool, seed: int, jobs: int | None, write: bool
 ) -> None:
     """Measure the tables NAMES, or all of them."""
     peers = [] if alone else [find_peer(name) for name in STANDARD_PEERS]
     with Workers(jobs) as workers:
-        for name in [name for name in names or TABLES if name != PLOT]:
+        for name in names or TABLES:
             started = time.monotonic()
             scenarios, usual_runs, lay_out, sum_up = TABLES[name]
             evaluation = evaluate(
@@ -255,14 +252,6 @@ def main(
             click.echo(f"{name} ({time.monotonic() - started:.0f} s)\n\n{detail}{text}\n")
             if write:
                 rewrite(DOCS / "evaluation.md", {name: text})
-        if write and (PLOT in names or not names):
-            scaled = (stricter(SUITES["quick"][:4], factor) for factor in CURVE)
-            curve = [
-                evaluate(each, peers, runs=runs or 200, seed=seed, workers=workers)
-                for each in scaled
-            ]
-            (DOCS / "images").mkdir(exist_ok=True)
-            draw_curves(curve).savefig(DOCS / "images/delay.png")
 
 
 if __name__ == "__main__":

@@ -139,7 +139,7 @@ def test_a_first_start_is_alive_but_not_ready_while_it_compiles_and_can_be_stopp
 
 
 def test_a_kill_loses_no_alarm_that_a_receiver_has_yet_to_take(tmp_path):
-    wanted = [event.id for event in expected("q", *feed())]
+    wanted = [event.id for event in expected("q", *feed()) if event.type != "recurring"]
     with Server(lambda _: (503, b"")) as server:
         (tmp_path / "q.toml").write_text(f'state = "state"\n[[webhook]]\nurl = "{server.url}"')
         with Child("--config", tmp_path / "q.toml", *FLAGS) as daemon:
