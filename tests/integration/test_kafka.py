@@ -18,7 +18,7 @@ from queuewatch.brokers.checks import check_adapter
 from queuewatch.config import Flags, load_plan
 from queuewatch.stream.daemon.net.remote import RemoteError
 from queuewatch.stream.daemon.sources.brokers.worker import adapter_for
-from tests.daemons import PATIENCE, free_port, until
+from tests.daemons import PATIENCE, free_port, metric, until
 from tests.integration.brokers import AWS, KAFKA_JARS, PASSWORD, kafka_server
 from tests.integration.traffic import (
     RATE,
@@ -106,6 +106,10 @@ def commit(cluster, group, topic, offsets):
         consumer.commit(offsets=places, asynchronous=False)
 
 
+def samples(daemon):
+    return metric(daemon, "queuewatch_samples_total")
+
+
 def test_stopped_consumers_and_one_stalled_partition_are_noticed(cluster):
     names = "stopped", "stalled"
     urls = [cluster.topic(name) + "&stream=kafka/{queue}" for name in names]
@@ -140,7 +144,8 @@ def test_stopped_consumers_and_one_stalled_partition_are_noticed(cluster):
         first.enter_context(repeating(lambda: consumers[0].poll(0.05)))
         time.sleep(1)
         with Watcher(*urls, "--every", "100ms") as daemon:
-            daemon.wait_for_polls(streams[1], 300)  # A younger stream learns so slow a leak.
+            for polls in (100, 200, 300):  # Of 6 streams. Younger ones learn so slow a leak.
+                until(lambda due=6 * polls: time.sleep(0.5) or samples(daemon) >= due)
             daemon.wait_until_armed(*streams)
             stopping = time.time()
             stalling.set()
