@@ -125,7 +125,8 @@ def largest(answers: list[list[str]], reports: list[list[str]]) -> str:
     ours = answers[: len(PATHS)]
     worst = max(ours, key=lambda row: int(row[-1].removesuffix(" ms").replace(",", "")))
     shown = [row for row in ours if row in (*ours[:3], worst)]
-    rows = [[*row, ""] for row in shown]
+    sizes = f"{STREAMS:,} streams, {INCIDENTS:,} incidents and {MOST_SILENCES:,} silences"
+    rows = [[f"{path}, {sizes}", *figures, ""] for path, *figures in shown]
     rows += [
         [f"A report on {streams}", size, writing, "", opening]
         for streams, size, writing, opening, _ in reports[-2:]

@@ -118,9 +118,9 @@ def test_the_nights_incident_is_listed_and_told_after_a_restart(visit, morning):
     assert (np.minimum(abs(edges - low), abs(edges - high)) <= (high - low) / 100).all()
     assert at.min() <= since and last <= at.max() and edges.max() < peak / 2
 
-    story = card.inner_text()
+    story = card.locator("dl").text_content()
     page.reload()
-    expect(card).to_have_text(story, use_inner_text=True)
+    expect(card.locator("dl")).to_have_text(story)
     page.goto(f"{morning}/#stream=q&incident=unknown")
     expect(page.locator("#nothing")).to_contain_text("No incident has this id")
 

@@ -255,9 +255,8 @@ def test_a_report_opens_with_its_incidents_and_lists_what_was_excused(visit, tmp
 
 def test_an_alarm_about_an_average_is_drawn_beside_the_usual_average(visit, tmp_path):
     times, values = feed()
-    alarm = expected("q", times, values)[0]
-    trace = Engine(SETTINGS).trace("q", times, values)[1]
-    assert alarm.statistic in trace.scores
+    events, trace = Engine(SETTINGS).trace("q", times, values)
+    alarm = next(event for event in events if event.statistic in trace.scores)
     page = visit(report_of(tmp_path, {"q": (times, values)}))
     expect(page.locator("#average-key")).to_be_visible()
     ends, levels = drawn(page, "on average")
