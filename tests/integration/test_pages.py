@@ -1,6 +1,7 @@
 """The live page of a real daemon, and the replay report, clicked through in Chromium."""
 
 import re
+from dataclasses import replace
 from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
@@ -271,7 +272,7 @@ def test_the_report_of_a_replay_is_read_offline(visit, cli, tmp_path):
     table.write_csv(tmp_path / "in.csv")
     flags = "--report", tmp_path / "out.html", "--timezone", "Asia/Kolkata", *FLAGS
     cli("replay", tmp_path / "in.csv", *flags, check=True)
-    events = expected(MARKUP, times, values)
+    events = expected(MARKUP, times, values, replace(SETTINGS, timezone="Asia/Kolkata"))
     page = visit((tmp_path / "out.html").as_uri(), offline=True, timezone_id="America/Lima")
 
     expect(page.locator("#name")).to_have_text(MARKUP)
