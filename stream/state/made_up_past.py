@@ -82,7 +82,7 @@ def _lay_out_records(
     cap[SHORT - 1], cap[_LOWEST] = level[slots * int(width) % _WEEK], -math.inf
     if rare := not seasonal and len(slots) >= 48:  # Its records go in the stretch below.
         cap[:SHORT] = mean
-    past = np.full(cap.shape, -math.inf)
+    past: Floats = np.full(cap.shape, -math.inf)
     for habit, worst in _habits(was):
         worst = floor + (worst - floor) * (1 + _DOUBT / max(habit["count"], _DOUBT))
         if habit["period"]:
@@ -145,7 +145,8 @@ def _levels_and_steps(watch: Record, hours: Integers, mean: float) -> tuple[Floa
     level, step = np.where(latest, week["latest"][:, at], week["usual"][:, at]).astype(float)
     level = np.where(seen, week["origin"] + level, mean)
     step = np.where(seen, step, week["typical"][1] or watch["scale"]["unit"])
-    kept = np.where(watch["follows_clock"], seen & (ago < 2), ago == 0) | (hours == hours[-1])
+    kept = np.where(watch["follows_clock"], seen & (ago < 2), ago == 0)
+    kept |= at == at[-1]  # The fit needs a few even if a long incident is left out.
     return np.where(kept, level, np.nan), np.where(kept, step, np.nan)
 
 

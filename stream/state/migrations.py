@@ -68,5 +68,5 @@ def _part_of(kind: Any, other: Any) -> Any:
         return np.dtype((np.void, kind.itemsize)) if kind == other else kind
     names = sorted(set(kind.names) & set(other.names))
     formats = [_part_of(kind[name], other[name]) for name in names]
-    places = {"offsets": [kind.fields[name][1] for name in names], "itemsize": kind.itemsize}
-    return np.dtype({"names": names, "formats": formats, **places})
+    offsets, size = [kind.fields[name][1] for name in names], kind.itemsize
+    return np.dtype({"names": names, "formats": formats, "offsets": offsets, "itemsize": size})
