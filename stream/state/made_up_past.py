@@ -92,7 +92,7 @@ def _lay_out_records(
             past[:, due] = np.maximum(past[:, due], np.minimum(worst[rows, None], most))
         else:  # It was due at any time.
             ordinary = np.maximum(ordinary, worst)
-    past = np.maximum(past, np.minimum(ordinary[rows, None], cap))
+    np.maximum(past, np.minimum(ordinary[rows, None], cap), out=past)
     # The long durations follow from the lowest levels, so one stretch holds their records.
     steps = np.arange(min(int(durations[-1] / samples), len(slots) // 4))
     stretch = max(len(slots) - 2 * _WEEK, 0) + steps
