@@ -1,7 +1,6 @@
 """Amazon SQS, and on request what CloudWatch knows of it."""
 
 import logging
-import math
 import re
 import time
 from collections.abc import Collection
@@ -56,7 +55,7 @@ class SqsAdapter(Adapter[Sqs]):
         self._before: dict[str, tuple[tuple[int, int], float]] = {}  # Counts, and untouched since.
         self._redrives: dict[str, list[str]] = {}  # Each queue's queue of dead letters, if any.
         self._figures: dict[str, dict[str, Any]] = {}  # From CloudWatch, in this minute:
-        self._minute = -math.inf
+        self._minute = -1.0
 
     def read(self, now: float) -> list[Reading]:
         deadline = time.monotonic() + (self.spec.patience - 2 * _ATTEMPTS) * self.spec.timeout
