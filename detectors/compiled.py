@@ -56,7 +56,7 @@ def linked_routine(*arguments: Any) -> Callable[[Function], Function]:
     types. It stands last in its module, after all that it calls.
     """
     signature = numba.void(*(numba.from_dtype(np.dtype(kind)) for kind in arguments))
-    return lambda function: cast(Function, _compiler.link(_fingerprinted(function), signature))
+    return lambda function: _compiler.link(_fingerprinted(function), signature)
 
 
 def entry_point(function: Function, *examples: object) -> Function:

@@ -25,7 +25,7 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
 def link(function: Callable[..., Any], signature: Any) -> Any:
     symbol, options = f"{function.__module__}.{function.__name__}", {"error_model": "numpy"}
     kinds = signature.args, numba.void
-    compiled = CFunc(function, kinds, {}, options | {"_nrt": False}, KernelPipeline)
+    compiled: Any = CFunc(function, kinds, {}, options | {"_nrt": False}, KernelPipeline)
     compiled._cache, _linked[symbol] = KernelCache(function), compiled
     compiled.compile()
     llvmlite.binding.add_symbol(symbol, compiled.address)

@@ -48,8 +48,8 @@ def _fit_bounds(past: Record, terms: Record, usual: Record, shortfall: float, sl
         chance = _chance(values, routine_of, past, base, swing, 1 + int(1 / shortfall))
         if not row:
             room = _ROOM * swing + min(past.grain, max(swing, chance))
+            slow = max(swing - 4 * usual.step, 0.0)  # A slow feed has shown less of itself.
         if row < SHORT // 2:  # Brief spikes say nothing of what lasts.
-            slow = max(swing - _APART * usual.step, 0.0)  # A slow feed has shown less of itself.
             doubt = _DOUBT * chance * min(shortfall, 1.0) ** 2 + slow / slots
         wider = margin * _FLOWS if row > RISES else margin
         for at in range(day):

@@ -102,7 +102,7 @@ def _lay_out_records(
         held = ordinary[rows[:SHORT], None] + _ROOM * (ordinary[0] - mean)
         past[:SHORT, stretch] = np.maximum(past[:SHORT, stretch], held)
     stream["summary"]["weight"][slots[stretch] % SLOTS] = IN_FULL
-    return past
+    return np.asarray(past)
 
 
 def _add_precedents(

@@ -7,7 +7,7 @@ starts at zero unless a migration says otherwise. Loading derives the plan from 
 import functools
 import json
 from importlib import resources
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -69,4 +69,5 @@ def _part_of(kind: Any, other: Any) -> Any:
     names = sorted(set(kind.names) & set(other.names))
     formats = [_part_of(kind[name], other[name]) for name in names]
     offsets, size = [kind.fields[name][1] for name in names], kind.itemsize
-    return np.dtype({"names": names, "formats": formats, "offsets": offsets, "itemsize": size})
+    fields: Any = {"names": names, "formats": formats, "offsets": offsets, "itemsize": size}
+    return cast(np.dtype[np.void], np.dtype(fields))

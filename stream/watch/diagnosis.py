@@ -9,6 +9,7 @@ from queuewatch.detectors.compiled import routine
 from queuewatch.detectors.statistics import BAND_RATIO, BATCH_MEAN, CHARTED, PACE, SERVICE, WAFM
 from queuewatch.stream.events import Cause
 from queuewatch.stream.watch.history import LENGTH, place, total_of, windows_changed
+from queuewatch.stream.watch.ring import CAPACITY, step_at
 
 MORE_TRAFFIC, LESS_TRAFFIC, SLOWER_SERVICE, FASTER_SERVICE = range(4)
 CHANGED_VARIABILITY, UNKNOWN = map(get_args(Cause).index, ("changed_variability", "unknown"))
@@ -38,6 +39,8 @@ def diagnose(watch: Record, scratch: Record) -> int:
         moved = abs(load) > _UNMOVED or strongest not in (WAFM, PACE)
         signal.cause = UNKNOWN
         signal.rising = signal.after > signal.before if moved else scores[strongest] > 0
+        if moved and not watch.seasonal:
+            _date_by_sample(watch, windows, signal)
         if not moved:
             signal.cause = CHANGED_VARIABILITY if abs(load) < _UNMOVED / 2 else UNKNOWN
     elif abs(traffic) > abs(service):
@@ -60,7 +63,7 @@ def describe_windows(watch: Record, windows: int, signal: Record) -> None:
     history = watch.history
     first = history.end[place(history, windows - 1)]
     signal.change_index = max(first - watch.plan.window + 1, 0)
-    signal.index, signal.seasonal = watch.index, watch.seasonal
+    signal.last, signal.seasonal = watch.index, watch.seasonal
     level = wafm = excess = expected_wafm = counted = 0.0
     for back in range(windows):
         at = place(history, back)
@@ -70,3 +73,17 @@ def describe_windows(watch: Record, windows: int, signal: Record) -> None:
             expected_wafm += history.expected_wafm[at]
     signal.after, signal.before = level / counted, (level - excess) / counted
     signal.wafm_after, signal.wafm_before = wafm / counted, expected_wafm / counted
+
+
+@routine
+def _date_by_sample(watch: Record, windows: int, signal: Record) -> None:
+    """Date a shift of level more finely, if the ring buffer still holds its start."""
+    ring, samples = watch.ring, (windows + 1) * watch.plan.window
+    sign, best, total = 1 if signal.rising else -1, 0.0, 0.0
+    for back in range(samples if samples <= min(CAPACITY, ring.written) else 0):
+        at = step_at(ring, back)
+        total += ring.level[at] + ring.step[at] - signal.before
+        if sign * total / math.sqrt(back + 1) > best:
+            best = sign * total / math.sqrt(back + 1)
+            signal.change_index = ring.index[at]
+            signal.after = signal.before + total / (back + 1)

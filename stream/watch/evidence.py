@@ -89,7 +89,7 @@ class Evidence(NamedTuple):
 class Signal(NamedTuple):
     """What the charts have found, if there is `news`."""
 
-    index: int = 0
+    last: int = 0  # Its last and first samples.
     change_index: int = 0
     rising: bool = True
     seasonal: bool = False

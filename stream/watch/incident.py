@@ -84,8 +84,7 @@ class Incident:
             self._follow(now)
         if rules.is_troubled(now) and (alarm := self._meet_trouble(now)):
             return Response(alarm)
-        low = self.kind == DIP and now.recent < (self.usual + self.after) / 2 < now.usual
-        if self.phase == TROUBLED and now.calm >= self.calm_needed(now) and not (now.trend or low):
+        if self.phase == TROUBLED and self._is_over(now):
             return self._end_trouble(now)
         if now.news and self.phase != TROUBLED:
             return self._meet_change(now, signal)
@@ -201,6 +200,11 @@ class Incident:
         least = _REST if hovers or self._has_named("messages_lost") else _LINGER if few else 0
         return max(min(max(self.linger, least), 2 * HOUR / now.interval), _CALM)
 
+    def _is_over(self, now: Evidence) -> bool:
+        low = self.kind == DIP and now.recent < (self.usual + self.after) / 2 < now.usual
+        high = now.recent > now.edge or now.trend > 0
+        return now.calm >= self.calm_needed(now) and not (low or high)
+
     def _end_trouble(self, now: Evidence) -> Response:
         """Trouble that was slight may be part of a change, and there the charts decide."""
         if now.changed and not self.far and self.worst == INFO:
@@ -210,7 +214,7 @@ class Incident:
         return Response(report, self._as_precedent(now), FORGET * (self.far or now.changed))
 
     def _meet_change(self, now: Evidence, signal: Signal) -> Response:
-        since = now.time - (signal.index - signal.change_index) * now.interval
+        since = now.time - (signal.last - signal.change_index) * now.interval
         now = now._replace(wafm=signal.wafm_after, seasonal=signal.seasonal)
         after, before, rising = signal.after, signal.before, signal.rising
         if now.news == CAME_HOME:
@@ -243,9 +247,8 @@ class Incident:
         return end._replace(incident=self.opened, reason=why)
 
     def _as_precedent(self, now: Evidence) -> Precedent:
-        slots, lasted = (self.first_slot, math.floor(now.slot)), now.time - self.began
-        figures = lasted, self.peak, self.bound, self.worst, self.verdict
-        return Precedent(self.kind, self.opened, *slots, *figures)
+        figures = now.time - self.began, self.peak, self.bound, self.worst, self.verdict
+        return Precedent(self.kind, self.opened, self.first_slot, math.floor(now.slot), *figures)
 
 
 INCIDENT = record_of(Incident)

@@ -101,9 +101,10 @@ def cause_from_rates(now: Evidence) -> Cause:
 
 def ceiling_of(now: Evidence, usual: float, peak: float, rested: bool) -> float:
     """The length from which a backlog is worse than was said: a leap, or a rise after a rest."""
-    height = peak - usual
-    swing = max(FEW * min(now.grain, 1.0), now.bound - now.usual if now.bound < math.inf else 0.0)
-    return usual + (MATERIAL * height + swing if rested else FAR * max(height, swing))
+    swing = now.bound - now.usual if math.isfinite(now.bound) else 0.0
+    if rested:
+        return usual + MATERIAL * (peak - usual) + max(swing, FEW * now.wafm)
+    return usual + FAR * max(peak - usual, swing, FEW * min(now.grain, 1.0))
 
 
 def may_settle(now: Evidence, severity: int) -> bool:

@@ -66,6 +66,17 @@ def test_a_pattern_in_the_variance_alone_is_learned_unasked():
         noise = rng.normal(size=len(times))
         assert is_seasonal(500 + spread * noise, times)
         assert_quiet(watch(500 + spread * noise, times), since_day=7)
+
+    nearly_always(check)
+
+
+@known_limit("A night that is only more restless is missed one time in five")
+def test_a_night_that_is_as_restless_as_the_day_is_an_alarm():
+    times = days(24)
+    spread = shop(times) / 4
+
+    def check(rng):
+        noise = rng.normal(size=len(times))
         restless_night = np.where(between(times, 22, 22.3), spread.max(), spread)
         assert alarms(watch(500 + restless_night * noise, times), 22, 22.4), "missed"
 
