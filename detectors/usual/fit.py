@@ -86,7 +86,8 @@ def _find_routine(values: Floats, past: Record, terms: Record, routine_of: Float
         near[column] = _most(values[column], _most(values[before], values[after]))
         routine_of[column] = max(typical, standing)
     for period in (day, DAYS * day):
-        for first in range(period if terms.seasons != OFF and count else 0):
+        repeated = min(period, past.columns - period)
+        for first in range(repeated if terms.seasons != OFF and count else 0):
             times = gather(near, first, past.columns, period, known)
             if times < 2:
                 continue

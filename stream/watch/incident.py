@@ -234,7 +234,9 @@ class Incident:
         """Time in which hardly any samples came does not count."""
         sampled = rules.FAR * (now.points - self.told_points) * now.interval
         lasted = min(now.time - self.told_at, sampled) >= now.settle_after
-        return lasted and self.verdict != REAL and rules.may_settle(now, self.severity)
+        hovers = 0 <= now.time - self.passed_at < now.settle_after
+        lasted = lasted and not hovers and self.verdict != REAL
+        return lasted and rules.may_settle(now, self.severity)
 
     def close(self, kind: Kind, now: Evidence, level: float, since: float, why: str = "") -> Report:
         """End the incident. What settles for a reason of its own is no new level to be followed."""

@@ -78,14 +78,15 @@ def announce(stream: Record, known: list[Precedent], past: Record, now: Evidence
     return None
 
 
-def excused_from(stream: Record, known: list[Precedent], now: Evidence) -> tuple[float, str]:
+def excused_from(stream: Record, known: list[Precedent]) -> tuple[float, str]:
     """The length from which a queue that raises no alarm is listed, and the reason given."""
     usual = [e for e in known if e.kind == BACKLOG and (e.usual or e.verdict == EXPECTED)]
     if not usual:
         return math.inf, ""
     level, verdict = min((max(each.bound, each.peak / _ALIKE**2), each.verdict) for each in usual)
-    scheduled = stream["watch"]["scheduled"]
-    level = level if scheduled else max(level, FAR * now.usual)
+    slots = stream["usual"]["slots"]["level"][: stream["watch"]["plan"]["terms"]["per_day"], 0]
+    busy = stream["usual"]["base"] + sorted(slots.tolist())[len(slots) * 2 // 3]
+    level, scheduled = max(level, FAR * busy), stream["watch"]["scheduled"]
     return level, "expected" if verdict == EXPECTED else "scheduled" if scheduled else "recurring"
 
 

@@ -67,7 +67,7 @@ def wake_up(stream: Record, scratch: Record) -> list[Report]:
     if alert["backlog"]:
         vigil.excused_since = 0.0
     else:
-        level, reason = precedents.excused_from(stream, known, now)
+        level, reason = precedents.excused_from(stream, known)
         reports.append(_list_excused(alert, vigil, now, level, reason))
     alert["on_fit"] = any(not each.usual for each in known) or now.trend > 0
     stream["incident"], stream["vigil"] = _of_incident(incident), _of_vigil(vigil)
@@ -127,7 +127,6 @@ def _list_excused(
         alert["hold_reason"], alert["hold_until"] = REASONS.index(reason), math.inf
         return None
     vigil.excused_since, alert["above"] = 0.0, min(alert["above"], level)
-    alert["at"] = min(alert["at"], now.time + HOUR) if reason else alert["at"]
     return Report("excused", now, since, vigil.excused_peak, reason=reason) if since else None
 
 
