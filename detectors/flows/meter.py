@@ -88,7 +88,7 @@ def read_flows(meter: Record, time: float, length: float, flows: Floats) -> None
             meter, time, 1.0, 1.0 * (meter.consumers != 0 or meter.trail.count == 1), length
         )
     elif math.isnan(meter.age):
-        stalled = (meter.stall - 1) * span * (length > 0)
+        stalled = min((meter.stall - 1) * span, time - meter.completed_at - span) * (length > 0)
         meter.wait = max(oldest_age(meter.trail, time, length), stalled)
 
 

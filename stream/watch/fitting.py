@@ -57,7 +57,9 @@ def follow_calendar(stream: Record, meter: Record, scratch: Record, value: float
         begin_slot(summary, meter.summary, summary.slot + ahead)
         check, late = stream.check, stream.check.runs[SILENCE] > terms.slot_samples
         check.missed += check.due * terms.slot_samples * late if check.due else -check.missed / 2
-    due = new_day or watch.points >= watch.fit_at or stream.alert.refit
+    # A young stream's fits come so often that they would take in a stall as it grows.
+    stalling = stream.usual.fitted and stream.check.runs[STALL] > SUDDEN
+    due = new_day or (watch.points >= watch.fit_at and not stalling) or stream.alert.refit
     refitted = due and watch.points >= plan.first_backlog
     if refitted:
         alert, past = stream.alert, scratch.past

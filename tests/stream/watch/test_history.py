@@ -195,3 +195,9 @@ def test_an_idle_queue_that_becomes_busy_is_one_alarm_from_a_detector():
         assert types(events).count("alarm") == 1, [each.summary for each in events]
 
     nearly_always(check)
+
+
+def test_a_young_streams_fits_do_not_take_in_a_stall_as_it_grows():
+    queue = workers(np.random.default_rng(1), 1_000, slice(140, None), capacity=0, interval=0.1)
+    told = during(queue.events(queue.flows()), 14, 24)
+    assert "consumers_stopped" in [each.cause for each in told]
