@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test test-integration test-lowest test-image lint reproduce bench bench-quick
+.PHONY: install demo test test-integration test-long test-lowest test-image lint reproduce bench bench-quick
 
 install: .venv/installed
 
@@ -33,8 +33,18 @@ test: install
 	$(BIN)/queuewatch simulate | $(BIN)/queuewatch replay - > /dev/null
 	$(BIN)/pytest --numprocesses auto $(addprefix --ignore ,tests/integration $(STUDIES))
 
+# These take minutes each, or need a quiet machine, and do not fit into the time of a CI run.
+LONG := $(patsubst %,tests/integration/test_%.py,installing kafka kafka_pipeline kills nats \
+	on_call pair rabbitmq read_only_install spark)
+
 test-integration: .venv/installed-integration build/kafka
-	$(BIN)/pytest --numprocesses 2 --dist loadfile tests/integration $(STUDIES)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -k "not test_stopped_" \
+		$(addprefix --ignore ,$(LONG)) tests/integration $(STUDIES)
+
+# Those files, and the tests that stop a broker's consumers in real time.
+test-long: .venv/installed-integration build/kafka
+	$(BIN)/pytest -k "not test_stopped_" $(LONG)
+	$(BIN)/pytest -k test_stopped_ tests/integration
 
 # The oldest versions that pyproject.toml allows, but for Spark's. They get a cache of their own.
 LOWEST := build/lowest

@@ -73,7 +73,7 @@ def test_kafka_exporters_metrics_give_lag_counters_and_members(
             engine = daemon.view.engine
             assert set(engine.rows) == {"kafka/billing/orders", "kafka/stopped/orders"}
             for group, members in (("billing", 2), ("stopped", 0)):
-                _, lag, arrived, completed, _, _, consumers, _ = witness.table(
+                _, lag, arrived, completed, _, _, consumers, *_ = witness.table(
                     engine, f"kafka/{group}/orders"
                 ).T
                 assert (arrived - completed == lag).all()
