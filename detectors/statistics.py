@@ -16,7 +16,7 @@ from queuewatch.detectors.compiled import routine
 NAMES: tuple[str, ...] = ("wafm", "batch_mean", "service", "pace", "band_ratio", "jump", "trough")
 NAMES += ("flow", "limit", "leak")
 WAFM, BATCH_MEAN, SERVICE, PACE, BAND_RATIO, JUMP, TROUGH, FLOW, LIMIT, LEAK = range(len(NAMES))
-CHARTED = 5
+CHARTED = NAMES.index("jump")
 
 # What a window needs for its spectrum to have a shape: samples, and steps other than zero.
 SHORTEST_SHAPED, FEWEST_MOVES = 16, 4
@@ -39,7 +39,6 @@ COUPLING = record(wafm="f8", batch_mean="f8", both="f8", mean_per_wafm="f8", waf
 
 # At most this share of the variance is regressed out. What is left beyond it is mostly outliers.
 _MOST_EXPLAINED = 0.62
-_DOUBTED_WINDOWS = 4  # Slopes from this many windows count half.
 
 
 @routine
@@ -59,10 +58,9 @@ def learn_coupling(coupling: Record, window: Record, weight: float) -> None:
 
 
 @routine
-def fit_coupling(coupling: Record, windows: float) -> None:
+def fit_coupling(coupling: Record) -> None:
     if coupling.wafm > 0 and coupling.batch_mean > 0:
         explained = coupling.both**2 / (coupling.wafm * coupling.batch_mean)
         kept = 1 - math.sqrt(max(1 - _MOST_EXPLAINED / max(explained, 1e-9), 0.0))
-        kept *= windows / (windows + _DOUBTED_WINDOWS)
         coupling.mean_per_wafm = kept * coupling.both / coupling.wafm
         coupling.wafm_per_mean = kept * coupling.both / coupling.batch_mean

@@ -14,7 +14,8 @@ from queuewatch.stream.timing.grid import place_sample
 from queuewatch.stream.timing.held_flows import Flows, recall_flows
 from queuewatch.stream.timing.liveness import go_stale, is_frozen, resume
 from queuewatch.stream.watch.evidence import SILENCE
-from queuewatch.stream.watch.observing import LARGEST_VALUE, check_between, note_flows, observe
+from queuewatch.stream.watch.history import LARGEST_VALUE
+from queuewatch.stream.watch.observing import check_between, note_flows, observe
 
 _MOST_FILLED = 1_000_000  # Points that one gap may be filled with; the rest are missing.
 
@@ -92,7 +93,7 @@ def _look_at_calendar(stream: Record, spans: Record) -> None:
         stream.span_end, stream.quiet = spans[span + 1].start + shift, spans[span].quiet
         first_hour = (grid.origin - shift + spans[span].utc_offset) / HOUR + EPOCH_HOUR
         if first_hour != watch.first_hour:
-            watch.first_hour, watch.slot_ends = first_hour, 0.0
+            watch.first_hour, watch.next_look = first_hour, 0.0
 
 
 @routine

@@ -27,12 +27,16 @@ from queuewatch.stream.timing.sender_clock import (
     keeps_pace,
 )
 from queuewatch.stream.watch.evidence import ALL_LATE, NO_VALUES, SILENCE
-from queuewatch.stream.watch.observing import LARGEST_VALUE, check_between
+from queuewatch.stream.watch.fitting import fill_order
+from queuewatch.stream.watch.history import LARGEST_VALUE
+from queuewatch.stream.watch.observing import check_between
 
 _FAR_AHEAD = 256  # Intervals. A sample further ahead is believed only once another follows it.
 _FAR_BEHIND = 1_000_000  # Intervals. A first sample further behind the second has a wrong time.
 _FEWEST_TO_INFER = 3  # Samples, when a feed has fallen silent.
 _ZEROS_LAG = 3  # Intervals by which zeros that the clock fills in stay behind it.
+# A tick makes so many of the fits that are ordered, or more if all would take over so many ticks.
+_FITS_A_TICK, _TICKS_TO_FIT = 32, 3_000
 _TAKEN, _HELD, _DROPPED = range(3)  # What becomes of a sample.
 
 
@@ -155,12 +159,12 @@ def _take(
 
 @kernel
 def pass_time(tables: Record, first: int, end: int, now: float) -> None:
-    """Act on the silence of rows `first` to `end`.
+    """Act on the silence of rows `first` to `end`, and make some of their fits ahead of time.
 
     With `now` at infinity the feeds are over, and whatever waits goes on.
     """
     streams, all_flows, all_held, scratches, spans = tables
-    scratch = scratches[0]
+    scratch, fits = scratches[0], max(_FITS_A_TICK, (end - first) // _TICKS_TO_FIT)
     for row in range(first, end):
         stream, scratch.evidence.row = streams[row], row
         silence, grid, over = now - stream.heard, stream.grid, now == math.inf
@@ -168,6 +172,8 @@ def pass_time(tables: Record, first: int, end: int, now: float) -> None:
             continue
         own = all_flows[stream.flows]
         flows = Flows(own.meter, own.ring, all_held[stream.flows])
+        if fits and not over:
+            fits -= fill_order(stream, own.meter, scratch.past)
         if stream.clock.held:
             if not is_held_too_long(stream.clock, now) and silence <= stream.liveness.stale_after:
                 continue
@@ -252,6 +258,7 @@ def _rethink_grid(stream: Record) -> None:
         clear_record(stream.check)
         clear_record(stream.summary)
         clear_record(stream.usual)
+        clear_record(stream.order)
         apply_limits(stream)
         stream.doubtful, stream.slowest_gap = False, 0.0
 

@@ -6,7 +6,7 @@ For the length it is every rule "above X for Y" at once, with each X taken from 
 import math
 
 from queuewatch.detectors.arrays import Floats, Record, record
-from queuewatch.detectors.backlog.stairs import STAIRS, low_point, stay_of
+from queuewatch.detectors.backlog.stairs import STAIRS, low_point
 from queuewatch.detectors.compiled import inline_routine, routine
 from queuewatch.detectors.usual.summary import DURATIONS, MEASURES, RISES, SILENCE, STALL, WAIT
 
@@ -29,7 +29,7 @@ CHECK = record(
     highest="f8",  # Since the incident was last woken.
     grain="f8",  # The smallest step so far; infinite until there has been one.
     stairs=STAIRS,
-    runs=("f8", MEASURES),  # Only those from `RISES` on are used.
+    runs=("f8", MEASURES),  # For a duration, the samples in a row above its bound.
     missed="f8",  # The jobs that were due since the last one came.
     peak="f8",  # Since the queue was last under the edge.
     peak_at="i8",
@@ -51,26 +51,15 @@ def check_sample(check: Record, value: float, index: int, durations: Floats) -> 
     check.grain = abs(step) if 0 < abs(step) < check.grain else check.grain
     if value >= check.peak or value <= check.edge:
         check.peak, check.peak_at = value, index
-    found = check.noted | LOW * (value < check.dip)
-    if value > check.bounds[DURATIONS - 1] and _is_high(check, durations):
-        found |= HIGH
+    high = (runs[RISES] > check.bounds[RISES]) & (value > max(check.edge, check.bounds[RISES - 1]))
+    for rung in range(DURATIONS):
+        runs[rung] = runs[rung] + 1 if value > check.bounds[rung] else 0.0
+        high |= runs[rung] >= durations[rung]
+    found = check.noted | LOW * (value < check.dip) | HIGH * high
     news, check.found = found & ~check.found, found
     check.noted &= STALLED | WAITING | SILENT  # These stand until the flows say otherwise.
     check.calm = 0 if found else check.calm + (value <= check.edge)
     return int(news)
-
-
-@inline_routine
-def _is_high(check: Record, durations: Floats) -> bool:
-    stairs, rung = check.stairs, 0
-    for at in range(stairs.count - 1, -1, -1):
-        if stairs.level[at] <= check.bounds[DURATIONS - 1]:
-            break
-        while rung + 1 < DURATIONS and durations[rung + 1] <= stay_of(stairs, at):
-            rung += 1
-        if stairs.level[at] > check.bounds[rung]:
-            return True
-    return bool(check.runs[RISES] > check.bounds[RISES] and check.last > check.edge)
 
 
 @routine

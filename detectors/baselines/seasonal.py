@@ -52,7 +52,7 @@ def seasonal_residuals(baseline: Record, usual: Record, outlook: Record, window:
     window.expected = usual.base + (first + blend * apart) / outlook.samples
     step = (outlook.step[0] + blend * (outlook.step[1] - outlook.step[0])) / outlook.samples
     level = max(window.expected - usual.zero, 0.0)
-    scale, window.expected_wafm = math.sqrt(step**2 + _CALMEST * usual.step**2), step
+    scale = math.sqrt(step**2 + _CALMEST * usual.step**2)
     if not scale > 0:
         return False
     departure = window.mean - window.expected
@@ -63,6 +63,9 @@ def seasonal_residuals(baseline: Record, usual: Record, outlook: Record, window:
         leverage, offered = baseline.leverage[statistic], baseline.offered[statistic]
         gain = baseline.moment[statistic] / leverage if leverage > 0 else 0.0
         window.residual[statistic] = baseline.departure[statistic] - gain * offered
+    # How much waFm a step makes depends on the feed, so that is expected with its gain.
+    excess = window.residual[WAFM] * scale / (step + scale / 2)
+    window.expected_wafm = max((window.wafm + scale / 2) * math.exp(-excess) - scale / 2, 0.0)
     window.exposure = offered / math.sqrt(leverage) if leverage > 0 else 1.0
     # A queue that is long for the size of its steps is slow to come back, and so strays further.
     window.residual[BATCH_MEAN] /= max(window.exposure, 1.0)

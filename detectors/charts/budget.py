@@ -1,7 +1,7 @@
 """How the false alarms that were asked for are shared out among the charts.
 
-The shares add up to more than 1, because neighbouring charts mostly alarm together. They were set
-by simulation, so that unchanged feeds raise a little fewer alarms than asked for.
+The shares need not add up to 1, because neighbouring charts mostly alarm together. They were set by
+simulation, so that unchanged feeds raise a little fewer alarms than asked for, the check's too.
 """
 
 import numpy as np
@@ -17,14 +17,12 @@ _RUNG_SHARES = np.array([0.02, 0.02, 0.05, 0.1, 0.15, 0.2, 0.15, 0.1])
 _CUSUM_SHARE = 1.25
 CUSUM_SLACK = 0.26  # In sigmas of one window: for a change that takes some 35 windows to show.
 
-_CHARTS_SHARE = 0.66  # The rest is left to the check.
-
 # By statistic, in the order of `statistics.NAMES`. A seasonal feed has fewer charts, and its
 # level is what matters most.
-STEADY_SHARES = _CHARTS_SHARE * np.array([0.39, 0.45, 0.36, 0.19, 0.14])
+STEADY_SHARES = np.array([0.26, 0.3, 0.24, 0.125, 0.09])
 # In a window of a few samples, the other statistics are mostly tail.
-SHORT_WINDOW_SHARES = _CHARTS_SHARE * np.array([0.4, 0.6, 0.0, 0.0, 0.0])
-SEASONAL_SHARES = _CHARTS_SHARE * np.array([0.15, 1.5, 0.15, 0.0, 0.1])
+SHORT_WINDOW_SHARES = np.array([0.26, 0.4, 0.0, 0.0, 0.0])
+SEASONAL_SHARES = np.array([0.1, 1.0, 0.1, 0.0, 0.0])
 
 # The further out a limit lies, the less the normal tail is to be trusted there.
 _USUAL_RUN_LENGTH, _CAUTION = 800.0, 0.33

@@ -12,7 +12,7 @@ from queuewatch.detectors.statistics import CHARTED
 
 RUNGS = 8
 WEIGHTS = 0.5 ** np.arange(RUNGS)
-UP, DOWN = 0, 1
+UP, DOWN = range(2)
 
 # Limits are kept as reciprocals, so that zero turns a chart off.
 CHARTS = record(
@@ -22,7 +22,6 @@ CHARTS = record(
     slack=("f8", CHARTED),
     per_cusum_limit=("f8", (2, CHARTED)),
     sigma=("f8", CHARTED),  # The long-run standard deviation of one window's residual.
-    memory=("f8", CHARTED),  # The residuals' correlation time in windows, beyond the first.
     score=("f8", CHARTED),  # The signed share of its limit that the furthest chart has reached.
 )
 

@@ -42,9 +42,3 @@ def is_back(comeback: Record, window: Record, old: Record, calm: float, needed: 
         comeback.evidence, comeback.windows = 0.0, 0
         clear_charts(old)
     return bool(score < calm and comeback.evidence > needed and comeback.windows > 1)
-
-
-@routine
-def was_real(comeback: Record) -> bool:
-    """Whether the windows since the alarm have borne it out."""
-    return bool(comeback.total / comeback.weight / comeback.signalled > 0.5)

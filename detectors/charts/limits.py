@@ -21,30 +21,23 @@ from queuewatch.detectors.statistics import CHARTED
 
 _FEWEST_WINDOWS = 6  # Before this, no variance is worth the name.
 _SMALLEST_POWER = 1e-150  # Below this a statistic has stopped moving, and its cube would underflow.
-_CUSUM_RUNG = 4  # The EWMA with about the CUSUM's memory, whose corrections the CUSUM borrows.
+_CUSUM_RUNG = RUNGS // 2  # This EWMA has about the CUSUM's memory, and lends it its corrections.
 
 # The prior for how much the log variance grows from one rung to the next: growth fades once the
 # rungs outlast the feed's memory, and is the less certain the steeper it has been.
 _GROWTH_KEPT = 0.7
-_GROWTH_DOUBT = 0.025
-_DOUBT_PER_GROWTH = 0.3
 _GROWTH_NOISE = 0.35  # Its sampling variance, times the degrees of freedom of the slower rung.
-_SURPRISE = (5.0, 12.0)  # Sampling variances above and below it at which the data overrule it.
-_DOUBT_PER_MEMORY = 3.0  # Windows that resemble their neighbours say less about the variance.
+_SURPRISE = 8.0  # Sampling variances from the prior at which the data begin to overrule it.
 
 # Of an EWMA of white residuals, by rung: its variance, and its first Cornish-Fisher coefficient.
 _EWMA_VARIANCE = WEIGHTS / (2 - WEIGHTS)
 _EWMA_SKEW = WEIGHTS * (2 - WEIGHTS) / (3 - 3 * WEIGHTS + WEIGHTS**2) / 6
 
-_NORMAL_TAIL = 1.596  # E[z^3] / E[z^2] over one side of a normal distribution.
+_NORMAL_TAIL = math.sqrt(8 / math.pi)  # E[z^3] / E[z^2] over one side of a normal distribution.
 _SKEW_PER_TAIL = 1.6  # Converts an excess over that into skewness, for gamma-like laws.
 # One rare event, such as a long service, spreads over several windows and so looks small in each.
-# Memory therefore counts as skewness, up to this many windows, and mostly on the side of a backlog.
+# Memory therefore multiplies the tail, up to this many windows.
 _LONGEST_TAIL = 2.5
-_MEMORY_SKEW = (3.0, 0.7)
-_FIRST_ORDER = 4.1  # Sigmas beyond which the first Cornish-Fisher term alone falls short.
-_THIN_WINDOWS = 600
-_THINNEST = 0.85  # A thin tail narrows a limit to no less than this share.
 
 # What the charts have been seen to do while in control.
 NOISE = record(
@@ -90,7 +83,7 @@ def _climb(charts: Record, noise: Record, budget: Record, statistic: int, season
     sigma = math.sqrt(fastest)
     third = (noise.cube[UP, statistic] + noise.cube[DOWN, statistic]) / sigma**3
     kurtosis = max(3 * (third / _NORMAL_TAIL) ** 2, 3.0)
-    doubt = (kurtosis - 1 + _DOUBT_PER_MEMORY * charts.memory[statistic]) / noise.windows
+    doubt = (kurtosis - 1) / noise.windows
     tails = _tail(noise, statistic, UP), _tail(noise, statistic, DOWN)
     growth = cusum_sigma = 0.0
     for rung in range(RUNGS):
@@ -106,29 +99,26 @@ def _climb(charts: Record, noise: Record, budget: Record, statistic: int, season
         if noise.windows * weight < 1:  # The feed has not outlasted this chart's memory.
             continue
         normal = math.sqrt(variance * _EWMA_VARIANCE[rung]) * student_limit(textbook, degrees)
-        per_tail = (textbook**2 - 1) * _EWMA_SKEW[rung] * max(textbook / _FIRST_ORDER, 1.0) ** 2
+        per_tail = (textbook**2 - 1) * _EWMA_SKEW[rung]
         lasting = 1.0 if seasonal else min(max(variance / fastest, 1.0), _LONGEST_TAIL)
         for side in range(2):
-            tail = lasting * tails[side] + _MEMORY_SKEW[side] * (lasting - 1) * sigma
-            limit = max(normal + per_tail * tail, _THINNEST * normal)
+            tail = lasting * tails[side]
+            limit = normal + per_tail * tail
             usable = limit > 0 and textbook < math.inf
             charts.per_limit[side, statistic, rung] = 1 / limit if usable else 0.0
             if rung == _CUSUM_RUNG:
-                limit = budget.cusum[statistic] * (cusum_sigma + CUSUM_SLACK * max(tail, 0.0) / 1.5)
+                limit = budget.cusum[statistic] * (cusum_sigma + CUSUM_SLACK * tail / 1.5)
                 charts.per_cusum_limit[side, statistic] = 1 / limit
     # A CUSUM never forgets a drift above its slack, so the slack must cover the slowest wander.
     wander = 3 * math.sqrt(variance * _EWMA_VARIANCE[RUNGS - 1])
     charts.slack[statistic] = max(CUSUM_SLACK * cusum_sigma, wander)
-    charts.memory[statistic] = max(variance / fastest - 1, 0.0)
 
 
 @routine
 def _weigh_growth(ratio: float, before: float, degrees: float) -> tuple[float, float]:
     """The posterior mean and variance of one rung's growth in log variance."""
     measured, prior, noise = math.log(ratio), _GROWTH_KEPT * before, _GROWTH_NOISE / degrees
-    prior_doubt = (_GROWTH_DOUBT + _DOUBT_PER_GROWTH * abs(before)) ** 2
-    surprise = _SURPRISE[UP if measured > prior else DOWN]
-    prior_doubt = max(prior_doubt, (measured - prior) ** 2 - surprise * noise)
+    prior_doubt = max((before - prior) ** 2, (measured - prior) ** 2 - _SURPRISE * noise)
     trust = prior_doubt / (prior_doubt + noise)
     return prior + trust * (measured - prior), trust * noise
 
@@ -140,6 +130,5 @@ def _tail(noise: Record, statistic: int, side: int) -> float:
     if square <= 0:
         return 0.0
     sigma = math.sqrt(noise.power[statistic, 0])
-    tail = _SKEW_PER_TAIL * (noise.cube[side, statistic] / square - _NORMAL_TAIL * sigma)
-    # A short record shows too little of a tail, so a thin one has to prove itself.
-    return float(tail if tail > 0 else tail * noise.windows / (noise.windows + _THIN_WINDOWS))
+    excess = noise.cube[side, statistic] / square - _NORMAL_TAIL * sigma
+    return float(_SKEW_PER_TAIL * max(excess, 0.0))

@@ -19,6 +19,7 @@ from queuewatch.detectors.usual.summary import (
     IN_FULL,
     LOW,
     MEASURES,
+    NOTED,
     PAST,
     RISES,
     SHORT,
@@ -28,8 +29,8 @@ from queuewatch.detectors.usual.table import OFF, TERMS, USUAL
 
 _MARGIN = 1.3
 # The margin grows by this with the logarithm of how far the record falls short of the time between
-# false alarms, up to a bound, so that a gross change is found however strict the setting.
-_CAUTION, _WIDEST = 0.15, 3.0
+# false alarms.
+_CAUTION = 0.15
 _TIMES = 4  # What has come this often is no accident.
 _APART = 3.0  # The worst occasions count as at most this many times what is no accident.
 _ROOM = 0.2  # The share of its usual swing that any measure of the length may add.
@@ -41,7 +42,7 @@ _LAPS = 6  # A leak has lifted the queue's low point in each of so many laps, of
 @routine
 def _fit_bounds(past: Record, terms: Record, usual: Record, shortfall: float, slots: int) -> None:
     """The time between false alarms is `shortfall` times the record, which has so many `slots`."""
-    margin = min(_MARGIN + _CAUTION * math.log(max(shortfall, 1.0)), _WIDEST)
+    margin = _MARGIN + _CAUTION * math.log(max(shortfall, 1.0))
     day, routine_of, known = terms.per_day, past.work[1], past.work[0]
     # A stream that has not used the false alarms that it is allowed gets narrower bounds.
     worst = 1 + int(2 * max(1 / shortfall - past.harmless, 0.0))
@@ -96,7 +97,8 @@ def _find_routine(values: Floats, past: Record, terms: Record, routine_of: Float
             level, lower = kth_largest(known, times, rank), kth_largest(known, times, rank + 1)
             for column in range(first, past.columns, period):
                 least = standing if period == day else routine_of[column]
-                routine_of[column] = max(lower if near[column] >= level else level, lately, least)
+                own = near[column] >= level and column < past.columns - day
+                routine_of[column] = max(lower if own else level, lately, least)
     return typical
 
 
@@ -106,9 +108,10 @@ def _chance(
 ) -> float:
     """What chance has added to the routine, on all but the `worst` few occasions.
 
-    Neighbouring slots are one occasion, until the surprise has halved and then doubled again.
+    Neighbouring slots are one occasion, until the surprise has halved and then doubled again. One
+    that was neither harmful nor far out counts twice.
     """
-    peaks, count, turn, rising, accepted = past.work[0], 0, 0.0, False, 0.0
+    peaks, first, count, turn, rising, accepted = past.work[0], 0, 0, 0.0, False, 0.0
     for column in range(past.columns):
         usually = max(routine_of[column], routine_of[max(column - 1, 0)], base)  # Jobs run late.
         surprise = values[column] - base - _MARGIN * (usually - base)
@@ -118,10 +121,10 @@ def _chance(
         accepted = max(accepted, surprise * (past.weight[column] == IN_FULL))
         if surprise < turn / 2 if rising else surprise > 2 * turn:
             turn, rising = surprise, not rising
-            count += rising
+            first, count = count, count + rising * (1 + (past.weight[column] == NOTED))
         turn = max(turn, surprise) if rising else min(turn, surprise)
         if rising:
-            peaks[count - 1] = turn
+            peaks[first] = peaks[count - 1] = turn
     rare = kth_largest(peaks, count, worst) if count >= worst else 0.0
     rank = worst + _TIMES - 1
     common = kth_largest(peaks, count, rank) if count >= rank else 0.0

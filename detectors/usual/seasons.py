@@ -11,6 +11,7 @@ from queuewatch.detectors.usual.table import AUTO, DAILY, OFF
 _FOUND, _LOST = 4.0, 2.0  # Sigmas at which a pattern is taken up, and dropped again.
 _OFFSET = 100.0  # A feed this many times its swing above zero is counted from its own base.
 _RECENT_DAYS = 3  # That give the level of a feed without a pattern.
+_POOLING = 8.0  # Median deviations, over the root of their number, by which a median may be off.
 _NEW_DAY = 0.1  # The share of other days' arrivals that a weekday never seen is sure to have.
 
 
@@ -73,15 +74,19 @@ def _profiles(
     """Two figures between which a slot's may lie: the median of all days, and of this weekday.
 
     The first may be wrong for this weekday. The second may be an incident, until it has been seen
-    twice. `any_time` and `unseen` stand in for them where nothing is on record.
+    twice. From then on both are the second, shrunk towards the first if it differs by little.
+    `any_time` and `unseen` stand in for them where nothing is on record.
     """
     days = gather(values, column % day, column, day, known)
     daily = median(known, days) if days else any_time
     weeks = gather(values, column % week, column, week, known)
     if weeks < 2:
         return daily, known[0] if weeks else unseen
-    upper = kth_largest(known, weeks, (weeks + 1) // 2)
-    both = min(max(daily, kth_largest(known, weeks, weeks // 2 + 1)), upper)
+    own = median(known, weeks)
+    for at in range(weeks):
+        known[at] = abs(known[at] - own)
+    doubt = (_POOLING * median(known, weeks)) ** 2 / weeks
+    both = own + (daily - own) * (doubt / (doubt + (daily - own) ** 2) if doubt > 0 else 0.0)
     return both, both
 
 

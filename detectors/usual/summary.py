@@ -17,16 +17,14 @@ DAY_SLOTS, DAYS = 24, 7  # The most slots in a day, and the days in a week.
 # What is measured. First come the highest levels that were held for each of some durations. The
 # short ones are stored, and the long ones follow from the lowest level of each slot.
 SHORT, DURATIONS = 6, 11
-RISES = DURATIONS  # Rises in a row with no fall.
-STALL = RISES + 1  # Samples in which work waited and none was completed.
-WAIT = STALL + 1  # The oldest job's age in samples, where the source gives it.
-SILENCE = WAIT + 1  # Samples in which nothing arrived.
-MEASURES = SILENCE + 1
-ARRIVALS, MEAN, STEP, LOW = range(MEASURES, MEASURES + 4)  # These describe, and have no bound.
-ROWS = LOW + 1
+# Then come runs: rises with no fall, samples in which work waited and none was completed, the
+# oldest job's age in samples where the source gives it, and samples in which nothing arrived.
+RISES, STALL, WAIT, SILENCE, MEASURES = range(DURATIONS, DURATIONS + 5)
+# These describe, and have no bound.
+ARRIVALS, MEAN, STEP, LOW, ROWS = range(MEASURES, MEASURES + 5)
 
-# How a slot counts in the fit. Only the incident sets these. `HARMED` had a critical alarm.
-ORDINARY, LEFT_OUT, IN_FULL, ALARMED, HARMED = range(5)
+# How a slot counts in the fit. Only the incident sets these. The last three are its severities.
+ORDINARY, LEFT_OUT, IN_FULL, NOTED, WARNED, HARMED = range(6)
 
 _OF_LENGTH = np.array([*range(SHORT), MEAN, RISES, STEP])
 _LEVELS = SHORT + 1  # So many of those are stored as heights above the slot's lowest level.
@@ -107,22 +105,23 @@ def store_slot(summary: Record, flows: Record) -> None:
 
 
 @routine
-def unpack(summary: Record, flows: Record, terms: Record, open_from: float, past: Record) -> None:
-    """Fill in `past`. The slots from `open_from` on are an open incident, and are left out."""
+def unpack(summary: Record, flows: Record, terms: Record, order: Record, past: Record) -> None:
+    """Fill in `past`, up to the day of `order.slot`. Slots from its `open_from` are left out."""
     oldest, rows = max(summary.first, summary.slot + 1 - SLOTS), past.rows
     past.start = oldest - oldest % terms.per_day
     past.first, past.now = oldest - past.start, summary.slot - past.start
     past.alarmed = past.harmless = weight = 0
-    past.columns = (past.now // terms.per_day + 1) * terms.per_day
+    past.columns = ((order.slot - past.start) // terms.per_day + 1) * terms.per_day
+    past.grain = order.grain
     for column in range(past.columns):
         slot = past.start + column
         at = slot % SLOTS
         past.low[column] = summary.low[at] if oldest <= slot <= summary.slot else math.nan
-        before, weight = weight, LEFT_OUT if slot >= open_from else summary.weight[at]
+        before, weight = weight, LEFT_OUT if slot >= order.open_from else summary.weight[at]
         low = rows[LOW, column] = math.nan if weight == LEFT_OUT else past.low[column]
         past.weight[column] = weight
-        past.alarmed += weight >= ALARMED and not math.isnan(low)
-        past.harmless += before == ORDINARY < weight < HARMED and not math.isnan(past.low[column])
+        past.alarmed += weight >= NOTED and not math.isnan(low)
+        past.harmless += before == ORDINARY < weight < HARMED and not math.isnan(low)
         nothing = 0 * low  # NaN if the slot does not count.
         for place, row in enumerate(_OF_LENGTH):
             rows[row, column] = _unpacked(summary.figures[at, place])

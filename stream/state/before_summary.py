@@ -74,7 +74,7 @@ def _take_up_check(ladder: Record, stream: Record) -> None:
         usual["fitted"], usual["base"], usual["dip"] = True, ladder["mean"], ladder["dip"]
         bounds, (held, runs) = usual["slots"]["bounds"], ladder["bounds"]["limits"].item()
         bounds[:, :DURATIONS], bounds[:, DURATIONS:] = held[0] - ladder["mean"], math.inf
-        bounds[:, STALL] = runs[2]
+        bounds[:, STALL], stream["alert"]["refit"] = runs[2], True
 
 
 def _take_up_incident(old: Record, meter: Record, stream: Record) -> None:

@@ -82,7 +82,7 @@ def is_frozen(stream: Record, scratch: Record, value: float) -> bool:
         liveness.value, liveness.run, liveness.runs = value, 0, liveness.runs + 1
     elif (
         value != 0
-        and value != watch.floor
+        and value != stream.usual.base
         and not (stream.alert.backlog or watch.plan.dead_letters)
     ):
         liveness.run += 1

@@ -20,13 +20,12 @@ WATCH = record(
     adjacent="?",  # `last` is the sample just before, so a step can be taken from it.
     lonely="i8",  # Samples in a row that were not adjacent to another.
     first_hour="f8",  # The hour on the local clock at sample 0, counted from a Monday.
-    slot_ends="f8",  # The index at which the summary's slot ends.
-    fit_at="f8",  # The points at which a young stream is fitted again.
+    next_look="f8",  # The index at which the slot ends, or a young stream is fitted.
+    fit_at="f8",  # The points at which it has grown enough for a new fit.
     plan=PLAN,
     # The control charts.
     withheld="u1",  # Why the window in progress is to raise no alarm; see `history.REASONS`.
     score="f8",
-    floor="f8",  # The level of an empty queue.
     away="?",  # The feed has left the regime that it knew.
     returned_at="i8",  # Windows in the history when the feed last came home.
     rose="?",  # The direction of the latest signal.

@@ -18,6 +18,7 @@ from queuewatch.detectors.compiled import routine
 from queuewatch.detectors.flows.meter import is_counting
 from queuewatch.detectors.flows.trail import entry_since, rate_between
 from queuewatch.detectors.statistics import FLOW, JUMP, TROUGH
+from queuewatch.detectors.usual.summary import RISES
 from queuewatch.stream.durations import HOUR
 from queuewatch.stream.watch.evidence import LEFT, LOOK
 from queuewatch.stream.watch.history import place
@@ -73,9 +74,11 @@ def _date(stream: Record, meter: Record, scratch: Record) -> None:
     now.statistic = JUMP if plan.without[TROUGH] else now.statistic
     latest, lower = low_point(check.stairs, samples / 8), low_point(check.stairs, samples / 4)
     half, first = low_point(check.stairs, samples / 2), low_point(check.stairs, 3 * samples / 4)
-    least = _GROWING * (lower - floor)
-    now.growing = (
-        samples >= 2 * SUDDEN and latest > lower and min(lower - half, half - first) > least
+    lifted = latest > lower and min(lower - half, half - first) > _GROWING * (lower - floor)
+    rises = check.runs[RISES] / check.bounds[RISES] * now.high  # These show on top of any pile.
+    now.growing, now.excess = (
+        samples >= 2 * SUDDEN and (lifted or rises > 1),
+        max(now.excess, rises),
     )
     now.resting = latest - half <= _GROWING * max(latest - floor, 0.0)
     now.samples, now.since = samples, time_at(plan, began)

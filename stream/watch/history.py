@@ -10,7 +10,7 @@ from queuewatch.stream.views import WITHHELD
 LENGTH = 64
 REASONS = ("", *WITHHELD)  # Why a window raised no alarm, by number.
 SCORE_STEPS = 50  # Scores are stored in fiftieths of the limit.
-_LARGEST = 1e37  # Single precision holds a few times this, and a gain can make a forecast larger.
+LARGEST_VALUE = 1e30  # Figures count as at most this, so that their powers and sums stay finite.
 
 HISTORY = record(
     end=("i8", LENGTH),  # The window's last sample.
@@ -60,7 +60,7 @@ def note_range(
 
 @routine
 def _in_range(value: float) -> float:
-    return math.copysign(_LARGEST, value) if abs(value) > _LARGEST else value
+    return math.copysign(LARGEST_VALUE, value) if abs(value) > LARGEST_VALUE else value
 
 
 @routine

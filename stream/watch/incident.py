@@ -121,7 +121,7 @@ class Incident:
     def _meet_trouble(self, now: Evidence) -> Report | None:
         cause, severity = rules.cause_of(now), rules.severity_of(now)
         rising, lost = cause not in ("dip", "producers_stopped"), now.lost - self.lost_before
-        worse = rising and now.length > self.ceiling
+        worse = rising and now.length > self.worse_from(now)
         # What has settled may be beyond the bounds until the fit has caught up.
         if self.phase == SETTLED and self.kind and not (worse or rules.does_harm(now)):
             return None
@@ -190,6 +190,13 @@ class Incident:
         self.after, self.wafm_after = alarm.after, alarm.wafm_after
         self.told_at, self.told_points = now.time, max(now.points, 1)
         return alarm._replace(now=now, since=since, incident=self.opened, severity=self.severity)
+
+    def worse_from(self, now: Evidence) -> float:
+        """A backlog that builds from nothing leaps at first, so just after a page it takes more."""
+        just_paged = (
+            self.is_open and self.worst > INFO and now.time < self.told_at + rules.GROWTH[0]
+        )
+        return self.usual + rules.FAR * (self.ceiling - self.usual) if just_paged else self.ceiling
 
     def _has_named(self, cause: Cause) -> bool:
         return bool(self.causes >> CAUSES.index(cause) & 1)

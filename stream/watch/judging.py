@@ -39,7 +39,7 @@ def _judge(watch: Record, usual: Record, scratch: Record, start: int) -> int:
     back = compared and _compare(watch, watch.home, usual, scratch, start)
     if back:  # If the new regime's charts say so too, any evidence will do.
         needed = 0.0 if watch.hesitated else math.log(plan.run_length) + 1
-        back = is_back(watch.comeback, window, watch.home.charts, plan.calm, needed)
+        back = is_back(watch.comeback, window, watch.home.charts, WARNING, needed)
     regime.age += not reason
     if not (watch.seasonal or reason) and regime.age >= plan.anchor_windows:
         anchor(watch, window, scratch.past.work)

@@ -10,9 +10,9 @@ from queuewatch.detectors.copying import copy_record
 from queuewatch.detectors.ranks import kth_largest, median
 from queuewatch.detectors.statistics import COUPLING, fit_coupling, learn_coupling
 from queuewatch.stream.watch.ring import CAPACITY, step_at
+from queuewatch.stream.watch.sizing import WARNING
 
 _RENEWALS_PER_DOUBLING = 10
-_NEAR = 20.0  # Typical steps within which a known floor is a new regime's too.
 
 REGIME = record(
     age="i8",  # In windows.
@@ -39,7 +39,7 @@ def learn(watch: Record, start: int, window: Record) -> None:
         learn_steady(regime.steady, watch.ring, start, plan.window, window, plan.memory)
     # Limits are renewed while all is calm, so that a change does not widen its own.
     wait = min(regime.noise.windows / _RENEWALS_PER_DOUBLING, CAPACITY)
-    wait = wait if watch.score < plan.calm else regime.noise.windows / 2 + _RENEWALS_PER_DOUBLING
+    wait = wait if watch.score < WARNING else regime.noise.windows / 2 + _RENEWALS_PER_DOUBLING
     if regime.age - regime.renewed_at >= wait:
         _renew(watch)
 
@@ -50,7 +50,7 @@ def _renew(watch: Record) -> None:
     regime = watch.current
     if not watch.seasonal:
         fit_steady(regime.steady, watch.plan.window)
-    fit_coupling(regime.coupling, regime.noise.windows + 1)
+    fit_coupling(regime.coupling)
     budget = watch.plan.seasonal_budget if watch.seasonal else watch.plan.budget
     set_limits(regime.charts, regime.noise, budget, watch.seasonal)
     regime.renewed_at = regime.age
@@ -69,8 +69,6 @@ def anchor(watch: Record, window: Record, work: Floats) -> None:
         steps[moves] = abs(ring.step[step_at(ring, back)])
         levels[back] = ring.level[step_at(ring, back)]
         moves += steps[moves] > 0
-    unit, floor = median(steps, moves), kth_largest(levels, count, count - 1)
-    if not 0 <= floor - watch.floor <= _NEAR * unit:
-        watch.floor = floor
-    regime.steady.floor, regime.steady.unit = watch.floor, unit if moves else 0.0
+    regime.steady.floor = kth_largest(levels, count, count - 1)
+    regime.steady.unit = median(steps, moves) if moves else 0.0
     regime.anchored, regime.renewed_at = True, min(regime.renewed_at, 1)

@@ -9,6 +9,7 @@ from queuewatch.detectors.usual.summary import SUMMARY
 from queuewatch.detectors.usual.table import USUAL
 from queuewatch.stream.watch.evidence import ALERT
 from queuewatch.stream.watch.fields import SCRATCH, WATCH
+from queuewatch.stream.watch.fitting import ORDER
 from queuewatch.stream.watch.incident import INCIDENT
 from queuewatch.stream.watch.precedents import KEPT, PRECEDENT
 from queuewatch.stream.watch.reports import Report
@@ -16,11 +17,13 @@ from queuewatch.stream.watch.waking import VIGIL, wake_up
 
 # The parts of a stream that need no clock. What every sample touches comes first.
 PARTS_OF_STREAM = {
+    "order": ORDER,
     "alert": ALERT,
     "check": CHECK,
     "watch": WATCH,
     "summary": SUMMARY,
     "usual": USUAL,
+    "next_usual": USUAL,
     "incident": INCIDENT,
     "vigil": VIGIL,
     "precedents": (PRECEDENT, KEPT),

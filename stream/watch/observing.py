@@ -33,13 +33,12 @@ from queuewatch.detectors.usual.summary import (
 from queuewatch.stream.watch.evidence import ACCEPT, CARRY_ON, FORGET, NO_NEWS
 from queuewatch.stream.watch.fitting import follow_calendar
 from queuewatch.stream.watch.gauges import take_evidence
-from queuewatch.stream.watch.history import note_range
+from queuewatch.stream.watch.history import LARGEST_VALUE, note_range
 from queuewatch.stream.watch.judging import judge_window
 from queuewatch.stream.watch.regimes import accept_change, come_home
 from queuewatch.stream.watch.ring import push
 from queuewatch.stream.watch.sizing import slot_at, time_at
 
-LARGEST_VALUE = 1e30  # Values count as at most this, so that their powers and sums stay finite.
 _LONELY = 8  # After this many values with no neighbour, steps are taken across the gaps.
 
 
@@ -53,7 +52,7 @@ def observe(stream: Record, meter: Record, scratch: Record, value: float) -> Non
         return
     value, durations = min(max(value, -LARGEST_VALUE), LARGEST_VALUE), watch.plan.terms.durations
     scratch.news, scratch.evidence.refitted, due = NO_NEWS, False, False
-    if (watch.index >= watch.slot_ends) | (watch.points >= watch.fit_at) | stream.alert.refit:
+    if (watch.index >= watch.next_look) | stream.alert.refit:
         due = follow_calendar(stream, meter, scratch, value)
     watch.points += 1
     watch.lonely = 0 if watch.adjacent or watch.points == 1 else watch.lonely + 1

@@ -10,7 +10,7 @@ from queuewatch.detectors.usual import summary
 from queuewatch.detectors.usual.summary import DURATIONS, LOW, SILENCE, SLOTS, STALL
 from queuewatch.stream.watch.evidence import Evidence
 from queuewatch.stream.watch.reports import Report
-from queuewatch.stream.watch.rules import CRITICAL, FAR, INFO
+from queuewatch.stream.watch.rules import FAR, INFO, WARNING
 
 NO_VERDICT, EXPECTED, REAL = range(3)
 _KINDS = "", "backlog", "pause", "wait", "dip"
@@ -50,26 +50,34 @@ def remember(stream: Record, known: list[Precedent], ended: Precedent) -> None:
     """Keep an incident that has ended. One that is like a real one is never learned either."""
     real = any(each.verdict == REAL and _covers(ended, each) for each in known)
     known.append(ended._replace(verdict=ended.verdict or REAL * real))
-    weigh(stream, ended.first, ended.last, known[-1].verdict, ended.severity)
+    base = stream["usual"]["base"]
+    slight = ended.peak - base <= 2 * FAR * (ended.bound - base)
+    severity = ended.severity if slight else max(ended.severity, WARNING)
+    weigh(stream, ended.first, ended.last, known[-1].verdict, severity)
     if len(known) > KEPT:
         known.remove(next((each for each in known if not each.verdict), known[0]))
     stream["precedents"] = known + [Precedent()] * (KEPT - len(known))
 
 
-def weigh(stream: Record, first: int, last: int, verdict: int, severity: int = INFO) -> None:
+def weigh(stream: Record, first: int, last: int, verdict: int, severity: int = WARNING) -> None:
     """Tell the fit how an incident's slots count, and ask for a new one."""
-    alarmed = summary.HARMED if severity == CRITICAL else summary.ALARMED
-    unmarked = summary.LEFT_OUT if stream["watch"]["plan"]["always_alarm"] else alarmed
+    never = stream["watch"]["plan"]["always_alarm"]
+    unmarked = summary.LEFT_OUT if never else summary.NOTED + severity
     slots = np.arange(max(first, stream["summary"]["slot"] + 1 - SLOTS), last + 1) % SLOTS
     stream["summary"]["weight"][slots] = (unmarked, summary.IN_FULL, summary.LEFT_OUT)[verdict]
     stream["alert"]["refit"] = True
 
 
+def untold(known: list[Precedent]) -> list[Precedent]:
+    """The troubles that have come more than once and have not been called usual, latest first."""
+    return [each for each in reversed(known) if not each.usual and len(_alike(each, known)) > 1]
+
+
 def announce(stream: Record, known: list[Precedent], past: Record, now: Evidence) -> Report | None:
     """Say so, once, if the fit to `past` has taken in a kind of trouble that has come again."""
-    for latest in reversed(known):
-        alike = [each for each in known if _covers(latest, each) and _covers(each, latest)]
-        if len(alike) > 1 and not latest.usual and _is_taken_in(stream, past, latest):
+    for latest in untold(known):
+        if _is_taken_in(stream, past, latest):
+            alike = _alike(latest, known)
             known[:] = [each._replace(usual=each.usual or _covers(latest, each)) for each in known]
             stream["precedents"] = known + [Precedent()] * (KEPT - len(known))
             peak, reason = max(each.peak for each in alike), _KINDS[latest.kind]
@@ -88,6 +96,10 @@ def excused_from(stream: Record, known: list[Precedent]) -> tuple[float, str]:
     busy = stream["usual"]["base"] + sorted(slots.tolist())[len(slots) * 2 // 3]
     level, scheduled = max(level, FAR * busy), stream["watch"]["scheduled"]
     return level, "expected" if verdict == EXPECTED else "scheduled" if scheduled else "recurring"
+
+
+def _alike(one: Precedent, known: list[Precedent]) -> list[Precedent]:
+    return [each for each in known if _covers(one, each) and _covers(each, one)]
 
 
 def _covers(one: Precedent, other: Precedent) -> bool:

@@ -6,21 +6,17 @@ home, it has all that was known of it there. If the new regime lasts, the old on
 
 from queuewatch.detectors.arrays import Record
 from queuewatch.detectors.charts.charts import clear_charts
-from queuewatch.detectors.charts.comeback import was_real
 from queuewatch.detectors.compiled import routine
 from queuewatch.detectors.copying import clear_record, copy_record
 from queuewatch.stream.watch.evidence import CHANGED_AGAIN, LEFT
 
-# Signals that come faster than promised widen the limits: by this factor for each one beyond the
-# allowance, up to a bound. Each fades over twice the time between false alarms.
-_TEMPER, _ALLOWANCE, _WIDEST = 1.25, 2.0, 3.0
+_ALLOWANCE = 2.0  # Recent signals. Each fades over twice the time between false alarms.
 
 
 @routine
 def temper(watch: Record) -> float:
-    """The factor on the charts' limits."""
-    excess = watch.recent_alarms - _ALLOWANCE
-    return float(min(_TEMPER**excess, _WIDEST)) if excess > 0 else 1.0
+    """The factor on the charts' limits, which widen while signals come faster than promised."""
+    return float(max((watch.recent_alarms + 1) / (_ALLOWANCE + 1), 1.0))
 
 
 @routine
@@ -41,7 +37,6 @@ def leave(watch: Record, scratch: Record, windows: int) -> None:
 def come_home(watch: Record) -> None:
     """Go back to the old regime, and forget the evidence on its charts."""
     if watch.away:
-        watch.recent_alarms = max(watch.recent_alarms - was_real(watch.comeback), 0.0)
         copy_record(watch.current, watch.home)
     clear_charts(watch.current.charts)
     watch.away, watch.score, watch.returned_at = False, 0.0, watch.history.written

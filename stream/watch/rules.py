@@ -60,7 +60,7 @@ def severity_of(now: Evidence) -> int:
         return INFO
     backlog = (now.high or now.trend > 0) and now.length >= material_length(now)
     stopped = now.stalled and (now.length >= _more_than(FEW, now) or now.consumers == 0)
-    far_out = now.excess >= FAR / 2 and now.length >= _more_than(FAR * FEW, now)
+    far_out = now.excess >= FAR / 2 and now.length >= _more_than(FAR / 2 * FEW, now)
     runs_away = backlog and far_out and now.growing and not now.growth < 0
     warns, harms = times_to_harm(now)
     if (stopped or runs_away) and lasted >= warns:

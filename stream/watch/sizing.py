@@ -12,7 +12,7 @@ from queuewatch.detectors.charts.budget import (
 )
 from queuewatch.detectors.charts.charts import RUNGS
 from queuewatch.detectors.compiled import inline_routine, routine
-from queuewatch.detectors.statistics import BATCH_MEAN, CHARTED, NAMES, TROUGH
+from queuewatch.detectors.statistics import CHARTED, NAMES, TROUGH
 from queuewatch.detectors.usual.table import AUTO, TERMS, set_terms
 from queuewatch.detectors.wafm import LONGEST_WINDOW
 from queuewatch.stream.watch.ring import CAPACITY
@@ -25,12 +25,10 @@ DEFAULT_LEARN = CAPACITY  # Enough for the tail of the steps. The charts join as
 _FIRST_WINDOWS = 16  # That do instead, if they are fewer samples.
 _ANCHOR_WINDOWS = 8
 WARNING = 0.7  # The score from which a change is suspected.
-_CALM_SIGMAS = 2.6
 _SHORTEST_WINDOW = 4
 _WINDOWS_PER_FALSE_ALARM = 512  # So that waiting for a window's end is a small part of any delay.
 _WINDOWS_TO_LEARN = 32
-_LONG_LEARN = 128 * LONGEST_WINDOW  # Only who can wait this long gets the longest window.
-_SHORTEST_MEMORY = 512  # Windows: four times the slowest chart's.
+_SHORTEST_MEMORY = 2 << RUNGS  # Windows: four times the slowest chart's.
 _GAIN_MEMORY, _SHORTEST_GAIN = 36.0, 24  # Hours and windows that a seasonal gain remembers.
 _FEWEST_FOR_BACKLOGS = 16  # Samples before the first fit, however little `learn` is.
 SUDDEN = 3  # Samples within which a rise is a spike.
@@ -66,7 +64,6 @@ PLAN = record(
     relearn_windows="f8",  # Windows of a new regime before its charts may alarm.
     memory="f8",  # Windows that a baseline remembers.
     gain_memory="f8",  # The same for the gain on the usual week.
-    calm="f8",  # The score under which the charts show nothing.
     budget=BUDGET,
     seasonal_budget=BUDGET,
 )
@@ -78,10 +75,9 @@ def derive_plan(plan: Record) -> None:
     learn_given = not math.isnan(plan.learn)
     if not plan.window:
         longest = min(plan.false_alarm_every / _WINDOWS_PER_FALSE_ALARM, 1 / plan.hours_per_sample)
-        if learn_given:
-            longest = min(longest, plan.learn / _WINDOWS_TO_LEARN)
-        if not plan.learn >= _LONG_LEARN:
-            longest = min(longest, LONGEST_WINDOW // 2)
+        longest = min(
+            longest, plan.learn / _WINDOWS_TO_LEARN if learn_given else LONGEST_WINDOW / 2
+        )
         plan.window = LONGEST_WINDOW
         while plan.window > max(longest, _SHORTEST_WINDOW):
             plan.window //= 2
@@ -102,7 +98,6 @@ def derive_plan(plan: Record) -> None:
     plan.gain_memory = max(_GAIN_MEMORY / plan.hours_per_sample / size, _SHORTEST_GAIN)
     shares = SHORT_WINDOW_SHARES if size == _SHORTEST_WINDOW else STEADY_SHARES
     share_budget(plan.budget, shares, run_length)
-    plan.calm = min(_CALM_SIGMAS / plan.budget.ewma[BATCH_MEAN, RUNGS // 2], WARNING)
     share_budget(plan.seasonal_budget, SEASONAL_SHARES, run_length)
     for statistic in range(CHARTED):
         plan.seasonal_budget.cusum[statistic] = math.inf

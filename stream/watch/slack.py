@@ -20,7 +20,9 @@ def measure_slack(stream: Record) -> tuple[int, int, int, float, float, float]:
     `run` of them lie above `usual`. A fall to `usual` renews `run` to `longest_run`.
     """
     watch, check, alert, size = stream.watch, stream.check, stream.alert, stream.watch.plan.window
-    room = min(size - 1 - watch.ring.written % size, watch.fit_at - watch.points)
+    room = size - 1 - watch.ring.written % size
+    if stream.order.placed or watch.fit_at - watch.points < room:  # The bounds may change.
+        room = min(room, watch.next_look - watch.index)
     terms, least, most = watch.plan.terms, max(check.dip, -1e300), 1e300
     if alert.armed:
         room = min(room, alert.at - watch.index, alert.calm - check.calm - 1)

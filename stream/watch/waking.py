@@ -64,7 +64,7 @@ def wake_up(stream: Record, scratch: Record) -> list[Report]:
     else:
         level, reason = precedents.excused_from(stream, known)
         reports.append(_list_excused(alert, vigil, now, level, reason))
-    alert["on_fit"] = any(not each.usual for each in known) or now.trend > 0
+    alert["on_fit"] = bool(precedents.untold(known))
     stream["incident"], stream["vigil"] = _of_incident(incident), _of_vigil(vigil)
     return [report for report in reports if report]
 
@@ -84,7 +84,7 @@ def _set_alert(alert: Record, incident: Incident, vigil: Vigil, now: Evidence) -
         longest = max(now.settle_after - lasted, HOUR) if now.low else HOUR  # A dip only settles.
         look = min(max(lasted / _LOOKS, SUDDEN * now.interval), longest)
         at, material = min([now.time + look, *due]), rules.material_length(now)
-        above, below = max(incident.ceiling, now.length), incident.floor
+        above, below = max(incident.worse_from(now), now.length), incident.floor
         if now.length < material and not incident.worst:
             above = min(above, material - 1e-9)
         calm = max(incident.calm_needed(now), now.calm + 1 + now.calm // _LOOKS)

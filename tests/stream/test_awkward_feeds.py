@@ -6,7 +6,6 @@ import pytest
 from tests.stream.feeds import (
     WEEK,
     alarms,
-    known_limit,
     nearly_always,
     sample_of,
     story,
@@ -50,9 +49,7 @@ UNCHANGED = {
 
 
 @pytest.mark.parametrize("feed", UNCHANGED.values(), ids=UNCHANGED)
-def test_the_promise_holds_once_the_feeds_habits_have_been_seen(feed, request):
-    if request.node.callspec.id == "a job that ignores the clock":
-        request.applymarker(known_limit("Bursts at no fixed time raise more alarms than asked for"))
+def test_the_promise_holds_once_the_feeds_habits_have_been_seen(feed):
     runs = [
         watch(feed(np.random.default_rng(seed), 4 * SAMPLES_A_WEEK), false_alarm_every=WEEK)
         for seed in range(100, 120)

@@ -118,7 +118,7 @@ def test_the_residual_of_wafm_counts_arrivals():
 def _couple(coupling, windows):
     for i in range(len(windows)):
         learn_coupling(coupling, windows[i], 1 / (i + 1))
-    fit_coupling(coupling, float(len(windows)))
+    fit_coupling(coupling)
     for i in range(len(windows)):
         add_directions(coupling, windows[i])
 

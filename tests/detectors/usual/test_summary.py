@@ -5,7 +5,7 @@ import pytest
 from scipy.ndimage import minimum_filter1d
 
 from queuewatch import Engine
-from queuewatch.detectors.usual.summary import ALARMED, HARMED, LOW, MEAN, ORDINARY, SHORT, STEP
+from queuewatch.detectors.usual.summary import HARMED, LOW, MEAN, ORDINARY, SHORT, STEP, WARNED
 from tests.stream.feeds import DAY, HOUR, MINUTE, MONDAY, between, days, office
 
 
@@ -21,8 +21,9 @@ def test_the_summary_has_each_hours_levels_and_steps(offset):
     times = days(3 + MINUTE / DAY, MINUTE)
     values = np.random.default_rng(1).poisson(office(times)).astype(float)
     engine, past = fitted(times, values + offset)
-    hours, rows = values[:-1].reshape(72, 60), past["rows"][:, :72]
-    steps = np.diff(values[:-1], prepend=values[0]).reshape(72, 60)
+    values = values[: 71 * 60]  # The fit for a day is ordered an hour before it.
+    hours, rows = values.reshape(71, 60), past["rows"][:, :71]
+    steps = np.diff(values, prepend=values[0]).reshape(71, 60)
     np.testing.assert_array_equal(rows[LOW] - offset, hours.min(1))
     np.testing.assert_allclose(rows[MEAN] - offset, hours.mean(1), rtol=0.01)
     np.testing.assert_allclose(rows[STEP], np.sqrt(np.mean(steps**2, 1)), rtol=0.01)
@@ -53,10 +54,10 @@ def test_alarms_that_did_no_harm_use_up_the_allowance_and_widen_the_bounds():
     times, rng = days(28, 5 * MINUTE), np.random.default_rng(1)
     values = np.round(rng.lognormal(3, 0.6, len(times)))
     highs = {}
-    for weight in (ORDINARY, HARMED, ALARMED):
+    for weight in (ORDINARY, HARMED, WARNED):
         engine = fitted(times[:-1], values[:-1])[0]
         weights = engine._streams[0]["summary"]["weight"]
         weights[:], weights[::100] = ORDINARY, weight
         engine.feed("q", times[-1:] + 5 * MINUTE, values[-1:])  # Midnight, and so a fit.
         highs[weight] = engine.usual_range(["q"])[1][0]
-    assert highs[ORDINARY] == highs[HARMED] < highs[ALARMED]
+    assert highs[ORDINARY] == highs[HARMED] < highs[WARNED]
