@@ -61,9 +61,15 @@ def learn_noise(noise: Record, charts: Record, residual: Floats, memory: float) 
     power, ewma = noise.power.flat, charts.ewma.flat  # One flat loop vectorises.
     for i in range(np.uint64(CHARTED * RUNGS)):
         power[i] += weight * (ewma[i] ** 2 - power[i])
+    learn_tails(noise, residual, 1.0)
+
+
+@routine
+def learn_tails(noise: Record, residual: Floats, shrink: float) -> None:
+    weight = 1 / noise.windows
     for statistic in range(CHARTED):
         for side in range(2):
-            size = max(0.0, (1 - 2 * side) * residual[statistic])
+            size = max(0.0, (1 - 2 * side) * shrink * residual[statistic])
             noise.square[side, statistic] += weight * (size**2 - noise.square[side, statistic])
             noise.cube[side, statistic] += weight * (size**3 - noise.cube[side, statistic])
 

@@ -10,6 +10,7 @@ from queuewatch.detectors.baselines.seasonal import seasonal_residuals
 from queuewatch.detectors.baselines.steady import steady_residuals
 from queuewatch.detectors.charts.charts import advance_charts, reach_of
 from queuewatch.detectors.charts.comeback import is_back
+from queuewatch.detectors.charts.limits import learn_tails
 from queuewatch.detectors.compiled import linked_routine, routine
 from queuewatch.detectors.copying import clear_record
 from queuewatch.detectors.statistics import add_directions
@@ -45,6 +46,10 @@ def _judge(watch: Record, usual: Record, scratch: Record, start: int) -> int:
         anchor(watch, window, scratch.past.work)
     known = (watch.seasonal or regime.anchored) and _compare(watch, regime, usual, scratch, start)
     reason = _BRIEF if known and not reason and _is_brief(watch, usual, window) else reason
+    if reason == _BRIEF and not _is_spiky(watch, regime, usual, window):
+        # An outlier counts as half the limit. To leave it out would narrow the limits without end.
+        shrink = 1 / (2 * reach_of(regime.charts, window.residual))
+        learn_tails(regime.noise, window.residual, shrink)
     charted = known and not reason
     score = advance_charts(regime.charts, window.residual) / temper(watch) if charted else 0.0
     remember(watch.history, watch.index, window, regime.charts, charted)
