@@ -52,9 +52,10 @@ def check_sample(check: Record, value: float, index: int, durations: Floats) -> 
     if value >= check.peak or value <= check.edge:
         check.peak, check.peak_at = value, index
     high = (runs[RISES] > check.bounds[RISES]) & (value > max(check.edge, check.bounds[RISES - 1]))
-    for rung in range(DURATIONS):
-        runs[rung] = runs[rung] + 1 if value > check.bounds[rung] else 0.0
-        high |= runs[rung] >= durations[rung]
+    if value > check.bounds[DURATIONS - 1] or runs[DURATIONS - 1]:  # That bound is the lowest.
+        for rung in range(DURATIONS):
+            runs[rung] = runs[rung] + 1 if value > check.bounds[rung] else 0.0
+            high |= runs[rung] >= durations[rung]
     found = check.noted | LOW * (value < check.dip) | HIGH * high
     news, check.found = found & ~check.found, found
     check.noted &= STALLED | WAITING | SILENT  # These stand until the flows say otherwise.
