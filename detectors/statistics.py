@@ -31,7 +31,6 @@ WINDOW = record(
     residual=("f8", CHARTED),
     expected="f8",  # The baseline's level.
     expected_wafm="f8",
-    exposure="f8",  # How plainly this window would show a change in proportion; 1 is typical.
 )
 
 # Second moments of the residuals of waFm and the batch mean, and the slopes that follow.

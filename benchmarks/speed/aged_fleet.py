@@ -2,8 +2,9 @@
 
 It runs as a process of its own, so that the release can store its own fleet too. One queue is fed
 a sample a second, and every stream is a copy of it, so all are due their work together. The past
-ends shortly before the second of the next day that costs the engine most, as a fit does. That
-second is printed, and then the last one that the streams have had.
+ends shortly before the second of the next day that costs the engine most, which is when a fit takes
+effect. Ticks have made that fit ahead for all but some streams, as they would have in a daemon.
+It prints that second, the last one that the streams have had, and the CPU time of a fit.
 """
 
 import sys
@@ -19,6 +20,8 @@ DAY = 86_400
 AGE = 35 * DAY
 # The seconds that are left between the past and the costliest one.
 LEAD = 100
+# The streams whose fits are still to be made, which takes a daemon's first ticks.
+UNFITTED = 400
 
 
 def _feed(engine: Engine, lengths: np.ndarray, first: int, end: int, flows: bool) -> None:
@@ -49,12 +52,14 @@ def main(folder: str, streams: int, flows: bool) -> None:
     end = AGE + 1 + int(costs[1:].argmax())
     one.load("queue", aged)
     _feed(one, lengths, AGE, end, flows)
-    state = one.dump("queue")
+    unfitted = one.dump("queue")
+    one.tick(0)
+    fitted = one.dump("queue")
     for number in range(streams):
-        fleet.load(f"queue.{number}", state)
+        fleet.load(f"queue.{number}", unfitted if number < UNFITTED else fitted)
     with Store(folder) as store:
         store.save(fleet)
-    print(START + end + LEAD, START + end - 1)
+    print(START + end + LEAD, START + end - 1, costs[1:].max())
 
 
 if __name__ == "__main__":

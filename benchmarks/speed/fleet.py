@@ -2,9 +2,9 @@
 
 With the daemon held to one core and the archive off, the streams are sent in real time as frames of
 1,000 Graphite lines. After each second's frames, one more stream passes its `max_length`; the wait
-runs from sending that sample to receiving the alarm. There are four stretches: a calm one, the
-seconds around the costliest of the day, the start of an outage on a fifth of the fleet, and its
-course. Memory is the growth of the resident set over that of the empty daemon.
+runs from sending that sample to receiving the alarm. There are five stretches: one in which fits
+are made, a calm one, the seconds in which all take effect, the start of an outage on a fifth of
+the fleet, and its course. Memory is the growth of the resident set over that of the empty daemon.
 """
 
 import json
@@ -36,6 +36,7 @@ from queuewatch.stream.daemon.sinks.listener import Listener
 
 # Two windows end in this many seconds.
 SECONDS = 64
+FITTING = 12
 CONFIG = """
 state = "state"
 [defaults]
@@ -69,6 +70,7 @@ class Stretch:
 class Costs:
     """What one daemon took. Memory is in bytes a stream, and a start and a stop in seconds."""
 
+    fitting: Stretch
     calm: Stretch
     due: Stretch
     onset: Stretch
@@ -76,11 +78,12 @@ class Costs:
     memory: float
     start: float
     stop: float
+    fits: float  # The CPU time of one for every stream.
 
     @property
     def busy(self) -> float:
-        """The calm share of a core, with the day's costliest second spread over the day."""
-        return self.calm.busy + self.due.cpu / DAY
+        """The calm share of a core, with the fits and the costliest second spread over the day."""
+        return self.calm.busy + (self.fits + self.due.cpu) / DAY
 
 
 class Feeder:
@@ -131,11 +134,11 @@ def _hold_to(daemon: Child, cores: set[int]) -> None:
         os.sched_setaffinity(int(thread.name), cores)
 
 
-def _store(folder: str, streams: int, environment: Mapping[str, str], *flows: str) -> list[int]:
-    """The fleet's costliest second, and its last so far."""
+def _store(folder: str, streams: int, environment: Mapping[str, str], *flows: str) -> list[float]:
+    """The fleet's costliest second, its last so far, and the CPU time of a fit."""
     command = sys.executable, "-m", "benchmarks.speed.aged_fleet", f"{folder}/state", str(streams)
     printed = subprocess.check_output([*command, *flows], env=environment, cwd=ROOT)
-    return list(map(int, printed.split()))
+    return list(map(float, printed.split()))
 
 
 def _empty_bytes(environment: Mapping[str, str]) -> int:
@@ -148,7 +151,8 @@ def _empty_bytes(environment: Mapping[str, str]) -> int:
 def measure(streams: int, seconds: int, environment: Mapping[str, str], more: str = "") -> Costs:
     fleet, cores, empty = Fleet(streams), os.sched_getaffinity(0), _empty_bytes(environment)
     with tempfile.TemporaryDirectory() as folder:
-        costliest, fleet.second = _store(folder, streams, environment)
+        *times, fit = _store(folder, streams, environment)
+        costliest, fleet.second = map(int, times)
         (config := Path(folder, "queuewatch.toml")).write_text(CONFIG + more)
         began = time.monotonic()
         with Child("--config", config, env=environment) as daemon, publisher(daemon.listen) as pub:
@@ -157,6 +161,7 @@ def measure(streams: int, seconds: int, environment: Mapping[str, str], more: st
                 raise RuntimeError("the daemon did not restore every stream")
             _hold_to(daemon, {max(cores)})
             feeder.live(2)  # The first frames bring names that the daemon must look up.
+            fitting = feeder.live(FITTING)
             calm = feeder.live(seconds)
             memory = (resident_bytes(daemon) - empty) / streams
             feeder.skip_to(costliest - 1)
@@ -171,7 +176,8 @@ def measure(streams: int, seconds: int, environment: Mapping[str, str], more: st
             began = time.monotonic()
             if daemon.stop():
                 raise RuntimeError("the daemon did not stop cleanly")
-            return Costs(calm, due, onset, outage, memory, start, time.monotonic() - began)
+            stop = time.monotonic() - began
+            return Costs(fitting, calm, due, onset, outage, memory, start, stop, fit * streams)
 
 
 def _loaded_bytes(streams: int, *flows: str) -> int:
@@ -189,7 +195,8 @@ def run(quick: bool) -> list[Figure]:
     flows = (_loaded_bytes(some, "flows") - _loaded_bytes(some)) / some
     waits = {
         "The longest wait for an alarm there": (ours.calm, theirs.calm),
-        "The same, when all are due a fit": (ours.due, theirs.due),
+        "The same, while the day's fits are made": (ours.fitting, theirs.fitting),
+        "The same, when they all take effect": (ours.due, theirs.due),
         "The same, as a fifth of them raise their alarms": (ours.onset, theirs.onset),
         "The same, while those are open": (ours.outage, theirs.outage),
     }

@@ -19,7 +19,6 @@ OUTLOOK = record(samples="f8", level=("f8", 2), step=("f8", 2))
 
 # Regressions through the origin of departures on what was expected, for `WAFM` and `BATCH_MEAN`.
 SEASONAL = record(
-    windows="f8",
     leverage=("f8", 2),
     moment=("f8", 2),
     offered=("f8", 2),  # The regressors and departures of the window last compared.
@@ -66,9 +65,8 @@ def seasonal_residuals(baseline: Record, usual: Record, outlook: Record, window:
     # How much waFm a step makes depends on the feed, so that is expected with its gain.
     excess = window.residual[WAFM] * scale / (step + scale / 2)
     window.expected_wafm = max((window.wafm + scale / 2) * math.exp(-excess) - scale / 2, 0.0)
-    window.exposure = offered / math.sqrt(leverage) if leverage > 0 else 1.0
     # A queue that is long for the size of its steps is slow to come back, and so strays further.
-    window.residual[BATCH_MEAN] /= max(window.exposure, 1.0)
+    window.residual[BATCH_MEAN] /= max(offered / math.sqrt(leverage), 1.0) if leverage > 0 else 1.0
     window.residual[BAND_RATIO] = 0.0
     closed = max(step**2, window.energy, departure**2) < _CALMEST * usual.step**2
     return not (closed or (0 < blend < 1 and abs(apart) > scale * outlook.samples))
@@ -82,11 +80,10 @@ def _in_proportion(departure: float, level: float, scale: float) -> float:
 
 
 @routine
-def learn_seasonal(baseline: Record, memory: float) -> None:
+def learn_seasonal(baseline: Record, weight: float) -> None:
     """Add the window that was last compared."""
-    baseline.windows = min(baseline.windows + 1, memory)
     for statistic in (WAFM, BATCH_MEAN):
-        offered, weight = baseline.offered[statistic], 1 / baseline.windows
+        offered = baseline.offered[statistic]
         baseline.leverage[statistic] += weight * (offered**2 - baseline.leverage[statistic])
         moment = offered * baseline.departure[statistic]
         baseline.moment[statistic] += weight * (moment - baseline.moment[statistic])

@@ -6,11 +6,9 @@ end correction that this gives:
 
     residual = pull * (mean level - usual level) + mean step
 
-A server drains a long queue no faster than a short one, so the level is capped first. With the cap
-at the number of servers, the residual is the work that arrived, and a long excursion of an
-unchanged queue is no surprise. With no cap, it is the residual of an AR(1) process. The cap is
-whichever fits best. The same correction turns waFm, which counts arrivals and departures, into a
-count of arrivals.
+A server drains a long queue no faster than a short one, so the level is capped where it fits best.
+With the cap at the number of servers, the residual is the work that arrived. With no cap, it is an
+AR(1) residual. The same correction turns waFm, which counts all events, into a count of arrivals.
 
 Every residual is taken before its window is learned. Such recursive residuals are uncorrelated
 and already carry the error of the estimated means (Hawkins' self-starting charts, 1987).
@@ -79,7 +77,7 @@ def steady_residuals(
     known = shaped and not math.isnan(window.band_ratio)
     window.residual[BAND_RATIO] = window.band_ratio - baseline.band_ratio if known else 0.0
     window.expected = baseline.floor + baseline.height[_UNCAPPED]
-    window.expected_wafm, window.exposure = baseline.wafm, 1.0
+    window.expected_wafm = baseline.wafm
 
 
 @routine

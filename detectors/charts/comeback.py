@@ -14,7 +14,7 @@ from queuewatch.detectors.compiled import routine
 COMEBACK = record(
     statistic="i8",  # The one that raised the alarm.
     signalled="f8",  # Its mean residual then.
-    total="f8",  # The sum of its residuals since the change began, weighted by their exposure.
+    total="f8",  # The sum of its residuals since the change began, and their number.
     weight="f8",
     evidence="f8",  # The CUSUM, in nats, and the windows since it was zero.
     windows="i8",
@@ -30,11 +30,10 @@ def is_back(comeback: Record, window: Record, old: Record, calm: float, needed: 
     score, statistic = advance_charts(old, window.residual), comeback.statistic
     sign, value = math.copysign(1.0, comeback.signalled), window.residual[statistic]
     share = min(max(comeback.total / comeback.weight / comeback.signalled, 0.5), 1.0)
-    shift = share * abs(comeback.signalled)
-    expected, sigma = shift * window.exposure, old.sigma[statistic] or abs(comeback.signalled)
-    comeback.evidence += expected * (expected / 2 - sign * value) / sigma**2
-    comeback.total += window.exposure * value
-    comeback.weight += window.exposure**2
+    shift, sigma = share * abs(comeback.signalled), old.sigma[statistic] or abs(comeback.signalled)
+    comeback.evidence += shift * (shift / 2 - sign * value) / sigma**2
+    comeback.total += value
+    comeback.weight += 1
     comeback.windows += 1
     if sign * old.score[statistic] <= -1:  # It has changed the other way, which they will tell.
         return bool(comeback.windows > 2)

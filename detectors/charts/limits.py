@@ -110,8 +110,7 @@ def _climb(charts: Record, noise: Record, budget: Record, statistic: int, season
         for side in range(2):
             tail = lasting * tails[side]
             limit = normal + per_tail * tail
-            usable = limit > 0 and textbook < math.inf
-            charts.per_limit[side, statistic, rung] = 1 / limit if usable else 0.0
+            charts.per_limit[side, statistic, rung] = 1 / limit if textbook < math.inf else 0.0
             if rung == _CUSUM_RUNG:
                 limit = budget.cusum[statistic] * (cusum_sigma + CUSUM_SLACK * tail / 1.5)
                 charts.per_cusum_limit[side, statistic] = 1 / limit

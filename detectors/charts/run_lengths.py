@@ -38,6 +38,8 @@ def ewma_run_length(weight: float, limit: float) -> float:
 @routine
 def ewma_limit(weight: float, run_length: float) -> float:
     """The limit that gives `run_length`, but never under two sigmas."""
+    if run_length == math.inf:
+        return math.inf
     limit = 3.0
     for _ in range(6):
         shortfall = math.log(run_length / ewma_run_length(weight, limit))

@@ -84,9 +84,8 @@ def read_flows(meter: Record, time: float, length: float, flows: Floats) -> None
     meter.consumers = flows[CONSUMERS] if flows[CONSUMERS] >= 0 else math.nan
     meter.wait = meter.age = flows[AGE] if flows[AGE] >= 0 else math.nan
     if not is_counting(meter):  # Only the consumers can tell.
-        _follow_runs(
-            meter, time, 1.0, 1.0 * (meter.consumers != 0 or meter.trail.count == 1), length
-        )
+        served = meter.consumers != 0 or meter.trail.count == 1
+        _follow_runs(meter, time, 1.0, 1.0 * served, length)
     elif math.isnan(meter.age):
         stalled = min((meter.stall - 1) * span, time - meter.completed_at - span) * (length > 0)
         meter.wait = max(oldest_age(meter.trail, time, length), stalled)

@@ -51,9 +51,8 @@ def expect(past: Record, terms: Record, usual: Record) -> None:
     rate = median(known, gather(past.rows[ARRIVALS], 0, end, 1, known))
     count = gather(steps, 0, end, 1, known)
     usual.step = kth_largest(known, count, (count + 3) // 4)
-    swing = max(
-        kth_largest(known, gather(means, 0, end, 1, known), count // 4 + 1) - usual.base, usual.step
-    )
+    high = kth_largest(known, gather(means, 0, end, 1, known), count // 4 + 1)
+    swing = max(high - usual.base, usual.step)
     usual.zero = 0.0 if 0 <= usual.base <= _OFFSET * swing else usual.base
     for column in range(today, past.columns):
         slot, weeks = usual.slots[column - today], gather(means, column % week, today, week, known)

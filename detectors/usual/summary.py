@@ -29,7 +29,7 @@ ORDINARY, LEFT_OUT, IN_FULL, NOTED, WARNED, HARMED = range(6)
 _OF_LENGTH = np.array([*range(SHORT), MEAN, RISES, STEP])
 _LEVELS = SHORT + 1  # So many of those are stored as heights above the slot's lowest level.
 _OF_FLOWS = np.array([STALL, WAIT, SILENCE, ARRIVALS])
-_UNKNOWN = 0x7FC0  # NaN, packed.
+NAN_BITS = 0x7FC0  # These are flipped in a packed figure, so that zeros mean that nothing is known.
 
 SUMMARY = record(
     first="i8",  # The slot in which the stream began.
@@ -41,7 +41,7 @@ SUMMARY = record(
     weight=("u1", SLOTS),
 )
 # The part that only a stream with flows has.
-FLOW_SUMMARY = record(begun="?", figures=("u2", (SLOTS, len(_OF_FLOWS))))
+FLOW_SUMMARY = record(figures=("u2", (SLOTS, len(_OF_FLOWS))))
 
 # A summary unpacked: whole days from the slot `start`, with NaN for all that is not known.
 _COLUMNS = SLOTS + 2 * DAY_SLOTS
@@ -82,13 +82,6 @@ def begin_slot(summary: Record, flows: Record, slot: int) -> None:
 
 
 @routine
-def begin_flows(flows: Record) -> None:
-    flows.begun = True
-    for at in range(SLOTS * len(_OF_FLOWS)):
-        flows.figures.flat[at] = _UNKNOWN
-
-
-@routine
 def store_slot(summary: Record, flows: Record) -> None:
     """Write down the slot in progress, as it stands."""
     at, so_far = summary.slot % SLOTS, summary.so_far
@@ -97,11 +90,9 @@ def store_slot(summary: Record, flows: Record) -> None:
         figure = so_far[row] / summary.samples if row >= ARRIVALS else so_far[row]
         figure = math.sqrt(figure) if row == STEP else figure
         summary.figures[at, place] = _packed(figure - low * (place < _LEVELS))
-    for place in range(len(_OF_FLOWS) * flows.begun):
-        row = _OF_FLOWS[place]
-        flows.figures[at, place] = _packed(
-            so_far[row] / (summary.samples if row == ARRIVALS else 1)
-        )
+    for place, row in enumerate(_OF_FLOWS):
+        figure = so_far[row] / summary.samples if row == ARRIVALS else so_far[row]
+        flows.figures[at, place] = _packed(figure)
 
 
 @routine
@@ -127,8 +118,7 @@ def unpack(summary: Record, flows: Record, terms: Record, order: Record, past: R
             rows[row, column] = _unpacked(summary.figures[at, place])
             rows[row, column] += low if place < _LEVELS else nothing
         for place, row in enumerate(_OF_FLOWS):
-            figure = flows.figures[at, place] if flows.begun else _UNKNOWN
-            rows[row, column] = _unpacked(figure) + nothing
+            rows[row, column] = _unpacked(flows.figures[at, place]) + nothing
     span, below = 1, rows[LOW]
     for row in range(SHORT, DURATIONS):
         # A stay of n + 1 slots covers n whole ones, wherever it begins.
@@ -150,9 +140,9 @@ def _lowest_of(lows: Floats, columns: int, span: int, longer: int, result: Float
 @routine
 def _packed(figure: float) -> int:
     """The upper half of a single-precision float, which is good to under one percent."""
-    return int(np.float32(figure).view(np.uint32) >> 16) if abs(figure) < math.inf else _UNKNOWN
+    return int(np.float32(figure).view(np.uint32) >> 16) ^ NAN_BITS if abs(figure) < math.inf else 0
 
 
 @inline_routine
 def _unpacked(code: int) -> float:
-    return float(np.uint32(code << 16).view(np.float32))
+    return float(np.uint32((code ^ NAN_BITS) << 16).view(np.float32))

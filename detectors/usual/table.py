@@ -44,8 +44,7 @@ USUAL = record(
 @routine
 def set_terms(terms: Record, hours_per_sample: float, seasons: int, run_length: float) -> None:
     """Choose the slots and the durations for a stream whose samples are so many hours apart."""
-    hours = np.ceil(hours_per_sample - 1e-6)
-    hours = max(hours, 1.0)
+    hours = max(np.ceil(hours_per_sample - 1e-6), 1.0)
     while hours < DAY_SLOTS and DAY_SLOTS % hours:
         hours += 1
     terms.slot_hours, terms.per_day = hours, max(DAY_SLOTS // hours, 1)

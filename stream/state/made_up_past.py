@@ -11,7 +11,16 @@ import math
 import numpy as np
 
 from queuewatch.detectors.arrays import Floats, Integers, Record
-from queuewatch.detectors.usual.summary import IN_FULL, LOW, MEAN, RISES, SHORT, SLOTS, STEP
+from queuewatch.detectors.usual.summary import (
+    IN_FULL,
+    LOW,
+    MEAN,
+    NAN_BITS,
+    RISES,
+    SHORT,
+    SLOTS,
+    STEP,
+)
 from queuewatch.stream.watch.precedents import BACKLOG, PAUSE, WAIT, Precedent, weigh
 from queuewatch.stream.watch.rules import WARNING
 
@@ -60,7 +69,6 @@ def make_up_past(was: Record, traffic: Record, stream: Record, flows: Record) ->
         rate = np.where(traffic["weeks"], traffic["rate"], traffic["lately"]) * plan["interval"]
         due = rate[(hours + np.array([[-1], [0], [1]])) % _WEEK].min(0)
         silence = np.minimum(missed / np.where(due > 0, due, math.inf), 24 * samples)
-        flows["begun"], flows["figures"] = True, _packed([math.nan])
         flows["figures"][slots % SLOTS] = _packed(stall, wait, silence, due)
     # The slot in progress is half over.
     so_far, seen = summary["so_far"], min(samples / 2, was["watch"]["points"])
@@ -168,4 +176,4 @@ def _rung(samples: Floats) -> Integers:
 
 def _packed(*columns: Record) -> Record:
     figures = np.array(columns, np.float32).T
-    return np.where(np.isfinite(figures), figures, np.float32("nan")).view(np.uint32) >> 16
+    return np.where(np.isfinite(figures), (figures.view(np.uint32) >> 16) ^ NAN_BITS, 0)

@@ -37,12 +37,10 @@ def diagnose(watch: Record, scratch: Record) -> int:
         signal.cause, signal.rising = CHANGED_VARIABILITY, scores[strongest] > 0
     elif watch.seasonal or not resolves_events(regime.steady):
         moved = abs(load) > _UNMOVED or strongest not in (WAFM, PACE)
-        signal.cause = UNKNOWN
+        signal.cause = UNKNOWN if moved or abs(load) >= _UNMOVED / 2 else CHANGED_VARIABILITY
         signal.rising = signal.after > signal.before if moved else scores[strongest] > 0
         if moved and not watch.seasonal:
             _date_by_sample(watch, windows, signal)
-        if not moved:
-            signal.cause = CHANGED_VARIABILITY if abs(load) < _UNMOVED / 2 else UNKNOWN
     elif abs(traffic) > abs(service):
         signal.cause, signal.rising = MORE_TRAFFIC if traffic > 0 else LESS_TRAFFIC, traffic > 0
     else:

@@ -76,10 +76,8 @@ def _date(stream: Record, meter: Record, scratch: Record) -> None:
     half, first = low_point(check.stairs, samples / 2), low_point(check.stairs, 3 * samples / 4)
     lifted = latest > lower and min(lower - half, half - first) > _GROWING * (lower - floor)
     rises = check.runs[RISES] / check.bounds[RISES] * now.high  # These show on top of any pile.
-    now.growing, now.excess = (
-        samples >= 2 * SUDDEN and (lifted or rises > 1),
-        max(now.excess, rises),
-    )
+    now.growing = samples >= 2 * SUDDEN and (lifted or rises > 1)
+    now.excess = max(now.excess, rises)
     now.resting = latest - half <= _GROWING * max(latest - floor, 0.0)
     now.samples, now.since = samples, time_at(plan, began)
     if now.stalled or now.silent:

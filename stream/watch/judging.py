@@ -42,7 +42,7 @@ def _judge(watch: Record, usual: Record, scratch: Record, start: int) -> int:
         needed = 0.0 if watch.hesitated else math.log(plan.run_length) + 1
         back = is_back(watch.comeback, window, watch.home.charts, WARNING, needed)
     regime.age += not reason
-    if not (watch.seasonal or reason) and regime.age >= plan.anchor_windows:
+    if not (watch.seasonal or reason):
         anchor(watch, window, scratch.past.work)
     known = (watch.seasonal or regime.anchored) and _compare(watch, regime, usual, scratch, start)
     reason = _BRIEF if known and not reason and _is_brief(watch, usual, window) else reason

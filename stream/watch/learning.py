@@ -10,7 +10,7 @@ from queuewatch.detectors.copying import copy_record
 from queuewatch.detectors.ranks import kth_largest, median
 from queuewatch.detectors.statistics import COUPLING, fit_coupling, learn_coupling
 from queuewatch.stream.watch.ring import CAPACITY, step_at
-from queuewatch.stream.watch.sizing import WARNING
+from queuewatch.stream.watch.sizing import ANCHOR_WINDOWS, WARNING
 
 _RENEWALS_PER_DOUBLING = 10
 
@@ -34,7 +34,7 @@ def learn(watch: Record, start: int, window: Record) -> None:
         learn_coupling(regime.coupling, window, 1 / min(regime.noise.windows + 1, plan.memory))
         learn_noise(regime.noise, regime.charts, window.residual, plan.memory)
     if watch.seasonal:
-        learn_seasonal(regime.seasonal, plan.gain_memory)
+        learn_seasonal(regime.seasonal, 1 / min(regime.age, plan.gain_memory))
     else:
         learn_steady(regime.steady, watch.ring, start, plan.window, window, plan.memory)
     # Limits are renewed while all is calm, so that a change does not widen its own.
@@ -62,7 +62,8 @@ def _renew(watch: Record) -> None:
 def anchor(watch: Record, window: Record, work: Floats) -> None:
     """Fix a steady regime's floor and typical step from its first windows, once they move."""
     regime, ring, steps, levels = watch.current, watch.ring, work[0], work[1]
-    if regime.anchored and (regime.steady.unit or not window.energy):
+    early = regime.age < min(ANCHOR_WINDOWS, CAPACITY // watch.plan.window)
+    if early or (regime.anchored and (regime.steady.unit or not window.energy)):
         return
     count, moves = min(regime.age * watch.plan.window, CAPACITY), 0
     for back in range(count):

@@ -21,15 +21,7 @@ from queuewatch.detectors.compiled import inline_routine, kernel, routine
 from queuewatch.detectors.compiler.callbacks import call_back
 from queuewatch.detectors.flows.meter import is_counting
 from queuewatch.detectors.flows.trail import entry_since, rate_between
-from queuewatch.detectors.usual.summary import (
-    ARRIVALS,
-    RISES,
-    SILENCE,
-    STALL,
-    WAIT,
-    add_sample,
-    begin_flows,
-)
+from queuewatch.detectors.usual.summary import ARRIVALS, RISES, SILENCE, STALL, WAIT, add_sample
 from queuewatch.stream.watch.evidence import ACCEPT, CARRY_ON, FORGET, NO_NEWS
 from queuewatch.stream.watch.fitting import follow_calendar
 from queuewatch.stream.watch.gauges import take_evidence
@@ -81,12 +73,8 @@ def observe(stream: Record, meter: Record, scratch: Record, value: float) -> Non
 @inline_routine
 def _is_alerted(stream: Record, value: float) -> bool:
     alert, now = stream.alert, time_at(stream.watch.plan, stream.watch.index)
-    return bool(
-        value > alert.above
-        or value < alert.below
-        or now >= alert.at
-        or stream.check.calm >= alert.calm
-    )
+    moved = value > alert.above or value < alert.below
+    return bool(moved or now >= alert.at or stream.check.calm >= alert.calm)
 
 
 @routine
@@ -104,10 +92,8 @@ def _chart(stream: Record, meter: Record, scratch: Record) -> None:
 @routine
 def _hold_charts(stream: Record) -> None:
     watch, alert = stream.watch, stream.alert
-    if (
-        alert.hold_reason
-        and time_at(watch.plan, watch.index - watch.plan.window) < alert.hold_until
-    ):
+    began = time_at(watch.plan, watch.index - watch.plan.window)
+    if alert.hold_reason and began < alert.hold_until:
         watch.withheld = alert.hold_reason
 
 
@@ -128,8 +114,6 @@ def wake(stream: Record, scratch: Record) -> None:
 def note_flows(stream: Record, meter: Record) -> None:
     """Hand the check and the summary what the meter has just read."""
     check, plan, so_far = stream.check, stream.watch.plan, stream.summary.so_far
-    if not meter.summary.begun:
-        begin_flows(meter.summary)
     # A small length that never moves may be an artefact, such as Kafka's transaction markers.
     waits = meter.length > min(meter.stalled_at, check.edge) or meter.consumers == 0
     stall = min(meter.stall, check.runs[STALL] + 1) * (waits or check.runs[STALL] > 0)

@@ -3,13 +3,7 @@
 import math
 
 from queuewatch.detectors.arrays import Record, record
-from queuewatch.detectors.charts.budget import (
-    BUDGET,
-    SEASONAL_SHARES,
-    SHORT_WINDOW_SHARES,
-    STEADY_SHARES,
-    share_budget,
-)
+from queuewatch.detectors.charts.budget import BUDGET, share_budget
 from queuewatch.detectors.charts.charts import RUNGS
 from queuewatch.detectors.compiled import inline_routine, routine
 from queuewatch.detectors.statistics import CHARTED, NAMES, TROUGH
@@ -23,7 +17,7 @@ _SHEWHART, _EWMA, _CUSUM, WITHOUT_ENVELOPE = range(TROUGH + 1, len(PARTS))
 
 DEFAULT_LEARN = CAPACITY  # Enough for the tail of the steps. The charts join as they become sound.
 _FIRST_WINDOWS = 16  # That do instead, if they are fewer samples.
-_ANCHOR_WINDOWS = 8
+ANCHOR_WINDOWS = 8  # That fix the floor and the typical step of a regime, if the ring holds them.
 WARNING = 0.7  # The score from which a change is suspected.
 _SHORTEST_WINDOW = 4
 _WINDOWS_PER_FALSE_ALARM = 512  # So that waiting for a window's end is a small part of any delay.
@@ -60,7 +54,6 @@ PLAN = record(
     first_backlog="f8",  # The same, for the check.
     first_stall="f8",
     terms=TERMS,
-    anchor_windows="i8",  # Windows that fix the floor and the typical step of a regime.
     relearn_windows="f8",  # Windows of a new regime before its charts may alarm.
     memory="f8",  # Windows that a baseline remembers.
     gain_memory="f8",  # The same for the gain on the usual week.
@@ -74,10 +67,9 @@ def derive_plan(plan: Record) -> None:
     """Fill in the derived fields from the given ones."""
     learn_given = not math.isnan(plan.learn)
     if not plan.window:
-        longest = min(plan.false_alarm_every / _WINDOWS_PER_FALSE_ALARM, 1 / plan.hours_per_sample)
-        longest = min(
-            longest, plan.learn / _WINDOWS_TO_LEARN if learn_given else LONGEST_WINDOW / 2
-        )
+        to_learn = plan.learn / _WINDOWS_TO_LEARN if learn_given else LONGEST_WINDOW / 2
+        to_alarm = plan.false_alarm_every / _WINDOWS_PER_FALSE_ALARM
+        longest = min(to_learn, to_alarm, 1 / plan.hours_per_sample)
         plan.window = LONGEST_WINDOW
         while plan.window > max(longest, _SHORTEST_WINDOW):
             plan.window //= 2
@@ -87,20 +79,16 @@ def derive_plan(plan: Record) -> None:
     day = 24 / plan.hours_per_sample if plan.seasons > AUTO else 0.0
     first = plan.learn if learn_given else min(plan.first_alarm, 24 / plan.hours_per_sample)
     plan.first_backlog = max(first, day, _FEWEST_FOR_BACKLOGS)
-    plan.first_stall = max(
-        _FIRST_STALL / plan.hours_per_sample, SUDDEN, plan.first_alarm * learn_given
-    )
+    stall = _FIRST_STALL / plan.hours_per_sample
+    plan.first_stall = max(stall, SUDDEN, plan.first_alarm * learn_given)
     set_terms(plan.terms, plan.hours_per_sample, plan.seasons, plan.false_alarm_every)
-    plan.anchor_windows = min(_ANCHOR_WINDOWS, CAPACITY // size)
-    plan.relearn_windows = max(plan.first_alarm / 3 / size, _ANCHOR_WINDOWS)
+    plan.relearn_windows = max(plan.first_alarm / 3 / size, ANCHOR_WINDOWS)
     plan.run_length = run_length = max(plan.false_alarm_every / size, 2.0)
     plan.memory = max(run_length, 2 * plan.first_alarm / size, _SHORTEST_MEMORY)
     plan.gain_memory = max(_GAIN_MEMORY / plan.hours_per_sample / size, _SHORTEST_GAIN)
-    shares = SHORT_WINDOW_SHARES if size == _SHORTEST_WINDOW else STEADY_SHARES
-    share_budget(plan.budget, shares, run_length)
-    share_budget(plan.seasonal_budget, SEASONAL_SHARES, run_length)
+    share_budget(plan.budget, run_length, seasonal=False, short=size == _SHORTEST_WINDOW)
+    share_budget(plan.seasonal_budget, run_length, seasonal=True, short=False)
     for statistic in range(CHARTED):
-        plan.seasonal_budget.cusum[statistic] = math.inf
         if plan.without[statistic] or plan.without[_CUSUM]:
             plan.budget.cusum[statistic] = math.inf
         for rung in range(RUNGS):

@@ -73,9 +73,8 @@ def _sentence(report: Report, clock: Clock) -> str:
     if kind == "alarm" and report.cause == "dead_letters":
         return f"{_counted(report.number, 'new dead letter')}. {exactly(report.after)} in all."
     if kind == "alarm":
-        opening, *rest = (_change if report.statistic in NAMES[:CHARTED] else _backlog)(
-            report, clock
-        )
+        in_words = _change if report.statistic in NAMES[:CHARTED] else _backlog
+        opening, *rest = in_words(report, clock)
         since = clock.duration(span)
         lasted = f" for {since}" if span > 0 else " since the last sample"
         ago = f" {since} ago" if span > 0 else " just now"
@@ -113,9 +112,8 @@ def _change(report: Report, clock: Clock) -> list[str]:
     elif still:
         opening = f"The queue has {'hardly' if report.wafm_after else 'not'} moved{{lasted}}."
     else:
-        opening = (
-            _CHANGES.get(report.cause) or f"The queue has been {_difference(report)}{{lasted}}."
-        )
+        differed = f"The queue has been {_difference(report)}{{lasted}}."
+        opening = _CHANGES.get(report.cause, differed)
     # An opening that names a cause is not to be followed by levels that speak against it.
     waiting = _waiting(report, in_support=opening == _CHANGES.get(report.cause))
     return [opening, f"On average {waiting}." if report.after else f"{waiting}."]

@@ -70,6 +70,31 @@ def test_any_chunking_gives_the_same_events_and_the_same_state(seed, settings, c
     assert cut.dump("q") == whole.dump("q")
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_fits_that_ticks_make_ahead_give_the_events_of_those_made_when_due(seed):
+    times = clock(12 * 24 * 12, 5 * MINUTE)
+    rng = np.random.default_rng(seed)
+    values = rng.poisson(office(times)) + 2_000 * (rng.random(len(times)) < 0.004)
+    ticked, plain, events, ahead = Engine(), Engine(), [], 0
+    for piece in np.array_split(np.arange(len(times)), 700):
+        events += ticked.feed("q", times[piece], values[piece], now=0) + ticked.tick(0)
+        ahead += ticked._streams[0]["order"][["placed", "done"]].tolist() == (True, True)
+    assert ahead >= 11
+    assert events == plain.feed("q", times, values) != []
+    assert np.array_equal(ticked.usual_range(["q"]), plain.usual_range(["q"]))
+
+
+def test_a_tick_makes_only_some_of_the_fits_that_a_fleet_has_ordered():
+    times, engine = clock(3 * 24 * 12 - 6, 5 * MINUTE), Engine()
+    for number in range(100):
+        engine.feed(f"q{number}", times, np.arange(len(times)) % 7, now=0)
+    made = []
+    for _ in range(5):
+        engine.tick(0)
+        made.append(engine._streams["order"]["done"][:100].sum())
+    assert made == [32, 64, 96, 100, 100]
+
+
 @fewer
 @given(seeds, settings, cuts)
 def test_restarts_anywhere_change_nothing(seed, settings, cuts):

@@ -71,7 +71,6 @@ def test_a_pattern_in_the_variance_alone_is_learned_unasked():
     nearly_always(check)
 
 
-@known_limit("A night that is only more restless is missed one time in five")
 def test_a_night_that_is_as_restless_as_the_day_is_an_alarm():
     times = days(24)
     spread = shop(times) / 4
