@@ -258,7 +258,7 @@ def test_a_series_that_is_gone_from_a_working_source_has_its_alerts_closed(
 ):
     monkeypatch.setattr(prometheus, "_OVERDUE", 5 if others_go_on else 0)
     times, values = feed()
-    end = int(expected("q", times, values)[0].time - START) + 50
+    end = 6_000  # The load has been high for long enough to have an incident that lasts.
     rules = Rules(SETTINGS, (("quiet", Settings(interval=1, stale_after=0.5)),))
     with FakePrometheus(times[end]) as server:
         server.add("depth", times[:end], values[:end], queue="troubled")
