@@ -82,12 +82,14 @@ def _find_routine(values: Floats, past: Record, terms: Record, routine_of: Float
     count = gather(values, 0, past.columns, 1, known)
     typical = kth_largest(known, count, max((count + 2) // 3, min(past.alarmed + 1, _TIMES)))
     standing = lowest_of_last_day(values, past)
-    for column in range(past.columns):
-        before, after = max(column - (day > 1), 0), min(column + (day > 1), past.columns - 1)
-        near[column] = np.fmax(values[column], np.fmax(values[before], values[after]))
-        routine_of[column] = max(typical, standing)
     for period in (day, DAYS * day):
-        repeated = min(period, past.columns - period)
+        repeated, lasted = min(period, past.columns - period), 0
+        for column in range(past.columns):
+            before, after = max(column - (day > 1), 0), min(column + (day > 1), past.columns - 1)
+            most = np.fmax(values[column], np.fmax(values[before], values[after]))
+            lasted = lasted + 1 if past.weight[column] >= NOTED else 0
+            near[column] = most if lasted <= period else math.nan  # One incident is no routine.
+            routine_of[column] = max(typical, standing) if period == day else routine_of[column]
         for first in range(repeated if terms.seasons != OFF and count else 0):
             times = gather(near, first, past.columns, period, known)
             if times < 2:

@@ -20,7 +20,7 @@ from queuewatch.stream.watch.evidence import CAME_HOME
 from queuewatch.stream.watch.fields import SCRATCH, WATCH
 from queuewatch.stream.watch.history import LENGTH, REASONS, place, remember
 from queuewatch.stream.watch.learning import anchor, learn
-from queuewatch.stream.watch.regimes import come_home, leave, start_regime, temper
+from queuewatch.stream.watch.regimes import come_home, leave, start_regime
 from queuewatch.stream.watch.ring import measure, step_at
 from queuewatch.stream.watch.sizing import WARNING
 
@@ -28,6 +28,8 @@ _LEARNING, _BRIEF, _TOO_SMALL = map(REASONS.index, ("learning", "brief", "too_sm
 _WANDER, _RETURNING, _SCHEDULED = map(REASONS.index, ("wander", "returning", "scheduled"))
 _SPIKY = 25.0  # Times the typical squared step, which a window's mean is if it has a spike.
 _SLIGHT = 1.25  # The factor by which a day may be busier or calmer than its like.
+# Recent signals beyond which all limits widen. Each fades over twice the time between false alarms.
+_ALLOWANCE = 2.0
 _HESITATION = 8  # Windows that a signal back towards home waits to become a recovery.
 
 
@@ -51,7 +53,8 @@ def _judge(watch: Record, usual: Record, scratch: Record, start: int) -> int:
         shrink = 1 / (2 * reach_of(regime.charts, window.residual))
         learn_tails(regime.noise, window.residual, shrink)
     charted = known and not reason
-    score = advance_charts(regime.charts, window.residual) / temper(watch) if charted else 0.0
+    widening = max((watch.recent_alarms + 1) / (_ALLOWANCE + 1), 1.0)
+    score = advance_charts(regime.charts, window.residual) / widening if charted else 0.0
     remember(watch.history, watch.index, window, regime.charts, charted)
     if back:
         describe_windows(watch, min(watch.comeback.windows, LENGTH), scratch.signal)

@@ -10,14 +10,6 @@ from queuewatch.detectors.compiled import routine
 from queuewatch.detectors.copying import clear_record, copy_record
 from queuewatch.stream.watch.evidence import CHANGED_AGAIN, LEFT
 
-_ALLOWANCE = 2.0  # Recent signals. Each fades over twice the time between false alarms.
-
-
-@routine
-def temper(watch: Record) -> float:
-    """The factor on the charts' limits, which widen while signals come faster than promised."""
-    return float(max((watch.recent_alarms + 1) / (_ALLOWANCE + 1), 1.0))
-
 
 @routine
 def leave(watch: Record, scratch: Record, windows: int) -> None:

@@ -320,3 +320,16 @@ def test_a_backlog_that_fell_and_has_leapt_again_is_not_said_to_be_draining():
         assert engine.status("q").drained_in is None
 
     nearly_always(check)
+
+
+@pytest.mark.parametrize("age", [7, 21])
+@pytest.mark.parametrize("rest", [0.3, 1, 2])
+def test_an_outage_of_three_days_is_no_routine_that_would_hide_the_next(age, rest):
+    def check(rng):
+        start, again = age * DAY, (age + 3.2 + rest) * DAY
+        times = days(int(again / DAY) + 2, MINUTE)
+        values = lag(rng, times) + pile(times, start, 3.2 * DAY, 2e6, MINUTE)
+        events = events_of(times, values + pile(times, again, 3.2 * DAY, 2e6, MINUTE))
+        assert any(each.severity != "info" for each in rises(events, again, again + 15 * MINUTE))
+
+    nearly_always(check)
