@@ -80,7 +80,7 @@ def _find_routine(values: Floats, past: Record, terms: Record, routine_of: Float
     """
     day, near, known = terms.per_day, past.work[2], past.work[0]
     count = gather(values, 0, past.columns, 1, known)
-    typical = kth_largest(known, count, max((count + 2) // 3, min(past.alarmed + 1, _TIMES)))
+    typical = kth_largest(known, count, past.alarmed + (count - past.alarmed + 2) // 3)
     standing = lowest_of_last_day(values, past)
     for period in (day, DAYS * day):
         repeated, lasted = min(period, past.columns - period), 0

@@ -156,5 +156,6 @@ def set_bounds(stream: Record) -> None:
     stream.watch.scheduled = slot.bounds[0] > usual.busy
     dips = watched and check.level >= plan.min_level and not plan.without[JUMP]
     check.dip = min(usual.dip, check.level - plan.min_change) if dips else -math.inf
-    matters = watched and check.last >= plan.min_level and not plan.without[TROUGH]
+    leaked = usual.base + usual.trend * plan.terms.slot_samples  # Under this, a leak is mended.
+    matters = watched and check.last >= max(plan.min_level, leaked) and not plan.without[TROUGH]
     check.trend = usual.trend / plan.interval if matters and not plan.min_change else 0.0

@@ -242,7 +242,8 @@ class Incident:
         sampled = rules.FAR * (now.points - self.told_points) * now.interval
         lasted = min(now.time - self.told_at, sampled) >= now.settle_after
         hovers = 0 <= now.time - self.passed_at < now.settle_after
-        lasted = lasted and not hovers and self.verdict != REAL
+        gone = self.phase == TROUBLED and self.rising and now.calm > 0
+        lasted = lasted and not (hovers or gone) and self.verdict != REAL
         return lasted and rules.may_settle(now, self.severity)
 
     def close(self, kind: Kind, now: Evidence, level: float, since: float, why: str = "") -> Report:

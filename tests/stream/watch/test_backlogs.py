@@ -333,3 +333,17 @@ def test_an_outage_of_three_days_is_no_routine_that_would_hide_the_next(age, res
         assert any(each.severity != "info" for each in rises(events, again, again + 15 * MINUTE))
 
     nearly_always(check)
+
+
+@pytest.mark.parametrize("age", [2, 16])
+@pytest.mark.parametrize("lasts", [1.25, 5, 7])
+def test_a_backlog_that_grew_for_days_and_is_purged_has_recovered(age, lasts):
+    def check(rng):
+        start = some_time(rng, age)
+        times, purged = days(age + int(lasts) + 3, MINUTE), start + lasts * DAY
+        values = lag(rng, times) + pile(times, start, lasts * DAY, 2e5 * lasts, MINUTE)
+        events = events_of(times, values)
+        assert during(events, purged, purged + 2 * HOUR, "recovered")
+        assert not during(events, start, purged + 2 * HOUR, "settled")
+
+    nearly_always(check)
