@@ -76,11 +76,12 @@ def _find_routine(values: Floats, past: Record, terms: Record, routine_of: Float
     """Fill in what other days made routine at the time of each slot, give or take a slot.
 
     That is the most of what a third of them reached, what two of that weekday did, and what the
-    last three did. Returns what a third of all slots reached, which stands in while days are few.
+    last three did. Returns what a third of harmless slots reached, which does while days are few.
     """
     day, near, known = terms.per_day, past.work[2], past.work[0]
     count = gather(values, 0, past.columns, 1, known)
-    typical = kth_largest(known, count, past.alarmed + (count - past.alarmed + 2) // 3)
+    third = past.harmed + (count - past.harmed + 2) // 3
+    typical = kth_largest(known, count, max(third, min(past.alarmed + 1, _TIMES)))
     standing = lowest_of_last_day(values, past)
     for period in (day, DAYS * day):
         repeated, lasted = min(period, past.columns - period), 0

@@ -5,7 +5,7 @@ import math
 from queuewatch.detectors.arrays import Floats, Record
 from queuewatch.detectors.compiled import routine
 from queuewatch.detectors.ranks import gather, kth_largest, median
-from queuewatch.detectors.usual.summary import ARRIVALS, DAY_SLOTS, DAYS, MEAN, NOTED, STEP
+from queuewatch.detectors.usual.summary import ARRIVALS, DAY_SLOTS, DAYS, HARMED, MEAN, STEP
 from queuewatch.detectors.usual.table import AUTO, DAILY, OFF
 
 _FOUND, _LOST = 4.0, 2.0  # Sigmas at which a pattern is taken up, and dropped again.
@@ -46,7 +46,7 @@ def expect(past: Record, terms: Record, usual: Record) -> None:
     today, week = past.columns - day, day * (1 if terms.seasons == DAILY else DAYS)
     end, calm = past.now + 1, past.work[1]
     for column in range(end):
-        calm[column] = means[column] if past.weight[column] < NOTED else math.nan
+        calm[column] = means[column] if past.weight[column] < HARMED else math.nan
     recent = gather(calm, max(past.now - _RECENT_DAYS * day, 0), end, 1, known)
     steady = median(known, recent if recent else gather(means, 0, end, 1, known))
     standing = lowest_of_last_day(means, past)

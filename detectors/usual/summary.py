@@ -54,6 +54,7 @@ PAST = record(
     low=("f8", _COLUMNS),  # That row again, with the slots that are left out.
     weight=("u1", _COLUMNS),
     alarmed="i8",  # The slots with samples that had an alarm.
+    harmed="i8",  # Those of them that were critical.
     harmless="i8",  # The incidents that were not critical.
     grain="f8",  # The smallest step that the feed has taken.
     work=("f8", (3, _COLUMNS)),
@@ -101,7 +102,7 @@ def unpack(summary: Record, flows: Record, terms: Record, order: Record, past: R
     oldest, rows = max(summary.first, summary.slot + 1 - SLOTS), past.rows
     past.start = oldest - oldest % terms.per_day
     past.first, past.now = oldest - past.start, summary.slot - past.start
-    past.alarmed = past.harmless = weight = 0
+    past.alarmed = past.harmed = past.harmless = weight = 0
     past.columns = ((order.slot - past.start) // terms.per_day + 1) * terms.per_day
     past.grain = order.grain
     for column in range(past.columns):
@@ -112,6 +113,7 @@ def unpack(summary: Record, flows: Record, terms: Record, order: Record, past: R
         low = rows[LOW, column] = math.nan if weight == LEFT_OUT else past.low[column]
         past.weight[column] = weight
         past.alarmed += weight >= NOTED and not math.isnan(low)
+        past.harmed += weight == HARMED and not math.isnan(low)
         past.harmless += before == ORDINARY < weight < HARMED and not math.isnan(low)
         nothing = 0 * low  # NaN if the slot does not count.
         for place, row in enumerate(_OF_LENGTH):

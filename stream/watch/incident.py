@@ -193,10 +193,8 @@ class Incident:
 
     def worse_from(self, now: Evidence) -> float:
         """A backlog that builds from nothing leaps at first, so just after a page it takes more."""
-        just_paged = (
-            self.is_open and self.worst > INFO and now.time < self.told_at + rules.GROWTH[0]
-        )
-        return self.usual + rules.FAR * (self.ceiling - self.usual) if just_paged else self.ceiling
+        paged = self.is_open and self.worst > INFO and now.time < self.told_at + rules.GROWTH[0]
+        return self.usual + rules.FAR * (self.ceiling - self.usual) if paged else self.ceiling
 
     def _has_named(self, cause: Cause) -> bool:
         return bool(self.causes >> CAUSES.index(cause) & 1)

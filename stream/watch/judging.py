@@ -28,8 +28,7 @@ _LEARNING, _BRIEF, _TOO_SMALL = map(REASONS.index, ("learning", "brief", "too_sm
 _WANDER, _RETURNING, _SCHEDULED = map(REASONS.index, ("wander", "returning", "scheduled"))
 _SPIKY = 25.0  # Times the typical squared step, which a window's mean is if it has a spike.
 _SLIGHT = 1.25  # The factor by which a day may be busier or calmer than its like.
-# Recent signals beyond which all limits widen. Each fades over twice the time between false alarms.
-_ALLOWANCE = 2.0
+_ALLOWANCE = 2.0  # Recent signals beyond which all limits widen. Each fades over two run lengths.
 _HESITATION = 8  # Windows that a signal back towards home waits to become a recovery.
 
 
