@@ -47,7 +47,7 @@ def unfold(page):
 
 def test_someone_on_call_clicks_through_the_live_page(visit, tmp_path):
     times, values = feed()
-    alarm = next(event for event in expected(MARKUP, times, values) if event.time > times[5_000])
+    *_, alarm = (event for event in expected(MARKUP, times, values) if event.type == "alarm")
     upto = int(alarm.time - times[0]) + 40
     with Server(lambda request: (500, b"")) as broken:
         (tmp_path / "token").write_text(TOKEN)
@@ -293,12 +293,12 @@ def test_the_report_of_a_replay_is_read_offline(visit, cli, tmp_path):
     page.locator("#feed .nsewdrag").first.dblclick()
     until(lambda: ranges(page) == whole)
     page.locator("#feed").scroll_into_view_if_needed()
-    flag = page.locator("#feed .textpoint", has_text=re.compile("^1$")).bounding_box()
+    flag = page.locator("#feed .textpoint", has_text=re.compile(f"^{len(events)}$")).bounding_box()
     x, y = flag["x"] + flag["width"] / 2, flag["y"] + flag["height"] - 2
     page.mouse.move(x, y)
     expect(page.locator("#feed .hovertext").first).to_be_visible()
     page.mouse.click(x, y)
-    expect(page.locator("#spectrum-title")).to_have_text("Spectrum around event 1")
+    expect(page.locator("#spectrum-title")).to_have_text(f"Spectrum around event {len(events)}")
     page.click("#show-all")
     until(lambda: ranges(page) == whole)
     drag(page, "#charts", 0.2, 0.4)
