@@ -24,6 +24,16 @@ class Sized(ciw.dists.Distribution):
         return float(self.sizes[ind.id_number - 1])
 
 
+class Gaps(ciw.dists.Distribution):
+    """Ciw's own `Sequential` cannot be copied from Python 3.14 on."""
+
+    def __init__(self, gaps):
+        self.left = gaps.tolist()[::-1]
+
+    def sample(self, t=None, ind=None):
+        return self.left.pop() if self.left else 1e9
+
+
 def ciw_records(duration, **network):
     ciw.seed(1)
     simulation = ciw.Simulation(ciw.create_network(**network))
@@ -42,7 +52,7 @@ def test_a_tandem_gives_the_same_departures(servers, discipline):
 
     records = ciw_records(
         5000,
-        arrival_distributions=[ciw.dists.Sequential([*gaps.tolist(), 1e9]), None],
+        arrival_distributions=[Gaps(gaps), None],
         service_distributions=[Sized(sizes * servers), Sized(sizes * 0.7)],
         number_of_servers=[servers, 1],
         routing=[[0.0, 1.0], [0.0, 0.0]],
@@ -66,9 +76,7 @@ def test_lindleys_recursion_gives_the_same_departures():
     run = simulate(Regime(arrival_rate=0.9, service=Lognormal(1, 2)), 1000, seed=2)
     records = ciw_records(
         1e5,
-        arrival_distributions=[
-            ciw.dists.Sequential([*np.diff(run.arrivals, prepend=0).tolist(), 1e9])
-        ],
+        arrival_distributions=[Gaps(np.diff(run.arrivals, prepend=0))],
         service_distributions=[Sized(run.departures - run.starts)],
         number_of_servers=[1],
     )

@@ -57,7 +57,9 @@ def read_json(
     """
     try:
         body = _decode(text)
-    except (msgspec.DecodeError, ValueError, RecursionError) as error:
+    except RecursionError:
+        raise Refusal("malformed", "the JSON is nested past the limit of recursion") from None
+    except (msgspec.DecodeError, ValueError) as error:
         if b"NaN" not in text:
             raise Refusal("malformed", str(error)) from None
         # NaN is not JSON, but Python's json module writes it for a missing value.

@@ -21,6 +21,7 @@ from queuewatch.stream.patterns import is_chosen
 QUEUE = "{queue}"
 ENTRY_POINTS = "queuewatch.brokers"
 _HOST = re.compile(r"(?:[\w.-]+|\[[0-9a-fA-F:.]+\])(?::(\d{1,5}))?", re.ASCII)
+_HOSTS = re.compile(r"([^/?#]*//(?:[^/?#]*@)?)([^/?#]*)(.*)", re.DOTALL)
 _SECRET_KEY = re.compile(r"password|passphrase|secret|key\.pem|jaas", re.IGNORECASE)
 
 Region = Annotated[str, Meta(pattern=r"^[a-z]+(-[a-z]+)+-[0-9]+\Z")]
@@ -35,17 +36,19 @@ class BrokerUrl(Secret):
 
     def __init__(self, text: str) -> None:
         super().__init__(text)
-        try:
-            parts = urlsplit(text)
+        found = _HOSTS.match(text)
+        before, self.hosts, after = found.groups() if found else (text, "", "")
+        try:  # urlsplit refuses an IPv6 address in a list of hosts, so it is given only the first.
+            parts = urlsplit(before + self.hosts.partition(",")[0] + after)
         except ValueError:
             raise InputError("this is not a URL: write SCHEME://HOST:PORT") from None
         if "@" in parts.path + parts.query or "#" in text or not text.isprintable():
             raise InputError("in a password or an option, write / ? # @ as %2F %3F %23 %40")
         self.scheme, self.path = parts.scheme, parts.path.strip("/")
-        self.hosts = parts.netloc.rpartition("@")[2]
         self.username = unquote(parts.username or "")
         self.options = dict(parse_qsl(parts.query, keep_blank_values=True))
-        self.password = unquote(parts.password or "")
+        self.quoted_password = parts.password or ""
+        self.password = unquote(self.quoted_password)
 
     @property
     def holds_a_secret(self) -> bool:
@@ -141,7 +144,7 @@ class Broker(BrokerTable, frozen=True, kw_only=True):
         """What must be taken out of a client's messages."""
         options = [text for key, text in self.url.options.items() if is_secret(key)]
         passwords = [it.reveal() for it in astuple(self) if isinstance(it, Password)]
-        return [*passwords, self.url.password, urlsplit(self.url.reveal()).password or "", *options]
+        return [*passwords, self.url.password, self.url.quoted_password, *options]
 
 
 class Kafka(Broker, frozen=True, kw_only=True):

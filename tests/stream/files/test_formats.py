@@ -114,7 +114,7 @@ def test_different_series_of_one_name_are_not_mixed(samples):
         ('[{"metric":{},"values":[[1]]}]', "not laid out"),
         ('[{"metric":{},"values":[[1,"2"],[2,"x"]]}]', "sample 2 of 'value': 'x'"),
         ('{"time":[1,2,3],"lag":[1,2]}', "'lag' is shorter"),
-        ('[\n{"time":1},\n]', "line 3: this is not valid JSON"),
+        ('[\n{"time":1},\n}', "line 3: this is not valid JSON"),
         ("[]", "no samples"),
         ("[" * 100_000, "limit of 64 levels"),
         ('{"a":' * 65 + "1" + "}" * 65, "limit of 64 levels"),
