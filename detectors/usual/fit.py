@@ -76,7 +76,7 @@ def _find_routine(values: Floats, past: Record, terms: Record, routine_of: Float
     """Fill in what other days made routine at the time of each slot, give or take a slot.
 
     That is the most of what a third of them reached, what two of that weekday did, and what the
-    last three did. Returns what a third of harmless slots reached, which does while days are few.
+    last three did. Returns a stand-in for it: what a third of all slots but critical ones reached.
     """
     day, near, known = terms.per_day, past.work[2], past.work[0]
     count = gather(values, 0, past.columns, 1, known)

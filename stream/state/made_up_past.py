@@ -73,6 +73,8 @@ def make_up_past(was: Record, traffic: Record, stream: Record, flows: Record) ->
     # The slot in progress is half over.
     so_far, seen = summary["so_far"], min(samples / 2, was["watch"]["points"])
     runs = np.array([rises[-1], stall[-1], wait[-1], silence[-1], seen * due[-1]])
+    if not ladder["flow_samples"]:  # Such streams share one record of flows, which must stay blank.
+        runs[1:] = math.nan
     so_far[:SHORT], so_far[RISES:MEAN] = held[:, -1], np.fmax(runs, -math.inf)
     so_far[[MEAN, STEP, LOW]] = seen * level[-1], seen * step[-1] ** 2, low[-1]
     summary["samples"] = seen

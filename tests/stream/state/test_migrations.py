@@ -163,6 +163,17 @@ def test_an_upgraded_stream_that_stays_healthy_raises_nothing(layout, name):
     assert engine.feed(name, 300.0 * index, np.random.default_rng(1).poisson(level)) == []
 
 
+@every_layout
+def test_an_upgraded_stream_without_flows_leaves_no_mark_on_the_others(layout):
+    alone, beside = Engine(SETTINGS), Engine(SETTINGS)
+    beside.load("steady", stored(layout, "steady"))
+    rest_of("steady", beside)
+    for engine in (alone, beside):
+        engine.load("seasonal", stored(LAYOUT, "seasonal"))
+    assert not beside._flows.records[0]["meter"]["summary"]["figures"].any()
+    assert rest_of("seasonal", beside) == rest_of("seasonal", alone)
+
+
 def test_a_held_sample_of_layout_3_has_its_six_flows_and_no_count_of_losses():
     blob, held = stored(3, "flowing"), earlier_layout("3-held")
     old = np.frombuffer(
