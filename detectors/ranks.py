@@ -3,25 +3,31 @@
 import math
 
 from queuewatch.detectors.arrays import Floats
-from queuewatch.detectors.compiled import routine
+from queuewatch.detectors.compiled import inline_routine, routine
 
 
 @routine
 def kth_largest(values: Floats, count: int, k: int) -> float:
     """The `k`th largest of `values[:count]`, or the least if they are fewer. It reorders them."""
-    wanted, first, last = min(k, count) - 1, 0, count - 1
-    while first < last:  # Hoare's selection.
-        pivot, i, j = values[wanted], first, last
-        while i <= j:
-            while values[i] > pivot:
-                i += 1
-            while values[j] < pivot:
-                j -= 1
-            if i <= j:
-                values[i], values[j] = values[j], values[i]
-                i, j = i + 1, j - 1
-        first, last = i if j < wanted else first, j if wanted < i else last
+    wanted, first, end = min(k, count) - 1, 0, count
+    while first <= wanted and end - first > 1:  # Hoare's selection.
+        pivot = values[(first + end) // 2]
+        above = _bring_forward(values, first, end, pivot, False)
+        if wanted < above:
+            end = above
+        else:
+            first = _bring_forward(values, above, end, pivot, True)
     return float(values[wanted]) if count else math.nan
+
+
+@inline_routine
+def _bring_forward(values: Floats, first: int, end: int, pivot: float, ties: bool) -> int:
+    """Put those above the pivot first, and return where they end. No branch can be mispredicted."""
+    for at in range(first, end):
+        value = values[at]
+        values[at], values[first] = values[first], value
+        first += not value < pivot if ties else value > pivot
+    return first
 
 
 @routine

@@ -22,7 +22,7 @@ from queuewatch.stream.settings import Band, Settings, require_number
 from queuewatch.stream.state.migrations import upgrade
 from queuewatch.stream.values import as_values
 from queuewatch.stream.watch.listening import COUNTED_STREAM, Listener
-from queuewatch.stream.watch.observing import observe_many
+from queuewatch.stream.watch.observing import observe
 from queuewatch.stream.watch.sizing import PARTS, WARNING, derive_plan
 from queuewatch.stream.watch.slack import measure_slack
 from queuewatch.stream.watch.wording import describe
@@ -34,7 +34,7 @@ _CHECK_RARITY = 20.0
 _NO_FLOWS = np.zeros(1, METER)
 # By the number of samples. They fill an array in half the time that numpy takes to make one.
 _PACKERS = [struct.Struct(f"{count}d").pack_into for count in range(LONGEST_WINDOW + 1)]
-_UNSTORED = "_listener", "_scratch", "_buffer", "_observe_few"
+_UNSTORED = "_listener", "_scratch", "_buffer", "_observe"
 
 
 class Detector(base.DriftAndWarningDetector, base.Estimator):
@@ -89,7 +89,7 @@ class Detector(base.DriftAndWarningDetector, base.Estimator):
         self._listener.attend(self._stream)
         self._scratch = self._listener.scratch
         self._buffer: Any = np.zeros(LONGEST_WINDOW)
-        self._observe_few = _compiled_for_few()
+        self._observe = _typed_kernel()
         # `update` only collects samples while none could raise an event; see `slack`.
         self._room = self._run = self._longest_run = 0
         self._last = self._least = self._usual = self._most = math.nan
@@ -127,7 +127,7 @@ class Detector(base.DriftAndWarningDetector, base.Estimator):
             return []
         if self._waiting:
             self._flush()
-        observe_many(self._stream, _NO_FLOWS, self._scratch, samples)
+        self._observe(self._stream, _NO_FLOWS, self._scratch, samples, len(samples))
         events = self._collect()
         self._flush()
         self._mark(events)
@@ -137,7 +137,7 @@ class Detector(base.DriftAndWarningDetector, base.Estimator):
         count = len(self._waiting)
         _PACKERS[count](self._buffer, 0, *self._waiting)
         self._waiting.clear()
-        self._warning_detected, self._last, slack = self._observe_few(
+        self._warning_detected, self._last, slack = self._observe(
             self._stream, _NO_FLOWS, self._scratch, self._buffer, count
         )
         self._room, self._run, self._longest_run, self._least, self._usual, self._most = slack
@@ -211,16 +211,17 @@ def _derive(streams: Record) -> None:
 
 
 @functools.cache
-def _compiled_for_few() -> Callable[..., Any]:
+def _typed_kernel() -> Callable[..., Any]:
     """Telling the types of the arguments would take longer than observing a window."""
     streams = np.zeros(1, COUNTED_STREAM)
-    return entry_point(_observe_few, streams, _NO_FLOWS, Listener().scratch, np.zeros(1), 0)
+    return entry_point(_observe, streams, _NO_FLOWS, Listener().scratch, np.zeros(1), 0)
 
 
 @kernel
-def _observe_few(
+def _observe(
     streams: Record, meters: Record, scratches: Record, values: Floats, count: int
 ) -> tuple[bool, float, tuple[int, int, int, float, float, float]]:
-    observe_many(streams, meters, scratches, values[:count])
-    watch = streams[0].watch
-    return watch.score >= WARNING, watch.last, measure_slack(streams[0])
+    stream, meter, scratch = streams[0], meters[0], scratches[0]
+    for value in values[:count]:
+        observe(stream, meter, scratch, value)
+    return stream.watch.score >= WARNING, stream.watch.last, measure_slack(stream)

@@ -1,7 +1,7 @@
 """How long a feed has stayed at or above each level, up to now.
 
-The answer is a staircase: the higher the level, the shorter the stay. A sample adds a stair at
-the top, and ends those that are as high as itself or higher.
+The answer is a staircase: the higher the level, the shorter the stay. A sample ends the stairs
+that are higher than itself, and adds one at the top unless its level is there.
 """
 
 import math
@@ -27,21 +27,21 @@ STAIRS = record(
 def add_stair(stairs: Record, value: float, index: int, durations: Floats, held: Floats) -> None:
     """Take a sample. The stays that it ends raise the levels `held` for the short `durations`."""
     count, since = stairs.count, stairs.seen
-    while count and stairs.level[np.uint64(count - 1)] >= value:
+    while count and stairs.level[np.uint64(count - 1)] > value:
         count -= 1
         since, index = stairs.since[np.uint64(count)], stairs.began[np.uint64(count)]
         _note_stay(stairs.level[np.uint64(count)], stairs.seen - since, durations, held)
-    if count == _MOST:
-        count = _thin(stairs)
-    at = np.uint64(count)
-    stairs.level[at], stairs.since[at], stairs.began[at] = value, since, index
-    stairs.count, stairs.seen = count + 1, stairs.seen + 1
+    if not count or stairs.level[np.uint64(count - 1)] < value:
+        at = np.uint64(_thin(stairs) if count == _MOST else count)
+        stairs.level[at], stairs.since[at], stairs.began[at] = value, since, index
+        count = np.int64(at) + 1
+    stairs.count, stairs.seen = count, stairs.seen + 1
 
 
 @inline_routine
 def _note_stay(level: float, stay: float, durations: Floats, held: Floats) -> None:
     for rung in range(SHORT):
-        held[rung] = level if stay >= durations[rung] and level > held[rung] else held[rung]
+        held[rung] = max(held[rung], level if stay >= durations[rung] else -math.inf)
 
 
 @routine

@@ -6,7 +6,7 @@ is any record with the fields of `COUNTED_STREAM`.
 
 import math
 
-from queuewatch.detectors.arrays import Floats, Record
+from queuewatch.detectors.arrays import Record
 from queuewatch.detectors.backlog.check import (
     GAINING,
     HIGH,
@@ -17,7 +17,7 @@ from queuewatch.detectors.backlog.check import (
 )
 from queuewatch.detectors.backlog.stairs import add_stair
 from queuewatch.detectors.baselines.seasonal import look_ahead
-from queuewatch.detectors.compiled import inline_routine, kernel, routine
+from queuewatch.detectors.compiled import inline_routine, routine
 from queuewatch.detectors.compiler.callbacks import call_back
 from queuewatch.detectors.flows.meter import is_counting
 from queuewatch.detectors.flows.trail import entry_since, rate_between
@@ -147,10 +147,3 @@ def check_between(
         now.since = now.since if now.samples else time
         now.time, now.length, now.highest = time, length, max(length, now.highest)
         wake(stream, scratch)
-
-
-@kernel
-def observe_many(streams: Record, meters: Record, scratches: Record, values: Floats) -> None:
-    stream, meter, scratch = streams[0], meters[0], scratches[0]
-    for value in values:
-        observe(stream, meter, scratch, value)

@@ -36,9 +36,9 @@ PRECEDENT = record_of(Precedent)
 
 def recall(stream: Record) -> list[Precedent]:
     """Those that the summary still holds, oldest first."""
-    oldest = stream["summary"]["slot"] - SLOTS
-    kept = map(Precedent._make, filter(any, stream["precedents"].tolist()))
-    return [each for each in kept if each.last > oldest]
+    oldest, kept = stream["summary"]["slot"] - SLOTS, stream["precedents"]
+    used = map(Precedent._make, kept[: np.count_nonzero(kept["kind"])].tolist())
+    return [each for each in used if each.last > oldest]
 
 
 def kind_of(now: Evidence, cause: str) -> int:
