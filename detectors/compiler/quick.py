@@ -17,7 +17,9 @@ _linked: dict[str, Any] = {}  # Keeps their machine code alive.
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
-    dispatcher = numba.njit(pipeline_class=KernelPipeline, **options)(function)
+    # Counting references takes atomic steps, and a kernel that never names numpy makes no arrays.
+    counts = "np" in function.__code__.co_names
+    dispatcher = numba.njit(pipeline_class=KernelPipeline, _nrt=counts, **options)(function)
     dispatcher._cache = KernelCache(function)
     return dispatcher
 
