@@ -147,7 +147,7 @@ class Engine:
         """Take samples of any mix of open streams, as arrays of one length."""
         samples = _checked(times, values, flows, judged)
         places = np.require(rows, np.int64, ["C", "A", "W"])
-        if places.shape != samples[0].shape or not _all_open(self._streams, places):
+        if places.shape != samples[0].shape or not self._are_open(places):
             raise InputError("each sample needs the row of an open stream")
         return self._take(places, *samples, now)
 
@@ -204,13 +204,14 @@ class Engine:
     def status(self, name: str) -> Status:
         return read_status(self._tables(), name, self._rows[name])
 
-    def overview(self, *, alarms_only: bool = False) -> Overview:
-        """Every stream, or only those with an open incident, which is far quicker."""
+    def overview(self, *, alarms_only: bool = False, gauges: bool = True) -> Overview:
+        """Every stream, or only those with an open incident. The gauges take most of the time."""
         if alarms_only:
             rows = rows_in_alarm(self._streams)
-            return read_overview(self._tables(), [self._names[row] for row in rows.tolist()], rows)
-        rows = np.fromiter(self._rows.values(), np.int64, len(self._rows))
-        return read_overview(self._tables(), list(self._rows), rows)
+            names = [self._names[row] for row in rows.tolist()]
+        else:
+            rows, names = np.fromiter(self._rows.values(), np.int64, len(self)), list(self._rows)
+        return read_overview(self._tables(), names, rows, gauges=gauges)
 
     def usual_range(self, names: Iterable[str]) -> tuple[Floats, Floats]:
         """The lowest and highest lengths that are usual now, for each stream. NaN if not known."""
@@ -337,6 +338,10 @@ class Engine:
         self._names[row] = name
         return row
 
+    def _are_open(self, rows: Integers) -> bool:
+        claimed = ((rows >= 0) & (rows < len(self._names))).all()
+        return bool(claimed and (not self._free or self._streams["open"][rows].all()))
+
     def _put(self, row: int, stored: Record, flows: int) -> None:
         stored.flags.writeable = False  # So that one compiled kernel serves all.
         self._flows.remove(_replace(self._streams, row, stored, flows, self._dropped))
@@ -428,11 +433,3 @@ def _replace(streams: Record, row: int, stored: Record, flows: int, dropped: Int
     copy_record(old, new)
     streams[row].flows = flows
     return int(unused)
-
-
-@kernel
-def _all_open(streams: Record, rows: Integers) -> bool:
-    for row in rows:  # noqa: SIM110 (numba has no generator expressions)
-        if not (0 <= row < len(streams) and streams[row].open):
-            return False
-    return True

@@ -97,7 +97,7 @@ class Overview:
 
     `state` indexes `STATES`; `heard` is the caller's clock at the last sample; unknown times and
     values are NaN. `severity` indexes `SEVERITIES`, and is -1 with no open incident. `gauges` has a
-    column for `usual` and for each of `GAUGES`.
+    column for `usual` and for each of `GAUGES`, unless they were not asked for.
     """
 
     names: list[str]

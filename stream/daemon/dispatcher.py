@@ -119,7 +119,7 @@ class Dispatcher:
         Those of `failing` sources stay open, though they have no stream.
         """
         if self.incidents.open:
-            overview = self._view.engine.overview()
+            overview = self._view.engine.overview(gauges=False)
             places = np.flatnonzero(np.isin(overview.state, _TROUBLED))
             unsettled = {overview.names[place] for place in places}.union(failing)
             self.incidents.keep(unsettled | {record.event.stream for record in self._held})

@@ -21,10 +21,11 @@ _GAUGES = ("usual", *GAUGES, "consumers")
 _COLUMNS = 7  # Before those.
 
 
-def read_overview(tables: Record, names: list[str], rows: Integers) -> Overview:
-    columns = np.empty((_COLUMNS + len(_GAUGES), len(rows)))
+def read_overview(tables: Record, names: list[str], rows: Integers, *, gauges: bool) -> Overview:
+    wanted = _GAUGES if gauges else ()
+    columns = np.empty((_COLUMNS + len(wanted), len(rows)))
     _gather(tables, rows, columns)
-    state, progress, score, last_time, last_value, heard, severity, *gauges = columns
+    state, progress, score, last_time, last_value, heard, severity, *figures = columns
     return Overview(
         names=names,
         state=state.astype(np.int64),
@@ -34,12 +35,12 @@ def read_overview(tables: Record, names: list[str], rows: Integers) -> Overview:
         last_value=last_value,
         heard=heard,
         severity=severity.astype(np.int64),
-        gauges=dict(zip(_GAUGES, gauges, strict=True)),
+        gauges=dict(zip(wanted, figures, strict=True)),
     )
 
 
 def read_status(tables: Record, name: str, row: int) -> Status:
-    now, stream = read_overview(tables, [name], np.array([row])), tables[0][row]
+    now, stream = read_overview(tables, [name], np.array([row]), gauges=True), tables[0][row]
     firing = now.severity[0] >= 0
     watch, interval = stream["watch"], float(stream["grid"]["interval"])
     return Status(
@@ -171,6 +172,8 @@ def _gather(tables: Record, rows: Integers, columns: Floats) -> None:
         columns[4, i] = stream.newest_value if stream.samples else math.nan
         columns[5, i] = stream.heard
         columns[6, i] = stream.incident.severity if state == _ALARM else -1
+        if len(columns) == _COLUMNS:
+            continue
         if watch.points:
             take_evidence(stream, flows[stream.flows].meter, scratch)
         gauges = now.usual, now.growth, now.wait, now.drained_in, now.limit_in

@@ -299,6 +299,15 @@ def test_an_overview_of_alarms_is_that_part_of_the_whole_one():
     np.testing.assert_array_equal(part.last_value, whole.last_value[alarms])
 
 
+def test_an_overview_without_gauges_has_all_the_rest():
+    engine = Engine()
+    for name, last in {"calm": 11, "high": 900}.items():
+        engine.feed(name, range(601), [10, 12, 11] * 200 + [last], now=7)
+    whole, lean = vars(engine.overview()), vars(engine.overview(gauges=False))
+    assert list(whole["gauges"]["usual"]) == pytest.approx([11, 11], abs=0.1)
+    np.testing.assert_equal(lean, whole | {"gauges": {}})
+
+
 @pytest.mark.parametrize("samples", [5, 100, 1_000])
 def test_recent_points_are_the_end_of_the_feed(samples):
     engine, values = Engine(), np.random.default_rng(1).poisson(50, samples)

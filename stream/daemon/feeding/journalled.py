@@ -131,7 +131,7 @@ class Watch:
 
     def expire(self, silence: float) -> list[str]:
         """Forget the streams unheard for `silence` seconds. No batch may be waiting."""
-        overview = self.engine.overview()
+        overview = self.engine.overview(gauges=False)
         idle = [overview.names[i] for i in np.flatnonzero(overview.heard < self.clock() - silence)]
         for name in idle:
             self.remove(name)

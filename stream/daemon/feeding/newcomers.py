@@ -42,7 +42,7 @@ class Newcomers:
         # When each trial ends. Whether it was passed is asked only when its place is needed.
         self._trials: deque[tuple[float, str, Sample]] = deque()
         self._spellings = self._known_spellings()
-        stored = watch.engine.overview()
+        stored = watch.engine.overview(gauges=False)
         young = np.flatnonzero((stored.progress < 1) & np.isfinite(stored.last_time))
         for at in young[stored.progress[young].argsort(kind="stable")[:_ON_TRIAL]]:
             sample = float(stored.last_time[at]), float(stored.last_value[at]), None
