@@ -6,6 +6,7 @@ from queuewatch.detectors.arrays import Floats, Integers, Record
 from queuewatch.detectors.compiled import inline_routine, kernel, routine
 from queuewatch.detectors.copying import clear_record
 from queuewatch.stream.advancing import advance, longest_lack, notice_lack
+from queuewatch.stream.state.fetching import fetch_ahead
 from queuewatch.stream.state.record import KEEP, ZERO, apply_limits, apply_settings, silence_limit
 from queuewatch.stream.timing.grid import SAMPLES_TO_INFER, lay_grid
 from queuewatch.stream.timing.held_flows import Flows, hold_flows
@@ -53,6 +54,7 @@ def take_samples(
     (streams, all_flows, all_held, scratches, spans), (times, values, figures) = tables, samples
     scratch = scratches[0]
     for taken in range(len(times)):
+        fetch_ahead(streams, rows, taken)
         scratch.evidence.row = rows[min(taken, len(rows) - 1)]
         stream = streams[scratch.evidence.row]
         late = stream.late

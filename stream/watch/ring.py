@@ -13,10 +13,10 @@ from queuewatch.detectors.wafm import transform, wafm
 CAPACITY = 128
 
 RING = record(
+    written="i8",
     level=("f8", CAPACITY),  # The value before the step.
     step=("f8", CAPACITY),
     index=("i8", CAPACITY),  # The sample that the step leads to.
-    written="i8",
 )
 
 
