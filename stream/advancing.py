@@ -52,6 +52,14 @@ def advance(
 
 
 @routine
+def advance_seldom(
+    stream: Record, flows: Flows, scratch: Record, spans: Record, time: float, value: float
+) -> None:
+    """The copy of `advance` that the rare paths share, since each copy takes long to compile."""
+    advance(stream, flows, scratch, spans, time, value)
+
+
+@routine
 def _read_flows(stream: Record, flows: Flows, scratch: Record, time: float, value: float) -> None:
     recall_flows(flows, time, scratch.flows)
     read_flows(flows.meter, time, min(max(value, -LARGEST_VALUE), LARGEST_VALUE), scratch.flows)

@@ -5,7 +5,7 @@ import math
 from queuewatch.detectors.arrays import Floats, Integers, Record
 from queuewatch.detectors.compiled import inline_routine, kernel, routine
 from queuewatch.detectors.copying import clear_record
-from queuewatch.stream.advancing import advance, longest_lack, notice_lack
+from queuewatch.stream.advancing import advance, advance_seldom, longest_lack, notice_lack
 from queuewatch.stream.state.fetching import fetch_ahead
 from queuewatch.stream.state.record import KEEP, ZERO, apply_limits, apply_settings, silence_limit
 from queuewatch.stream.timing.grid import SAMPLES_TO_INFER, lay_grid
@@ -193,7 +193,8 @@ def pass_time(tables: Record, first: int, end: int, now: float) -> None:
             until = stream.newest_time + silence - stream.given.lateness
             point = math.floor((until - grid.origin) / grid.interval) - _ZEROS_LAG
             if point >= grid.next_point:
-                advance(stream, flows, scratch, spans, grid.origin + point * grid.interval, 0.0)
+                time = grid.origin + point * grid.interval
+                advance_seldom(stream, flows, scratch, spans, time, 0.0)
         elif silence > stream.liveness.stale_after:
             reason, last = lasting_reason(stream.drops, now), grid.last_time
             notice_lack(stream, scratch, spans, last, last + silence, reason)
@@ -326,7 +327,7 @@ def _cross_gap(
     liveness, gap = stream.liveness, time - stream.grid.last_time
     silent = gap > liveness.stale_after
     stream.newest_time, stream.newest_value = time, value
-    advance(stream, flows, scratch, spans, time, value)
+    advance_seldom(stream, flows, scratch, spans, time, value)
     # A feed that goes stale after every sample has slowed down for good.
     just_resumed = silent and stream.resumed_at == stream.watch.points - 1
     if just_resumed and math.isnan(stream.given.stale_after):
