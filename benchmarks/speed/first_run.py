@@ -25,9 +25,11 @@ def _start(environment: Mapping[str, str], *, ahead: bool = False) -> float:
 def run(quick: bool) -> list[Figure]:
     if quick:  # Compiling has no small size.
         return []
-    theirs = _start(release_environment())
+    release = release_environment()
+    rounds = [(_start(os.environ), _start(release)) for _ in range(3)]
+    first, theirs = map(min, zip(*rounds, strict=True))
     works = {
-        "The first start after an install": (_start(os.environ), 0.7),
+        "The first start after an install": (first, 0.7),
         "The same, after `queuewatch compile`": (_start(os.environ, ahead=True), None),
     }
     return [
