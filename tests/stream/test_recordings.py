@@ -3,12 +3,13 @@
 import json
 from datetime import UTC, datetime
 
+import numpy as np
 import polars as pl
 import pytest
 
 from benchmarks.recorded_faults import CAUSES, EARLY, FAULT_AT, LATE, alarms_in, columns
 from queuewatch import Engine, Settings
-from queuewatch.stream.durations import DAY
+from queuewatch.stream.durations import DAY, HOUR
 from queuewatch.stream.files import read
 
 
@@ -51,6 +52,19 @@ def test_a_weekly_pattern_does_not_hide_the_call_centres_outage(real_data):
         for each in events
         if monday <= each.time < monday + DAY
     )
+
+
+def test_a_halving_of_the_call_centres_calls_is_found_within_the_working_day(real_data):
+    (feed,) = read(real_data / "call-centre" / "january.csv").feeds
+    morning = datetime(1999, 1, 21, 8, tzinfo=UTC).timestamp()
+
+    def falls(share):
+        calls = feed.values * np.where(feed.times < morning, 1, share)
+        events = Engine().feed("calls", feed.times, calls)
+        return [e for e in events if e.direction == "down" and 0 <= e.time - morning <= 8 * HOUR]
+
+    assert [event.type for event in falls(0.5)] == ["alarm"]
+    assert falls(1) == []
 
 
 def test_a_recovery_is_dated_after_its_backlog_and_names_the_level_since(real_data, cli):
