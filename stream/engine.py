@@ -339,6 +339,7 @@ class Engine:
         return row
 
     def _are_open(self, rows: Integers) -> bool:
+        """Reading each record is slow in a fleet, and is needed only while some row is free."""
         claimed = ((rows >= 0) & (rows < len(self._names))).all()
         return bool(claimed and (not self._free or self._streams["open"][rows].all()))
 

@@ -8,7 +8,7 @@ from queuewatch.detectors.compiled import routine
 CAPACITY = 128  # With more samples waiting, the oldest goes on whatever the lateness allowed.
 
 WAITING = record(
-    count="i8",
+    count="i8",  # First, since every sample reads it and it is fetched ahead.
     first="i8",
     time=("f8", CAPACITY),  # Ascending from `first`, around the ring.
     value=("f8", CAPACITY),

@@ -13,7 +13,7 @@ from queuewatch.detectors.wafm import transform, wafm
 CAPACITY = 128
 
 RING = record(
-    written="i8",
+    written="i8",  # First, so that it is fetched ahead with the fields before the ring.
     level=("f8", CAPACITY),  # The value before the step.
     step=("f8", CAPACITY),
     index=("i8", CAPACITY),  # The sample that the step leads to.
